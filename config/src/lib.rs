@@ -1,0 +1,1 @@
+//! What an operator writes, turned into checked values.

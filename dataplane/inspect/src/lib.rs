@@ -1,0 +1,1 @@
+//! Frames in, verdicts and alerts out.
