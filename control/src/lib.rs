@@ -1,0 +1,10 @@
+//! The `baleen` command. This library exists for the binary and the fuzz targets, and promises no stable interface.
+
+#![forbid(unsafe_code)]
+
+use std::process::ExitCode;
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    ExitCode::SUCCESS
+}
