@@ -1,1 +1,38 @@
 //! Multi-pattern search over bytes.
+//!
+//! A [`Matcher`] finds every occurrence of every pattern, overlapping ones too. Case-sensitive
+//! and caseless patterns of any length mix freely.
+//!
+//! ```
+//! use baleen_matchers::{Case, Matcher, Options, Pattern, Scratch};
+//!
+//! let patterns = [
+//!     Pattern::new("cmd.exe", Case::Insensitive),
+//!     Pattern::new("GET", Case::Sensitive),
+//! ];
+//! let matcher = Matcher::new(&patterns, &Options::default())?;
+//!
+//! let mut found = Vec::new();
+//! matcher.scan(b"GET /CMD.EXE", &mut Scratch::new(), |pattern, end| found.push((pattern, end)));
+//! found.sort();
+//! assert_eq!(found, [(0, 12), (1, 3)]);
+//! # Ok::<(), baleen_matchers::BuildError>(())
+//! ```
+
+mod automaton;
+mod error;
+mod kernel;
+mod matcher;
+mod options;
+mod pattern;
+mod rarity;
+
+pub use error::{BuildError, UnknownName};
+pub use kernel::Kernel;
+pub use matcher::{Description, Matcher, Scratch};
+pub use options::{Engine, Options};
+pub use pattern::{Case, Pattern};
+pub use rarity::rarity;
+
+/// Receives each match as the pattern's index and the offset just past its last byte.
+type Report<'a> = &'a mut dyn FnMut(u32, usize);
