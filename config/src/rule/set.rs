@@ -1,0 +1,84 @@
+//! The outcome of loading rules.
+
+use std::{fmt, path::PathBuf};
+
+use super::{Origin, Rule};
+
+/// The rules that loaded, and an account of those that did not.
+#[derive(Clone, Debug, Default)]
+pub struct RuleSet {
+    /// The rules in the order of their files and lines. No two share a gid and sid.
+    pub rules: Vec<Rule>,
+    /// The rules, and lines of `threshold.config` and `classification.config`, that did not load.
+    pub skipped: Vec<Skipped>,
+    /// How many rules `rules.disable` left out.
+    pub disabled: usize,
+    /// The rule files that were read.
+    pub files: Vec<PathBuf>,
+    /// What the operator should hear of but that stops nothing, safe for a terminal.
+    pub warnings: Vec<String>,
+}
+
+/// Why a rule did not load.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum SkipKind {
+    /// It is wrong: no engine would take it.
+    Malformed,
+    /// It uses something that baleen lacks.
+    Unsupported,
+    /// Another rule has its gid and sid, and a higher revision or an earlier place.
+    Duplicate,
+}
+
+impl fmt::Display for SkipKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Malformed => "malformed",
+            Self::Unsupported => "unsupported",
+            Self::Duplicate => "duplicate",
+        })
+    }
+}
+
+/// A rule that did not load. It displays as `file:line:column: reason`.
+///
+/// All of its text is safe for a terminal.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Skipped {
+    /// The line that holds the fault.
+    pub origin: Origin,
+    /// The fault's column in characters, from 1.
+    pub column: u32,
+    /// The rule's sid, if one could be read.
+    pub sid: Option<u32>,
+    /// What sort of fault it is.
+    pub kind: SkipKind,
+    /// The fault in words that are the same for each rule that has it, to group by.
+    pub reason: String,
+    /// The text around the fault and, on a second line, a caret under it. It may be empty.
+    pub excerpt: String,
+    /// A hash of the rule's text, by which a reload tells a new fault from a known one.
+    pub fingerprint: u64,
+}
+
+impl Skipped {
+    /// A rule that parsed, but that a later stage cannot use.
+    pub fn from_rule(rule: &Rule, kind: SkipKind, reason: &str) -> Self {
+        Self {
+            origin: rule.origin.clone(),
+            column: 1,
+            sid: Some(rule.info.sid),
+            kind,
+            reason: reason.to_owned(),
+            excerpt: String::new(),
+            fingerprint: rule.fingerprint,
+        }
+    }
+}
+
+impl fmt::Display for Skipped {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}: {}", self.origin, self.column, self.reason)?;
+        self.sid.map_or(Ok(()), |sid| write!(f, " (sid {sid})"))
+    }
+}

@@ -1,0 +1,82 @@
+//! How traffic is decoded, tracked and parsed.
+
+use serde::Deserialize;
+
+use super::{Size, Switch};
+
+/// The `[decode]` section.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct DecodeConfig {
+    /// Whether to verify checksums; `auto` does, except in a capture taken with offload on.
+    pub checksums: Switch,
+}
+
+/// The `[flow]` section: the seconds of silence after which a flow is forgotten.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct FlowConfig {
+    /// A TCP connection whose handshake has not finished.
+    pub tcp_new: u32,
+    /// An open TCP connection.
+    pub tcp_established: u32,
+    /// A TCP connection that has closed.
+    pub tcp_closed: u32,
+    /// Any other flow, seen in one direction.
+    pub other_new: u32,
+    /// Any other flow, seen in both.
+    pub other_established: u32,
+    /// An incomplete IP datagram.
+    pub fragment: u32,
+}
+
+impl Default for FlowConfig {
+    fn default() -> Self {
+        Self {
+            tcp_new: 60,
+            tcp_established: 600,
+            tcp_closed: 60,
+            other_new: 30,
+            other_established: 300,
+            fragment: 60,
+        }
+    }
+}
+
+/// The `[stream]` section.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct StreamConfig {
+    /// Whether to pick up connections that began before baleen did.
+    pub midstream: bool,
+    /// How much of each direction is reassembled; 0 is all of it.
+    pub depth: Size,
+}
+
+impl Default for StreamConfig {
+    fn default() -> Self {
+        Self {
+            midstream: true,
+            depth: Size::mib(1),
+        }
+    }
+}
+
+/// The `[http]` section.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct HttpConfig {
+    /// How much of a request's body is inspected; 0 is all of it.
+    pub request_body_limit: Size,
+    /// How much of a response's body is inspected; 0 is all of it.
+    pub response_body_limit: Size,
+}
+
+impl Default for HttpConfig {
+    fn default() -> Self {
+        Self {
+            request_body_limit: Size::kib(100),
+            response_body_limit: Size::kib(100),
+        }
+    }
+}

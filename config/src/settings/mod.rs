@@ -1,0 +1,53 @@
+//! `baleen.toml`: one type for each section, each with its defaults.
+
+mod dataplane;
+mod inspection;
+mod limits;
+mod matcher;
+mod output;
+mod rules;
+mod values;
+mod vars;
+
+use serde::Deserialize;
+
+pub use dataplane::{DataplaneConfig, Mode, Steering};
+pub use inspection::{DecodeConfig, FlowConfig, HttpConfig, StreamConfig};
+pub use limits::{FailurePolicy, LimitsConfig};
+pub use matcher::{KernelChoice, MatcherConfig, MatcherEngine, PrefilterConfig};
+pub use output::{ControlConfig, EventType, MetricsConfig, OutputConfig};
+pub use rules::{RulesConfig, Selector};
+pub use values::{Size, Switch};
+pub use vars::Vars;
+
+/// The whole configuration.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    /// Which rules to load.
+    pub rules: RulesConfig,
+    /// The variables that rule headers use.
+    pub vars: Vars,
+    /// Ports and cores.
+    pub dataplane: DataplaneConfig,
+    /// Packet decoding.
+    pub decode: DecodeConfig,
+    /// Flow timeouts.
+    pub flow: FlowConfig,
+    /// TCP reassembly.
+    pub stream: StreamConfig,
+    /// HTTP parsing.
+    pub http: HttpConfig,
+    /// The multi-pattern automata.
+    pub matcher: MatcherConfig,
+    /// The filter ahead of them.
+    pub prefilter: PrefilterConfig,
+    /// Caps on memory and work.
+    pub limits: LimitsConfig,
+    /// The control socket.
+    pub control: ControlConfig,
+    /// Logs of events.
+    pub output: OutputConfig,
+    /// Prometheus metrics.
+    pub metrics: MetricsConfig,
+}

@@ -1,0 +1,95 @@
+//! Which rules to load.
+
+use std::{fmt, ops::RangeInclusive, path::PathBuf};
+
+use serde::Deserialize;
+
+use super::values::Scalar;
+use crate::RuleInfo;
+
+/// The `[rules]` section.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct RulesConfig {
+    /// Rule files, and folders of `*.rules`.
+    pub paths: Vec<PathBuf>,
+    /// Whether a rule that does not load is an error.
+    pub strict: bool,
+    /// The `classification.config`; by default, any that lies beside the rules.
+    pub classification: Option<PathBuf>,
+    /// The `threshold.config`; by default, any that lies beside the rules.
+    pub threshold: Option<PathBuf>,
+    /// Rules to leave out.
+    pub disable: Vec<Selector>,
+    /// Rules whose `alert` becomes `drop`.
+    pub drop: Vec<Selector>,
+}
+
+/// A choice of rules: `2001`, `"2001-2099"`, `"3:2001"` with a gid, or a class's name.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "Scalar")]
+pub enum Selector {
+    /// The rules with these ids.
+    Sids {
+        /// Their group; `None` is any.
+        gid: Option<u32>,
+        /// Their sids.
+        sids: RangeInclusive<u32>,
+    },
+    /// The rules with this `classtype`.
+    Class(String),
+}
+
+impl Selector {
+    pub(crate) fn selects(&self, rule: &RuleInfo) -> bool {
+        match self {
+            Self::Sids { gid, sids } => {
+                sids.contains(&rule.sid) && gid.is_none_or(|gid| gid == rule.gid)
+            }
+            Self::Class(name) => rule
+                .class
+                .as_ref()
+                .is_some_and(|class| *class.name == **name),
+        }
+    }
+
+    fn parse_sids(text: &str) -> Option<Self> {
+        let number = |text: &str| text.trim().parse().ok();
+        let (gid, sids) = match text.split_once(':') {
+            Some((gid, sids)) => (Some(number(gid)?), sids),
+            None => (None, text),
+        };
+        let (first, last) = sids.split_once('-').unwrap_or((sids, sids));
+        let sids = number(first)?..=number(last)?;
+        (!sids.is_empty()).then_some(Self::Sids { gid, sids })
+    }
+}
+
+impl TryFrom<Scalar> for Selector {
+    type Error = &'static str;
+
+    fn try_from(Scalar(text): Scalar) -> Result<Self, Self::Error> {
+        if text.starts_with(|c: char| c.is_ascii_alphabetic()) {
+            return Ok(Self::Class(text.to_ascii_lowercase()));
+        }
+        Self::parse_sids(&text).ok_or("expected a sid, a range such as \"2001-2099\", or a class")
+    }
+}
+
+impl fmt::Display for Selector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Class(name) => f.write_str(name),
+            Self::Sids { gid, sids } => {
+                if let Some(gid) = gid {
+                    write!(f, "{gid}:")?;
+                }
+                write!(f, "{}", sids.start())?;
+                if sids.start() != sids.end() {
+                    write!(f, "-{}", sids.end())?;
+                }
+                Ok(())
+            }
+        }
+    }
+}
