@@ -1,1 +1,7 @@
 //! Frames in, verdicts and alerts out.
+
+mod decode;
+mod frame;
+pub mod steer;
+
+pub use frame::{ChecksumStatus, Frame, LinkType, Timestamp};

@@ -1,0 +1,106 @@
+//! The TCP header. Options are parsed only when asked for.
+
+use std::ops::BitOr;
+
+use super::{be16, be32};
+
+/// The length of a header without options.
+pub(super) const HEADER: usize = 20;
+
+#[inline(always)]
+pub(super) fn header_len(header: &[u8; HEADER]) -> usize {
+    usize::from(header[12] >> 4) * 4
+}
+
+/// A set of TCP's control bits, as they lie in the header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct TcpFlags(pub(crate) u8);
+
+impl TcpFlags {
+    pub(crate) const FIN: Self = Self(0x01);
+    pub(crate) const SYN: Self = Self(0x02);
+    pub(crate) const RST: Self = Self(0x04);
+    pub(crate) const ACK: Self = Self(0x10);
+
+    /// Whether any of `flags` is set.
+    pub(crate) fn has(self, flags: Self) -> bool {
+        self.0 & flags.0 != 0
+    }
+}
+
+impl BitOr for TcpFlags {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+/// A TCP header.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tcp<'a> {
+    header: &'a [u8; HEADER],
+    /// The options, then the payload.
+    rest: &'a [u8],
+}
+
+impl<'a> Tcp<'a> {
+    #[inline(always)]
+    pub(super) fn new(segment: &'a [u8]) -> Option<Self> {
+        let (header, rest) = segment.split_first_chunk()?;
+        Some(Self { header, rest })
+    }
+
+    pub(crate) fn seq(&self) -> u32 {
+        be32(self.header, 4)
+    }
+
+    pub(crate) fn ack(&self) -> u32 {
+        be32(self.header, 8)
+    }
+
+    pub(crate) fn flags(&self) -> TcpFlags {
+        TcpFlags(self.header[13])
+    }
+
+    /// The window, before scaling.
+    pub(crate) fn window(&self) -> u16 {
+        be16(self.header, 14)
+    }
+
+    /// The shift that a SYN offers, at most 14 as RFC 7323 asks.
+    pub(crate) fn window_scale(&self) -> Option<u8> {
+        self.option(3).map(|&[shift]| shift.min(14))
+    }
+
+    /// The sender's clock, and the value that it echoes.
+    pub(crate) fn timestamps(&self) -> Option<(u32, u32)> {
+        self.option::<8>(8)
+            .map(|value| (be32(value, 0), be32(value, 4)))
+    }
+
+    /// The value of the last option of this kind and length, which is the one that Linux obeys.
+    fn option<const N: usize>(&self, wanted: u8) -> Option<&'a [u8; N]> {
+        const END: u8 = 0;
+        const PADDING: u8 = 1;
+        let mut options = self
+            .rest
+            .get(..header_len(self.header).checked_sub(HEADER)?)?;
+        let mut found = None;
+        loop {
+            options = match *options {
+                [] | [END, ..] | [_] => return found,
+                [PADDING, ref rest @ ..] => rest,
+                [kind, len, ..] => {
+                    let Some(value) = options.get(2..len.into()) else {
+                        return found;
+                    };
+                    if kind == wanted {
+                        found = value.try_into().ok().or(found);
+                    }
+                    &options[len.into()..]
+                }
+            };
+        }
+    }
+}
