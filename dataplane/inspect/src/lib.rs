@@ -1,7 +1,28 @@
 //! Frames in, verdicts and alerts out.
+//!
+//! An [`Engine`] takes bursts of [`Frame`]s through decoding, flow tracking, TCP reassembly, the
+//! application parsers and the rules in its [`Tables`]. It does no I/O and is told the time.
+#![forbid(unsafe_code)]
 
+mod counters;
 mod decode;
+mod direction;
+mod engine;
+mod event;
 mod frame;
+mod pool;
+mod shared;
 pub mod steer;
+mod tables;
+mod verdict;
 
+pub use counters::Counters;
+pub use engine::{Engine, RuleCost};
+pub use event::{
+    Alert, Detected, Dropped, Event, FlowSummary, Headers, Outcome, Sink, Toward, Traffic,
+    TransportHeader,
+};
 pub use frame::{ChecksumStatus, Frame, LinkType, Timestamp};
+pub use shared::Shared;
+pub use tables::Tables;
+pub use verdict::{DropCause, Failure, Verdict};

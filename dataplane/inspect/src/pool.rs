@@ -1,0 +1,150 @@
+//! Byte buffers that are reused, within a memory budget.
+
+/// The smallest buffer is `1 << SMALLEST_CLASS` bytes.
+const SMALLEST_CLASS: u32 = 8;
+const CLASSES: usize = (usize::BITS - SMALLEST_CLASS) as usize;
+
+/// The budget has no room for the buffer that was asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct OverBudget;
+
+/// Hands out buffers in power-of-two sizes and keeps those that come back.
+///
+/// A buffer starts as `Vec::new()`, grows only through this pool, and goes back through
+/// [`release`](Self::release). Spare buffers count against the budget too, and are freed when a
+/// size that is needed has none.
+#[derive(Debug)]
+pub(crate) struct BufferPool {
+    spare: Vec<Vec<Vec<u8>>>,
+    budget: usize,
+    allocated: usize,
+    lent: usize,
+}
+
+impl BufferPool {
+    pub(crate) fn new(budget: usize) -> Self {
+        Self {
+            spare: vec![Vec::new(); CLASSES],
+            budget,
+            allocated: 0,
+            lent: 0,
+        }
+    }
+
+    /// Bytes in buffers that have not come back.
+    pub(crate) fn lent(&self) -> usize {
+        self.lent
+    }
+
+    /// Appends `bytes`, or leaves `buffer` as it was.
+    #[inline]
+    pub(crate) fn append(&mut self, buffer: &mut Vec<u8>, bytes: &[u8]) -> Result<(), OverBudget> {
+        self.reserve(buffer, bytes.len())?;
+        buffer.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    /// Makes room for `additional` more bytes, or leaves `buffer` as it was.
+    #[inline]
+    pub(crate) fn reserve(
+        &mut self,
+        buffer: &mut Vec<u8>,
+        additional: usize,
+    ) -> Result<(), OverBudget> {
+        if buffer.capacity() - buffer.len() >= additional {
+            return Ok(());
+        }
+        self.grow(buffer, additional)
+    }
+
+    /// Takes the buffer's memory back and leaves it empty.
+    #[inline]
+    pub(crate) fn release(&mut self, buffer: &mut Vec<u8>) {
+        if buffer.capacity() == 0 {
+            return;
+        }
+        let mut buffer = std::mem::take(buffer);
+        let size = buffer.capacity();
+        debug_assert!(size.is_power_of_two(), "a buffer grew outside its pool");
+        self.lent = self.lent.saturating_sub(size);
+        buffer.clear();
+        self.spare[class_of(size)].push(buffer);
+    }
+
+    fn grow(&mut self, buffer: &mut Vec<u8>, additional: usize) -> Result<(), OverBudget> {
+        let needed = buffer.len().checked_add(additional).ok_or(OverBudget)?;
+        let size = needed
+            .checked_next_power_of_two()
+            .ok_or(OverBudget)?
+            .max(1 << SMALLEST_CLASS);
+        let mut larger = match self.spare[class_of(size)].pop() {
+            Some(spare) => spare,
+            None => self.allocate(size)?,
+        };
+        self.lent += larger.capacity();
+        larger.extend_from_slice(buffer);
+        self.release(buffer);
+        *buffer = larger;
+        Ok(())
+    }
+
+    #[cold]
+    fn allocate(&mut self, size: usize) -> Result<Vec<u8>, OverBudget> {
+        if self.lent.saturating_add(size) > self.budget {
+            return Err(OverBudget);
+        }
+        while self.allocated + size > self.budget {
+            let freed = self
+                .spare
+                .iter_mut()
+                .rev()
+                .find_map(Vec::pop)
+                .ok_or(OverBudget)?;
+            self.allocated = self.allocated.saturating_sub(freed.capacity());
+        }
+        self.allocated += size;
+        Ok(Vec::with_capacity(size))
+    }
+}
+
+fn class_of(size: usize) -> usize {
+    size.ilog2().saturating_sub(SMALLEST_CLASS) as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_released_buffer_is_lent_again() {
+        let mut pool = BufferPool::new(4096);
+        let mut buffer = Vec::new();
+        pool.append(&mut buffer, &[1; 300]).unwrap();
+        let memory = buffer.as_ptr();
+        pool.release(&mut buffer);
+        assert_eq!(pool.lent(), 0);
+        pool.append(&mut buffer, &[2; 400]).unwrap();
+        assert_eq!((buffer.as_ptr(), &buffer[..]), (memory, &[2; 400][..]));
+    }
+
+    #[test]
+    fn a_refusal_leaves_the_buffer_whole() {
+        let mut pool = BufferPool::new(1024);
+        let mut buffer = Vec::new();
+        pool.append(&mut buffer, b"kept").unwrap();
+        assert_eq!(pool.append(&mut buffer, &[0; 1024]), Err(OverBudget));
+        assert_eq!(buffer, b"kept");
+    }
+
+    #[test]
+    fn spare_buffers_make_way_for_another_size() {
+        let mut pool = BufferPool::new(1024);
+        let mut small = vec![Vec::new(); 4];
+        small
+            .iter_mut()
+            .for_each(|buffer| pool.append(buffer, b"x").unwrap());
+        small.iter_mut().for_each(|buffer| pool.release(buffer));
+        assert_eq!(pool.append(&mut Vec::new(), &[0; 1024]), Ok(()));
+        assert_eq!(pool.allocated, 1024);
+    }
+}
