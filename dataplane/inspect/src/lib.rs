@@ -6,11 +6,13 @@
 
 mod counters;
 mod decode;
+mod defrag;
 mod direction;
 mod engine;
 mod event;
 mod frame;
 mod pool;
+mod reject;
 mod shared;
 pub mod steer;
 mod tables;

@@ -1,0 +1,220 @@
+//! IPv4 and IPv6 reassembly.
+//!
+//! Fragments are forwarded as they come, and the one that completes a datagram gets the
+//! datagram's verdict. Inline, that is sound only while the receiver cannot build anything other
+//! than what was inspected. So an overlap may not change a byte, nothing is evicted to make room,
+//! and an id stays blocked for as long as the receiver may be left holding fragments of it.
+
+mod assembly;
+mod budget;
+mod doubt;
+#[cfg(test)]
+mod tests;
+
+use std::hash::RandomState;
+use std::time::Duration;
+
+use hashlink::LinkedHashMap;
+
+use crate::decode::ip::Version;
+use crate::decode::{Fragment, Packet};
+use crate::frame::Timestamp;
+use assembly::Assembly;
+use budget::Budget;
+use doubt::Doubt;
+
+/// What became of a fragment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Progress {
+    /// Its datagram still has holes.
+    Held,
+    /// It completed its datagram, for [`Packet::reassembled`] to decode.
+    Complete,
+    /// It contradicts an earlier fragment, and must be dropped. Inline only.
+    Conflict,
+    /// Its id is blocked, and it must be dropped.
+    Blocked,
+    /// There is no room for it.
+    OverLimit,
+    /// It is cut short, too long or irregular. Inline, drop it: some receivers would use it.
+    Malformed,
+}
+
+/// What to do about fragments that contradict each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Policy {
+    /// Refuse the later one: for traffic that we can drop.
+    Refuse,
+    /// Prefer the one that starts first, then the earlier one, as BSD and Suricata do.
+    Resolve,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Key {
+    addresses: [[u8; 16]; 2],
+    id: u32,
+    vlans: [u16; 2],
+    depth: u8,
+    /// IPv6 has none here: its fragments may disagree, and the first one's counts.
+    ipv4_protocol: Option<u8>,
+}
+
+impl Key {
+    fn new(packet: &Packet<'_>, fragment: Fragment) -> Self {
+        Self {
+            addresses: <[u128; 2]>::from(packet.addresses()).map(u128::to_ne_bytes),
+            id: fragment.id,
+            vlans: packet.vlans(),
+            depth: packet.depth(),
+            ipv4_protocol: (packet.version() == Version::V4).then_some(packet.protocol()),
+        }
+    }
+}
+
+struct Entry {
+    deadline: Timestamp,
+    /// `None` for a blocked id.
+    open: Option<(Assembly, Doubt)>,
+}
+
+/// The datagrams that one worker is putting together.
+pub(crate) struct Defrag {
+    /// In order of deadline.
+    entries: LinkedHashMap<Key, Entry, RandomState>,
+    max_entries: usize,
+    budget: Budget,
+    timeout: Duration,
+    policy: Policy,
+    fragments_seen: u64,
+}
+
+impl Defrag {
+    /// What an entry can cost: its list node, and its share of a table that has just doubled.
+    const ENTRY_COST: usize = size_of::<(Key, Entry)>() + 64;
+    /// Keeps one call short when a whole flood times out at once.
+    const EXPIRED_AT_ONCE: usize = 64;
+
+    /// Uses at most `memory` bytes, and forgets a datagram `timeout` after its latest fragment.
+    pub(crate) fn new(memory: usize, timeout: Duration, policy: Policy) -> Self {
+        let for_entries = memory / 4;
+        Self {
+            entries: LinkedHashMap::default(),
+            max_entries: for_entries / Self::ENTRY_COST,
+            budget: Budget::new(memory - for_entries),
+            timeout,
+            policy,
+            fragments_seen: 0,
+        }
+    }
+
+    /// Takes in a fragment. If it completes its datagram, `out` is replaced with that.
+    pub(crate) fn push(
+        &mut self,
+        packet: &Packet<'_>,
+        now: Timestamp,
+        out: &mut Vec<u8>,
+    ) -> Progress {
+        let Some(fragment) = packet.fragment().filter(|&at| self.is_valid(packet, at)) else {
+            return Progress::Malformed;
+        };
+        self.expire(now);
+        self.fragments_seen += 1;
+        let key = Key::new(packet, fragment);
+        let earlier = match self.entries.get(&key) {
+            Some(entry) if entry.deadline < now => {
+                self.remove(&key);
+                None
+            }
+            Some(Entry { open: None, .. }) => return Progress::Blocked,
+            Some(_) => self.entries.remove(&key).and_then(|entry| entry.open),
+            None if self.entries.len() >= self.max_entries => return Progress::OverLimit,
+            None => None,
+        };
+        let (mut assembly, mut doubt) = earlier.unwrap_or_else(|| {
+            (
+                self.budget.take(),
+                Doubt::new(packet, now, self.fragments_seen),
+            )
+        });
+        doubt.observe(
+            packet,
+            now,
+            self.fragments_seen,
+            assembly.overlaps(packet, fragment),
+        );
+        let progress = assembly.insert(packet, fragment, self.policy, &mut self.budget);
+        match progress {
+            Progress::Complete => {
+                let written = assembly.write(packet.version(), out);
+                self.budget.give_back(assembly);
+                if self.policy == Policy::Refuse && doubt.is_raised() {
+                    self.block(packet, now);
+                }
+                return written.map_or(Progress::Malformed, |()| progress);
+            }
+            _ if assembly.is_empty() => self.budget.give_back(assembly),
+            _ => {
+                let (deadline, open) = (now + self.timeout, Some((assembly, doubt)));
+                self.entries.insert(key, Entry { deadline, open });
+            }
+        }
+        progress
+    }
+
+    /// Refuses all further fragments of this one's datagram, until the timeout. Call it for every
+    /// fragment that is dropped: the receiver still holds the others, and waits for a replacement.
+    pub(crate) fn block(&mut self, packet: &Packet<'_>, now: Timestamp) {
+        let Some(key) = packet.fragment().map(|fragment| Key::new(packet, fragment)) else {
+            return;
+        };
+        // A block is not renewed, or an id that comes round again and again would never be freed.
+        if self
+            .entries
+            .get(&key)
+            .is_some_and(|entry| entry.open.is_none())
+        {
+            return;
+        }
+        self.remove(&key);
+        if self.entries.len() < self.max_entries {
+            let deadline = now + self.timeout;
+            self.entries.insert(
+                key,
+                Entry {
+                    deadline,
+                    open: None,
+                },
+            );
+        }
+    }
+
+    /// Forgets some of the datagrams that have timed out.
+    pub(crate) fn expire(&mut self, now: Timestamp) {
+        for _ in 0..Self::EXPIRED_AT_ONCE {
+            match self.entries.front() {
+                Some((&key, entry)) if entry.deadline < now => self.remove(&key),
+                _ => break,
+            }
+        }
+    }
+
+    /// The bytes in use.
+    pub(crate) fn memory(&self) -> usize {
+        self.entries.len() * Self::ENTRY_COST + self.budget.used()
+    }
+
+    fn is_valid(&self, packet: &Packet<'_>, fragment: Fragment) -> bool {
+        let len = packet.body().len();
+        // Receivers cut short, or discard, what breaks the RFCs here, each in its own way.
+        let regular = len > 0 && (len.is_multiple_of(8) || !fragment.more);
+        packet.is_whole()
+            && usize::from(fragment.offset) + len <= assembly::MAX_BODY
+            && (regular || self.policy == Policy::Resolve)
+    }
+
+    fn remove(&mut self, key: &Key) {
+        if let Some((assembly, _)) = self.entries.remove(key).and_then(|entry| entry.open) {
+            self.budget.give_back(assembly);
+        }
+    }
+}
