@@ -1,0 +1,77 @@
+//! Finds the system's DPDK, compiles the shim against it and generates the bindings.
+
+use std::env;
+use std::error::Error;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+const FUNCTIONS: &[&str] = &[
+    "baleen_.*",
+    "rte_dev_probe",
+    "rte_eal_init",
+    "rte_eth_allmulticast_enable",
+    "rte_eth_dev_(adjust_nb_rx_tx_desc|close|configure|get_port_by_name|info_get)",
+    "rte_eth_dev_(rss_reta_update|socket_id|start|stop)",
+    "rte_eth_promiscuous_enable",
+    "rte_eth_(rx|tx)_queue_setup",
+    "rte_eth_stats_get",
+    "rte_mempool_in_use_count",
+    "rte_pktmbuf_free_bulk",
+    "rte_pktmbuf_pool_create",
+    "rte_thread_(register|unregister)",
+];
+
+fn main() -> ExitCode {
+    match build() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("{error}");
+            eprintln!(
+                "baleen needs DPDK 22.11 or later, and libclang. On Debian: \
+                 apt-get install pkg-config libclang-dev libdpdk-dev\n\
+                 To build only `scan` and `check`, pass --no-default-features."
+            );
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn build() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=src/shim.c");
+    println!("cargo::rerun-if-changed=src/shim.h");
+
+    // Link order matters: the shim must come before the libraries that it calls.
+    let mut search = pkg_config::Config::new();
+    search.atleast_version("22.11");
+    let dpdk = search.clone().cargo_metadata(false).probe("libdpdk")?;
+
+    let mut flags: Vec<String> = (dpdk.include_paths.iter())
+        .map(|path| format!("-I{}", path.display()))
+        .collect();
+    flags.push("-D_GNU_SOURCE".into());
+    if env::var("CARGO_CFG_TARGET_ARCH")? == "x86_64" {
+        // The least that DPDK itself runs on, whatever machine its package was tuned for.
+        flags.push("-msse4.2".into());
+    }
+
+    // The shim is on the path of every packet, so debug builds optimise it too.
+    cc::Build::new()
+        .file("src/shim.c")
+        .flags(&flags)
+        .opt_level(3)
+        .try_compile("baleen_dpdk_shim")?;
+    search.probe("libdpdk")?;
+
+    bindgen::builder()
+        .header("src/shim.h")
+        .clang_args(&flags)
+        .allowlist_function(FUNCTIONS.join("|"))
+        .allowlist_var("BALEEN_.*|RTE_ETH_RETA_GROUP_SIZE|RTE_LOG_WARNING|RTE_PKTMBUF_HEADROOM")
+        .opaque_type("rte_mbuf|rte_mempool|rte_device")
+        .prepend_enum_name(false)
+        .derive_default(true)
+        .generate_comments(false)
+        .generate()?
+        .write_to_file(PathBuf::from(env::var("OUT_DIR")?).join("bindings.rs"))?;
+    Ok(())
+}

@@ -1,0 +1,30 @@
+//! Safe EAL, port, queue, mempool and mbuf types over DPDK.
+//!
+//! Ownership does the bookkeeping. An [`Mbuf`] returns to its pool when dropped, unless a
+//! [`TxQueue`] has taken it. A queue has one owner, so it needs no lock, and a [`Port`] closes
+//! only when its last queue is gone. The [`Eal`] and each [`Mempool`] last as long as the process.
+
+#![allow(unsafe_code, reason = "this crate is the safe face of a C library")]
+
+mod batch;
+mod device;
+mod eal;
+mod error;
+mod kernel;
+pub mod log;
+mod mbuf;
+mod mempool;
+mod port;
+mod queue;
+#[cfg(test)]
+mod testing;
+
+pub use batch::{BURST, Batch};
+pub use device::{Capabilities, Device, PortSettings, Rss};
+pub use eal::{Eal, Lcore};
+pub use error::Error;
+pub use kernel::{interface_exists, prefer_numa_node};
+pub use mbuf::Mbuf;
+pub use mempool::{Mempool, Placement};
+pub use port::{DeviceCounters, Link, Port};
+pub use queue::{RxQueue, TxQueue};
