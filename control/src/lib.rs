@@ -2,6 +2,8 @@
 
 #![forbid(unsafe_code)]
 
+pub mod capture;
+
 use std::process::ExitCode;
 
 /// Runs the command that the process's arguments name.

@@ -19,6 +19,7 @@ mod tables;
 mod verdict;
 
 pub use counters::Counters;
+pub use decode::checksums_look_offloaded;
 pub use engine::{Engine, RuleCost};
 pub use event::{
     Alert, Detected, Dropped, Event, FlowSummary, Headers, Outcome, Sink, Toward, Traffic,

@@ -7,12 +7,14 @@ pub(crate) mod checksum;
 mod icmp;
 pub(crate) mod ip;
 pub(crate) mod link;
+mod offload;
 mod packet;
 mod tcp;
 mod transport;
 mod tunnel;
 
 pub(crate) use icmp::Icmp;
+pub use offload::checksums_look_offloaded;
 pub(crate) use packet::{Fragment, Packet};
 pub(crate) use tcp::{Tcp, TcpFlags};
 
