@@ -16,9 +16,9 @@ pub struct Chunk {
     packets_before: u64,
 }
 
-/// One packet of a chunk.
+/// Where one packet lies in its chunk.
 #[derive(Clone, Copy)]
-pub(super) struct Record {
+pub struct Record {
     pub(super) time: Timestamp,
     pub(super) at: u32,
     pub(super) len: u32,
@@ -62,8 +62,14 @@ impl Chunk {
         self.records.iter().map(|record| self.frame(record))
     }
 
+    /// The same, as small values that can be sent to another thread.
+    pub fn records(&self) -> &[Record] {
+        &self.records
+    }
+
+    /// The packet for one of this chunk's own records.
     #[inline]
-    pub(super) fn frame(&self, record: &Record) -> Frame<'_> {
+    pub fn frame(&self, record: &Record) -> Frame<'_> {
         let at = record.at as usize;
         Frame {
             data: &self.bytes[at..at + record.len as usize],

@@ -16,7 +16,7 @@ use std::collections::VecDeque;
 use std::io::Read;
 use std::path::Path;
 
-pub use chunk::Chunk;
+pub use chunk::{Chunk, Record};
 pub use error::{CaptureError, Warning};
 pub use writer::Writer;
 

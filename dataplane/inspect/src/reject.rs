@@ -197,3 +197,115 @@ fn addresses_in(version: Version, header: &mut [u8]) -> &mut [u8] {
 fn swap_halves(pair: &mut [u8]) {
     pair.rotate_left(pair.len() / 2);
 }
+
+#[cfg(test)]
+mod tests {
+    use baleen_craft::flags::{ACK, FIN, RST, SYN};
+    use baleen_craft::{Conversation, Link, Side, Tunnel, fragments, icmp, ip_packet, ping, udp};
+
+    use super::*;
+    use crate::decode::decode;
+    use crate::frame::Timestamp;
+
+    const ENDS: [(&str, &str); 2] = [
+        ("10.0.0.1:5000", "10.0.0.2:80"),
+        ("[fd00::1]:5000", "[fd00::2]:80"),
+    ];
+
+    fn framed(data: &[u8]) -> Frame<'_> {
+        Frame::ethernet(data, Timestamp::default())
+    }
+
+    fn answer(frame: &[u8], toward: Toward) -> Option<Vec<u8>> {
+        let packet = decode(&framed(frame)).unwrap();
+        let packet = packet.inner(1).unwrap().unwrap_or(packet);
+        reply(&framed(frame), &packet, toward, &mut vec![0xee; 9]).map(<[u8]>::to_vec)
+    }
+
+    #[test]
+    fn resets_are_those_that_the_other_end_would_send() {
+        let reset = |chat: &Conversation, side, offset| {
+            chat.forge(side, RST | ACK, offset, [], |header| header.window_size = 0)
+        };
+        for (client, server) in ENDS {
+            for link in [Link::Ethernet, Link::Vlan(5), Link::QinQ(5, 6), Link::Pppoe] {
+                let mut chat = Conversation::new(client, server);
+                chat.initial_seq(u32::MAX - 2, 7)
+                    .handshake()
+                    .server("hello")
+                    .take();
+                let refused = link.frame(&chat.raw(Side::Client, FIN | ACK, 0, "evil").take()[0]);
+                let to_client = link.frame(&reset(&chat, Side::Server, 5));
+                let to_server = link.frame(&reset(&chat, Side::Client, 0));
+                assert_eq!(answer(&refused, Toward::Sender), Some(to_client));
+                assert_eq!(answer(&refused, Toward::Receiver), Some(to_server));
+            }
+        }
+    }
+
+    #[test]
+    fn a_syn_is_acknowledged_by_its_reset() {
+        let mut chat = Conversation::new(ENDS[0].0, ENDS[0].1);
+        let syn = chat
+            .initial_seq(100, 0)
+            .raw(Side::Client, SYN, -1, [])
+            .take()
+            .remove(0);
+        let reset = answer(&syn, Toward::Sender).unwrap();
+        let tcp = decode(&framed(&reset)).unwrap().tcp().unwrap();
+        assert_eq!(
+            (tcp.flags(), tcp.seq(), tcp.ack()),
+            (TcpFlags::RST | TcpFlags::ACK, 0, 101)
+        );
+    }
+
+    #[test]
+    fn each_end_gets_an_error_that_quotes_a_datagram_from_itself() {
+        for ((client, server), (kind, longest)) in
+            ENDS.into_iter().zip([((3, 10), 576), ((1, 1), 1280)])
+        {
+            let host = |end: &str| end.parse::<std::net::SocketAddr>().unwrap().ip();
+            for payload in [&[1; 5][..], &[1; 1400]] {
+                for (toward, near, far) in [
+                    (Toward::Sender, client, server),
+                    (Toward::Receiver, server, client),
+                ] {
+                    let own = udp(near, far, payload);
+                    let room = longest - (own.len() - 14 - payload.len());
+                    let quote = ip_packet(&own).get(..room).unwrap_or(ip_packet(&own));
+                    let expected = icmp(host(far), host(near), kind, [0; 4], quote);
+                    assert_eq!(
+                        answer(&udp(client, server, payload), toward),
+                        Some(expected)
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn some_packets_get_no_answer() {
+        let plain = ping("10.0.0.1", "10.0.0.2", [0; 20]);
+        assert!(answer(&plain, Toward::Sender).is_some());
+        for frame in [
+            Conversation::new(ENDS[0].0, ENDS[0].1)
+                .reset(Side::Client)
+                .take()
+                .remove(0),
+            icmp("10.0.0.1", "10.0.0.2", (11, 0), [0; 4], []),
+            icmp("::1", "::2", (1, 4), [0; 4], []),
+            ping("10.0.0.1", "224.0.0.1", []),
+            ping("::1", "ff02::1", []),
+            udp("0.0.0.0:68", "10.0.0.2:67", []),
+            [&[0xff; 6], &plain[6..]].concat(),
+            fragments(&plain, 1, 16).remove(1),
+            Link::Mpls.frame(&plain),
+            Tunnel::Gre.wrap("10.1.1.1", "10.2.2.2", &plain),
+        ] {
+            assert_eq!(
+                [Toward::Sender, Toward::Receiver].map(|toward| answer(&frame, toward)),
+                [None, None]
+            );
+        }
+    }
+}

@@ -1,7 +1,8 @@
 //! The Internet checksum (RFC 1071).
 
 use super::ip::{Chain, IPV4_HEADER, Version, extension};
-use super::{Packet, be16, field, icmp, protocol};
+use super::transport::UDP_HEADER;
+use super::{Packet, be16, field, icmp, options, protocol};
 use crate::frame::ChecksumStatus;
 
 /// A one's complement sum under way.
@@ -119,7 +120,11 @@ impl Packet<'_> {
             protocol::TCP => {}
             // Zero is "no checksum": IPv6 allows it too, for tunnels (RFC 6935).
             protocol::UDP if be16(body, 6) == 0 => return true,
-            protocol::UDP => body = body.get(..be16(body, 4).into()).unwrap_or(body),
+            protocol::UDP => {
+                body = body
+                    .get(..UDP_HEADER + self.payload().len())
+                    .unwrap_or(body)
+            }
             other if other != icmp::protocol_of(self.version()) => return true,
             protocol::ICMP => return Sum::default().with(body).is_right(),
             _ => {}
@@ -127,16 +132,40 @@ impl Packet<'_> {
         let pseudo_header =
             |addresses: &[u8]| Sum::pseudo_header(addresses, self.protocol(), body.len());
         let sum = match self.version() {
-            Version::V4 => pseudo_header(&field::<8>(self.bytes(), 12)),
+            Version::V4 if self.ipv4_options().is_empty() => {
+                pseudo_header(&field::<8>(self.bytes(), 12))
+            }
+            Version::V4 => {
+                pseudo_header(&field::<4>(self.bytes(), 12)).with(&self.last_ipv4_stop())
+            }
             Version::V6 => {
-                pseudo_header(&field::<16>(self.bytes(), 8)).with(&self.final_destination())
+                pseudo_header(&field::<16>(self.bytes(), 8)).with(&self.last_ipv6_stop())
             }
         };
         sum.with(body).is_right()
     }
 
-    /// The address that IPv6's pseudo-header holds: the last stop, if there is a route to follow.
-    fn final_destination(&self) -> [u8; 16] {
+    /// The destination that the pseudo-header holds: the last stop, if there is a route to follow.
+    #[cold]
+    fn last_ipv4_stop(&self) -> [u8; 4] {
+        const LOOSE_ROUTE: u8 = 131;
+        const STRICT_ROUTE: u8 = 137;
+        let last_stop = options(self.ipv4_options()).find_map(|option| match option {
+            // The pointer counts from 1 at the option's first byte.
+            (LOOSE_ROUTE | STRICT_ROUTE, [next, stops @ ..])
+                if usize::from(*next) < 4 + stops.len() =>
+            {
+                stops.last_chunk()
+            }
+            _ => None,
+        });
+        last_stop
+            .copied()
+            .unwrap_or_else(|| field(self.bytes(), 16))
+    }
+
+    /// The same for IPv6.
+    fn last_ipv6_stop(&self) -> [u8; 16] {
         let routes =
             Chain::new(self.ip_headers()).filter(|header| header.kind == extension::ROUTING);
         let last_stop = routes.filter_map(|route| match *route.bytes {

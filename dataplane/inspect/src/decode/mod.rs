@@ -10,6 +10,8 @@ pub(crate) mod link;
 mod offload;
 mod packet;
 mod tcp;
+#[cfg(test)]
+mod tests;
 mod transport;
 mod tunnel;
 
@@ -86,6 +88,21 @@ fn decode_ip(version: Version, bytes: &[u8], context: Context) -> Result<Packet<
     Datagram::parse(version, bytes)
         .and_then(|datagram| transport::any(datagram, context))
         .ok_or(DecodeError::Malformed)
+}
+
+/// The kind and value of each IPv4 or TCP option, up to the first malformed one.
+fn options(mut list: &[u8]) -> impl Iterator<Item = (u8, &[u8])> {
+    const END: u8 = 0;
+    const PADDING: u8 = 1;
+    std::iter::from_fn(move || {
+        while let [PADDING, rest @ ..] = list {
+            list = rest;
+        }
+        let &[kind, len] = list.first_chunk().filter(|[kind, _]| *kind != END)?;
+        let value = list.get(2..len.into())?;
+        list = &list[len.into()..];
+        Some((kind, value))
+    })
 }
 
 /// The `N` bytes at `at`, in a header whose length has been checked.

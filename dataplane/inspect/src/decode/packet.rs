@@ -7,7 +7,7 @@ use crate::frame::ChecksumStatus;
 /// An IP packet, checked and borrowed from its frame.
 ///
 /// A fragment has a protocol, but no ports, no payload and no transport view.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Packet<'a> {
     // The fields of `Datagram` and `Context` are spread out here so that they pack tightly.
     bytes: &'a [u8],

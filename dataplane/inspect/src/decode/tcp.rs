@@ -2,7 +2,7 @@
 
 use std::ops::BitOr;
 
-use super::{be16, be32};
+use super::{be16, be32, options};
 
 /// The length of a header without options.
 pub(super) const HEADER: usize = 20;
@@ -81,26 +81,10 @@ impl<'a> Tcp<'a> {
 
     /// The value of the last option of this kind and length, which is the one that Linux obeys.
     fn option<const N: usize>(&self, wanted: u8) -> Option<&'a [u8; N]> {
-        const END: u8 = 0;
-        const PADDING: u8 = 1;
-        let mut options = self
+        let list = self
             .rest
             .get(..header_len(self.header).checked_sub(HEADER)?)?;
-        let mut found = None;
-        loop {
-            options = match *options {
-                [] | [END, ..] | [_] => return found,
-                [PADDING, ref rest @ ..] => rest,
-                [kind, len, ..] => {
-                    let Some(value) = options.get(2..len.into()) else {
-                        return found;
-                    };
-                    if kind == wanted {
-                        found = value.try_into().ok().or(found);
-                    }
-                    &options[len.into()..]
-                }
-            };
-        }
+        let values = options(list).filter(|&(kind, _)| kind == wanted);
+        values.filter_map(|(_, value)| value.try_into().ok()).last()
     }
 }

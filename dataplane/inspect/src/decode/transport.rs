@@ -1,10 +1,10 @@
 //! Finds the ports and the payload in what an IP packet carries.
 
-use super::ip::Datagram;
+use super::ip::{Datagram, Version};
 use super::packet::{Context, Packet};
 use super::{be16, icmp, protocol, tcp};
 
-const UDP_HEADER: usize = 8;
+pub(super) const UDP_HEADER: usize = 8;
 const SCTP_HEADER: usize = 12;
 const ESP_HEADER: usize = 8;
 
@@ -51,8 +51,11 @@ pub(super) fn udp(datagram: Datagram<'_>, context: Context) -> Option<Packet<'_>
     let body = datagram.body();
     let (header, rest) = body.split_first_chunk::<UDP_HEADER>()?;
     // The receiver goes by UDP's own length, and ignores what IP carries beyond it.
-    let payload = match body.get(UDP_HEADER..be16(header, 4).into()) {
+    let len = be16(header, 4);
+    let payload = match body.get(UDP_HEADER..len.into()) {
         Some(payload) => payload,
+        // Meant for jumbograms, but Linux takes it in any IPv6 packet.
+        None if len == 0 && datagram.version == Version::V6 => rest,
         None if datagram.whole => return None,
         None => rest,
     };

@@ -96,7 +96,7 @@ fn gre(bytes: &[u8]) -> Option<Load<'_>> {
         // Type II has a sequence number and a header of its own; type I has neither.
         ERSPAN if has(SEQUENCE) => Layer::BeforeEthernet(8),
         ERSPAN => Layer::ETHERNET,
-        ERSPAN_III => erspan_iii(rest.first_chunk()?, &mut rest)?,
+        ERSPAN_III => return erspan_iii(rest),
         ethertype => Layer::from_ethertype(ethertype),
     };
     Some((layer, rest))
@@ -112,14 +112,15 @@ fn skip_source_route(mut bytes: &[u8]) -> Option<&[u8]> {
     }
 }
 
-fn erspan_iii(header: &[u8; 12], bytes: &mut &[u8]) -> Option<Layer> {
+fn erspan_iii(bytes: &[u8]) -> Option<Load<'_>> {
+    let (header, rest) = bytes.split_first_chunk::<12>()?;
     let platform_header = if header[11] & 1 == 1 { 8 } else { 0 };
-    *bytes = bytes.get(header.len() + platform_header..)?;
-    Some(match header[10] >> 2 & 0x1f {
+    let layer = match header[10] >> 2 & 0x1f {
         0 => Layer::ETHERNET,
         2 => Layer::AnyIp,
         _ => Layer::Other,
-    })
+    };
+    Some((layer, rest.get(platform_header..)?))
 }
 
 fn vxlan(payload: &[u8]) -> Option<Load<'_>> {
