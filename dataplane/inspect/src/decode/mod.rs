@@ -53,7 +53,10 @@ pub(crate) enum DecodeError {
 pub(crate) fn decode<'a>(frame: &Frame<'a>) -> Result<Packet<'a>, DecodeError> {
     match decode_plain(frame) {
         Some(packet) => Ok(packet),
-        None => decode_any(frame),
+        // Unwrapped and wrapped again so that the arms share no memory: the short cut's packet
+        // then stays in registers until the caller stores it.
+        #[expect(clippy::needless_question_mark)]
+        None => Ok(decode_any(frame)?),
     }
 }
 
