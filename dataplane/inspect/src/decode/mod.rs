@@ -55,7 +55,6 @@ pub(crate) fn decode<'a>(frame: &Frame<'a>) -> Result<Packet<'a>, DecodeError> {
         Some(packet) => Ok(packet),
         // Unwrapped and wrapped again so that the arms share no memory: the short cut's packet
         // then stays in registers until the caller stores it.
-        #[expect(clippy::needless_question_mark)]
         None => Ok(decode_any(frame)?),
     }
 }
