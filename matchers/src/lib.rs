@@ -20,19 +20,25 @@
 //! ```
 
 mod automaton;
+mod e2xb;
 mod error;
+mod exact;
 mod kernel;
 mod matcher;
 mod options;
 mod pattern;
+mod prefilter;
 mod rarity;
+mod stream;
 
+pub use e2xb::OccurrenceMap;
 pub use error::{BuildError, UnknownName};
 pub use kernel::Kernel;
 pub use matcher::{Description, Matcher, Scratch};
 pub use options::{Engine, Options};
 pub use pattern::{Case, Pattern};
 pub use rarity::rarity;
+pub use stream::Stream;
 
 /// Receives each match as the pattern's index and the offset just past its last byte.
 type Report<'a> = &'a mut dyn FnMut(u32, usize);

@@ -1,27 +1,44 @@
 //! The matcher: a prefilter ahead of an exact engine.
 
 use crate::{
-    BuildError, Engine, Kernel, Options, Pattern,
-    automaton::{Automaton, Ciac, Trie},
+    BuildError, Engine, Kernel, OccurrenceMap, Options, Pattern, Report,
+    exact::Exact,
+    kernel::{Isa, Simd, with_simd},
     pattern::PatternSet,
+    prefilter::{Prefilter, Sampling, Workspace},
 };
 
 /// Patterns compiled for searching. A clone shares no memory with the original.
 #[derive(Clone, Debug)]
 pub struct Matcher {
+    prefilter: Option<Box<Prefilter>>,
+    exact: Exact,
     patterns: PatternSet,
-    automaton: Ciac,
     states: usize,
+    kernel: Kernel,
+    isa: Isa,
 }
 
 /// Working memory for searches. One serves any number of matchers, one search at a time.
-#[derive(Clone, Debug, Default)]
-pub struct Scratch {}
+#[derive(Clone, Debug)]
+pub struct Scratch {
+    workspace: Box<Workspace>,
+    map: OccurrenceMap,
+}
 
 impl Scratch {
     /// Allocates all that any search will need.
     pub fn new() -> Self {
-        Self::default()
+        Self {
+            workspace: Box::new(Workspace::new()),
+            map: OccurrenceMap::new(),
+        }
+    }
+}
+
+impl Default for Scratch {
+    fn default() -> Self {
+        Self::new()
     }
 }
 
@@ -52,11 +69,27 @@ impl Matcher {
     pub fn new(patterns: &[Pattern], options: &Options) -> Result<Self, BuildError> {
         options.validate()?;
         let patterns = PatternSet::new(patterns)?;
-        let trie = Trie::new(&patterns);
+        let kernel = options.kernel.unwrap_or_else(Kernel::detect);
+        let isa = Isa::new(kernel).ok_or(BuildError::Kernel(kernel))?;
+        let (exact, states) = Exact::new(&patterns, options);
+        let prefilter = options.prefilter.then(|| {
+            let sampling = Sampling {
+                window: options.window.unwrap_or(4),
+                step: options.step.unwrap_or(1),
+            };
+            Box::new(Prefilter::new(
+                &patterns,
+                sampling,
+                with_simd!(isa, |simd| simd.by_nibbles()),
+            ))
+        });
         Ok(Self {
-            automaton: Ciac::new(&trie),
-            states: trie.len(),
+            prefilter,
+            exact,
             patterns,
+            states,
+            kernel,
+            isa,
         })
     }
 
@@ -68,12 +101,26 @@ impl Matcher {
     pub fn scan(
         &self,
         haystack: &[u8],
-        _scratch: &mut Scratch,
+        scratch: &mut Scratch,
         mut on_match: impl FnMut(u32, usize),
     ) -> usize {
-        self.automaton
-            .search(&self.patterns, haystack, &mut on_match);
-        haystack.len()
+        self.search(haystack, scratch, &mut on_match)
+    }
+
+    fn search(&self, text: &[u8], scratch: &mut Scratch, report: Report) -> usize {
+        let Scratch { workspace, map } = scratch;
+        let mut engine = |text: &[u8], report: Report| {
+            self.exact
+                .search(self.isa, &self.patterns, text, map, report)
+        };
+        let Some(prefilter) = &self.prefilter else {
+            engine(text, report);
+            return text.len();
+        };
+        with_simd!(self.isa, |simd| simd.enter(
+            #[inline(always)]
+            || prefilter.search(simd, &self.patterns, text, workspace, &mut engine, report)
+        ))
     }
 
     /// The length of the longest pattern, or 0 if there is none.
@@ -84,15 +131,23 @@ impl Matcher {
 
     /// The choices made for this matcher, and its size.
     pub fn describe(&self) -> Description {
-        let engine_bytes = self.automaton.heap_bytes() + self.patterns.heap_bytes();
+        let engine_bytes = self.exact.heap_bytes() + self.patterns.heap_bytes();
+        let sampling = self
+            .prefilter
+            .as_ref()
+            .and_then(|prefilter| prefilter.sampling());
         Description {
-            engine: Engine::Ciac,
-            window: None,
-            step: None,
-            kernel: Kernel::Portable,
+            engine: self.exact.engine(),
+            window: sampling.map(|sampling| sampling.window),
+            step: sampling.map(|sampling| sampling.step),
+            kernel: self.kernel,
             patterns: self.patterns.len(),
             states: self.states,
-            bytes: engine_bytes,
+            bytes: engine_bytes
+                + self
+                    .prefilter
+                    .as_ref()
+                    .map_or(0, |prefilter| prefilter.bytes()),
             engine_bytes,
         }
     }

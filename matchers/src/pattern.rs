@@ -107,6 +107,17 @@ impl PatternSet {
         self.cases[id as usize]
     }
 
+    /// Whether `text` starts with a match of the pattern.
+    #[inline(always)]
+    pub(crate) fn starts(&self, id: u32, text: &[u8]) -> bool {
+        let pattern = self.bytes(id);
+        text.get(..pattern.len())
+            .is_some_and(|text| match self.case(id) {
+                Case::Sensitive => text == pattern,
+                Case::Insensitive => text.eq_ignore_ascii_case(pattern),
+            })
+    }
+
     pub(crate) fn heap_bytes(&self) -> usize {
         size_of_val(&*self.bytes) + size_of_val(&*self.starts) + size_of_val(&*self.cases)
     }

@@ -4,10 +4,7 @@
 //! only lead to the root or to a state whose edge carries that byte, so such states are numbered
 //! together and a cell holds only the rank among them. Most columns then need one byte a cell.
 
-use super::{Automaton, Outputs, ROOT, State, Trie, for_both_cases};
-
-/// Cells are read as four bytes and masked, whatever their width.
-const LOAD: usize = size_of::<u32>();
+use super::{Automaton, Outputs, ROOT, State, Trie, for_both_cases, packed};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Ciac {
@@ -39,10 +36,10 @@ fn lay_out(trie: &Trie) -> ([Column; 256], usize, usize) {
         .filter(|&(_, count)| count > 0)
     {
         let count = count + u32::from(trie.child(ROOT, label).is_none());
-        let width = (u32::BITS - (count - 1).leading_zeros()).div_ceil(8);
-        let mask = ((1u64 << (8 * width)) - 1) as u32;
+        let width = packed::width(count - 1);
+        let mask = packed::mask(width);
         columns[usize::from(label)] = Column { offset, mask, base };
-        offset += width;
+        offset += width as u32;
         base += count;
     }
     (columns, offset as usize, base as usize)
@@ -69,7 +66,7 @@ impl Ciac {
         let number = |state: State| numbers[state as usize];
 
         // A row of zeros acts as the root does, so the root's row and its copies are ready.
-        let mut rows = vec![0; states * stride + LOAD];
+        let mut rows = vec![0; states * stride + packed::PADDING.len()];
         for state in trie.states().skip(1) {
             let row = number(state) as usize * stride;
             let inherited = number(trie.failure(state)) as usize * stride;
@@ -95,10 +92,7 @@ impl Automaton for Ciac {
     fn next(&self, state: State, byte: u8) -> State {
         let column = &self.columns[usize::from(byte)];
         let at = state as usize * self.stride + column.offset as usize;
-        let cell = self.rows[at..at + LOAD]
-            .try_into()
-            .expect("the range is one load long");
-        column.base + (u32::from_le_bytes(cell) & column.mask)
+        column.base + packed::read(&self.rows, at, column.mask)
     }
 
     #[inline(always)]

@@ -1,11 +1,16 @@
 //! Aho-Corasick automata: one trie, several ways to store its transitions, one search loop.
 
 mod ciac;
+mod lulea;
 mod outputs;
+mod packed;
+mod sam;
 mod trie;
 
 pub(crate) use ciac::Ciac;
+pub(crate) use lulea::Lulea;
 use outputs::Outputs;
+pub(crate) use sam::Sam;
 pub(crate) use trie::Trie;
 
 use crate::{Report, pattern::PatternSet};

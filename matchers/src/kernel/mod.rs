@@ -1,5 +1,16 @@
 //! The instruction sets that searches are compiled for, and the choice among them at run time.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+#[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+mod neon;
+mod portable;
+mod simd;
+
+pub(crate) use simd::{BLOCK, ByteTable, Simd};
+
 use std::{fmt, str::FromStr};
 
 use crate::{UnknownName, error::by_name};
@@ -32,7 +43,7 @@ impl Kernel {
 
     /// Whether this processor can run the kernel.
     pub fn is_available(self) -> bool {
-        self == Self::Portable
+        Isa::new(self).is_some()
     }
 }
 
@@ -54,3 +65,46 @@ impl FromStr for Kernel {
         by_name(&Self::ALL, name)
     }
 }
+
+/// A kernel, with the proof that this processor can run it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Isa {
+    Portable(portable::Portable),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(avx2::Avx2),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(avx512::Avx512),
+    #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+    Neon(neon::Neon),
+}
+
+impl Isa {
+    pub(crate) fn new(kernel: Kernel) -> Option<Self> {
+        match kernel {
+            Kernel::Portable => Some(Self::Portable(portable::Portable)),
+            #[cfg(target_arch = "x86_64")]
+            Kernel::Avx2 => avx2::Avx2::detect().map(Self::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            Kernel::Avx512 => avx512::Avx512::detect().map(Self::Avx512),
+            #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+            Kernel::Neon => neon::Neon::detect().map(Self::Neon),
+            _ => None,
+        }
+    }
+}
+
+/// Evaluates `$body` with `$simd` bound to the [`Simd`] that `$isa` holds.
+macro_rules! with_simd {
+    ($isa:expr, |$simd:ident| $body:expr) => {
+        match $isa {
+            $crate::kernel::Isa::Portable($simd) => $body,
+            #[cfg(target_arch = "x86_64")]
+            $crate::kernel::Isa::Avx2($simd) => $body,
+            #[cfg(target_arch = "x86_64")]
+            $crate::kernel::Isa::Avx512($simd) => $body,
+            #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+            $crate::kernel::Isa::Neon($simd) => $body,
+        }
+    };
+}
+pub(crate) use with_simd;

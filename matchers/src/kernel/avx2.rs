@@ -1,0 +1,115 @@
+//! Thirty-two lanes, with look-ups by nibble.
+
+#![allow(unsafe_code)]
+
+use std::arch::x86_64::*;
+
+use super::simd::{ByteTable, Simd, padded};
+
+/// Only [`Self::detect`] makes one.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Avx2(());
+
+impl Avx2 {
+    pub(super) fn detect() -> Option<Self> {
+        let present = is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("lzcnt")
+            && is_x86_feature_detected!("popcnt");
+        present.then_some(Self(()))
+    }
+}
+
+impl Simd for Avx2 {
+    type Vector = __m256i;
+    type Table<'a> = [__m256i; 2];
+
+    const LANES: usize = 32;
+
+    fn by_nibbles(self) -> bool {
+        true
+    }
+
+    #[inline(always)]
+    fn enter<T>(self, work: impl FnOnce() -> T) -> T {
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+        fn compiled<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        // SAFETY: `detect` found each of these features.
+        unsafe { compiled(work) }
+    }
+
+    #[inline(always)]
+    fn splat(self, byte: u8) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { _mm256_set1_epi8(byte as i8) }
+    }
+
+    #[inline(always)]
+    fn load(self, bytes: &[u8]) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist, and the array is one vector long.
+        unsafe { _mm256_loadu_si256(padded::<32>(bytes).as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn store(self, vector: __m256i, bytes: &mut [u8]) {
+        let bytes = &mut bytes[..Self::LANES];
+        // SAFETY: `self` proves that the instructions exist, and the slice is one vector long.
+        unsafe { _mm256_storeu_si256(bytes.as_mut_ptr().cast(), vector) }
+    }
+
+    #[inline(always)]
+    fn and(self, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { _mm256_and_si256(a, b) }
+    }
+
+    #[inline(always)]
+    fn or(self, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { _mm256_or_si256(a, b) }
+    }
+
+    #[inline(always)]
+    fn shift_in(self, before: __m256i, vector: __m256i) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe {
+            _mm256_alignr_epi8::<15>(vector, _mm256_permute2x128_si256::<0x21>(before, vector))
+        }
+    }
+
+    #[inline(always)]
+    fn overlap(self, a: __m256i, b: __m256i) -> u64 {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe {
+            let disjoint = _mm256_cmpeq_epi8(self.and(a, b), self.splat(0));
+            u64::from(!_mm256_movemask_epi8(disjoint) as u32)
+        }
+    }
+
+    #[inline(always)]
+    fn table(self, table: &ByteTable) -> [__m256i; 2] {
+        let both = self.load(table.nibbles.as_flattened());
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe {
+            [
+                _mm256_permute4x64_epi64::<0x44>(both),
+                _mm256_permute4x64_epi64::<0xee>(both),
+            ]
+        }
+    }
+
+    #[inline(always)]
+    fn look_up(self, [low, high]: &[__m256i; 2], bytes: __m256i) -> __m256i {
+        let nibble = self.splat(0x0f);
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe {
+            self.and(
+                _mm256_shuffle_epi8(*low, self.and(bytes, nibble)),
+                _mm256_shuffle_epi8(*high, self.and(_mm256_srli_epi16::<4>(bytes), nibble)),
+            )
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! Sixteen lanes, with look-ups by nibble.
+
+#![allow(unsafe_code)]
+
+use std::arch::{aarch64::*, is_aarch64_feature_detected};
+
+use super::simd::{ByteTable, Simd, padded};
+
+/// Only [`Self::detect`] makes one.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Neon(());
+
+impl Neon {
+    pub(super) fn detect() -> Option<Self> {
+        let present = is_aarch64_feature_detected!("neon");
+        present.then_some(Self(()))
+    }
+}
+
+impl Simd for Neon {
+    type Vector = uint8x16_t;
+    type Table<'a> = [uint8x16_t; 2];
+
+    const LANES: usize = 16;
+
+    fn by_nibbles(self) -> bool {
+        true
+    }
+
+    #[inline(always)]
+    fn enter<T>(self, work: impl FnOnce() -> T) -> T {
+        #[target_feature(enable = "neon")]
+        fn compiled<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        // SAFETY: `detect` found each of these features.
+        unsafe { compiled(work) }
+    }
+
+    #[inline(always)]
+    fn splat(self, byte: u8) -> uint8x16_t {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { vdupq_n_u8(byte) }
+    }
+
+    #[inline(always)]
+    fn load(self, bytes: &[u8]) -> uint8x16_t {
+        // SAFETY: `self` proves that the instructions exist, and the array is one vector long.
+        unsafe { vld1q_u8(padded::<16>(bytes).as_ptr()) }
+    }
+
+    #[inline(always)]
+    fn store(self, vector: uint8x16_t, bytes: &mut [u8]) {
+        let bytes = &mut bytes[..Self::LANES];
+        // SAFETY: `self` proves that the instructions exist, and the slice is one vector long.
+        unsafe { vst1q_u8(bytes.as_mut_ptr(), vector) }
+    }
+
+    #[inline(always)]
+    fn and(self, a: uint8x16_t, b: uint8x16_t) -> uint8x16_t {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { vandq_u8(a, b) }
+    }
+
+    #[inline(always)]
+    fn or(self, a: uint8x16_t, b: uint8x16_t) -> uint8x16_t {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { vorrq_u8(a, b) }
+    }
+
+    #[inline(always)]
+    fn shift_in(self, before: uint8x16_t, vector: uint8x16_t) -> uint8x16_t {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { vextq_u8::<15>(before, vector) }
+    }
+
+    #[inline(always)]
+    fn overlap(self, a: uint8x16_t, b: uint8x16_t) -> u64 {
+        let weights = self.load([[1, 2, 4, 8, 16, 32, 64, 128]; 2].as_flattened());
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe {
+            let bits = self.and(vtstq_u8(a, b), weights);
+            // Interleaving the halves makes one sum across lanes give both bytes of the result.
+            let pairs = vzip1q_u8(bits, vextq_u8::<8>(bits, bits));
+            vaddvq_u16(vreinterpretq_u16_u8(pairs)).into()
+        }
+    }
+
+    #[inline(always)]
+    fn table(self, table: &ByteTable) -> [uint8x16_t; 2] {
+        [self.load(&table.nibbles[0]), self.load(&table.nibbles[1])]
+    }
+
+    #[inline(always)]
+    fn look_up(self, [low, high]: &[uint8x16_t; 2], bytes: uint8x16_t) -> uint8x16_t {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe {
+            self.and(
+                vqtbl1q_u8(*low, self.and(bytes, self.splat(0x0f))),
+                vqtbl1q_u8(*high, vshrq_n_u8::<4>(bytes)),
+            )
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Eight lanes in an ordinary register.
+
+use super::simd::{ByteTable, Simd, padded};
+
+const ONES: u64 = u64::from_le_bytes([1; 8]);
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Portable;
+
+impl Simd for Portable {
+    type Vector = u64;
+    type Table<'a> = &'a [u8; 256];
+
+    const LANES: usize = 8;
+
+    fn by_nibbles(self) -> bool {
+        false
+    }
+
+    #[inline(never)]
+    fn enter<T>(self, work: impl FnOnce() -> T) -> T {
+        work()
+    }
+
+    #[inline(always)]
+    fn splat(self, byte: u8) -> u64 {
+        ONES * u64::from(byte)
+    }
+
+    #[inline(always)]
+    fn load(self, bytes: &[u8]) -> u64 {
+        u64::from_le_bytes(padded(bytes))
+    }
+
+    #[inline(always)]
+    fn store(self, vector: u64, bytes: &mut [u8]) {
+        bytes[..Self::LANES].copy_from_slice(&vector.to_le_bytes());
+    }
+
+    #[inline(always)]
+    fn and(self, a: u64, b: u64) -> u64 {
+        a & b
+    }
+
+    #[inline(always)]
+    fn or(self, a: u64, b: u64) -> u64 {
+        a | b
+    }
+
+    #[inline(always)]
+    fn shift_in(self, before: u64, vector: u64) -> u64 {
+        before >> 56 | vector << 8
+    }
+
+    #[inline(always)]
+    fn overlap(self, a: u64, b: u64) -> u64 {
+        let (shared, low) = (a & b, ONES * 0x7f);
+        let tops = (((shared & low) + low) | shared) & !low;
+        // The product lines the lanes' top bits up in its last byte.
+        tops.wrapping_mul(0x0002_0408_1020_4081) >> 56
+    }
+
+    #[inline(always)]
+    fn table(self, table: &ByteTable) -> &[u8; 256] {
+        &table.bytes
+    }
+
+    #[inline(always)]
+    fn look_up(self, table: &&[u8; 256], bytes: u64) -> u64 {
+        let mut entries = 0;
+        for (lane, byte) in bytes.to_le_bytes().into_iter().enumerate() {
+            entries |= u64::from(table[usize::from(byte)]) << (8 * lane);
+        }
+        entries
+    }
+}

@@ -1,0 +1,178 @@
+//! Sorts patterns into tiers by length, and picks the anchors that stand for each pattern.
+
+use std::ops::Range;
+
+use super::{
+    buckets::Buckets,
+    sieve::{BUCKETS, SPAN},
+    text::Words,
+};
+use crate::{
+    pattern::PatternSet,
+    rarity::{self, Surprise},
+};
+
+/// Anchors end within this many bytes of their pattern's start.
+pub(super) const REACH: usize = 48;
+
+/// How a tier samples a text: a fingerprint of `window` bytes at every `step`th position.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Sampling {
+    pub(crate) window: usize,
+    pub(crate) step: usize,
+}
+
+impl Sampling {
+    /// The length of the shortest pattern that holds a sampled window wherever it lies.
+    pub(crate) fn shortest(self) -> usize {
+        self.window + self.step - 1
+    }
+}
+
+/// A window of a pattern, whose fingerprints stand for the pattern.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Anchor {
+    pub(super) pattern: u32,
+    /// The offset in the pattern just past the window.
+    pub(super) end: u8,
+}
+
+/// Patterns that are sampled alike.
+pub(super) struct TierPlan {
+    pub(super) sampling: Sampling,
+    pub(super) buckets: Range<usize>,
+    patterns: Vec<u32>,
+}
+
+/// Puts each pattern in the first tier that it is long enough for: the one asked for, then one with
+/// the sieve's own window, then one that takes any pattern.
+pub(super) fn tiers(patterns: &PatternSet, wanted: Sampling) -> Vec<TierPlan> {
+    let len = |id: u32| patterns.bytes(id).len();
+    let mut rest: Vec<u32> = patterns.ids().collect();
+    // Short patterns have the fewest anchors to choose from, so they choose first.
+    rest.sort_by_key(|&id| len(id));
+    let Some(&shortest) = rest.first() else {
+        return Vec::new();
+    };
+
+    let mut tiers = Vec::new();
+    for sampling in [
+        wanted,
+        Sampling {
+            window: SPAN,
+            step: 1,
+        },
+        Sampling {
+            window: len(shortest),
+            step: 1,
+        },
+    ] {
+        let patterns = rest.split_off(rest.partition_point(|&id| len(id) < sampling.shortest()));
+        if !patterns.is_empty() {
+            tiers.push(TierPlan {
+                sampling,
+                buckets: 0..0,
+                patterns,
+            });
+        }
+    }
+    share_buckets(&mut tiers);
+    tiers
+}
+
+/// Gives each tier a bucket, then each further bucket to the tier that is most crowded.
+fn share_buckets(tiers: &mut [TierPlan]) {
+    let mut shares = vec![1; tiers.len()];
+    for _ in tiers.len()..BUCKETS {
+        let crowding = |index: &usize| {
+            let (tier, share) = (&tiers[*index], shares[*index]);
+            // An anchor shorter than the sieve leaves it less to go by.
+            let weight = if tier.sampling.window < SPAN { 64 } else { 1 };
+            if tier.patterns.len() > share {
+                weight * tier.patterns.len() / (share * share * share) + 1
+            } else {
+                0
+            }
+        };
+        let neediest = (0..tiers.len())
+            .max_by_key(crowding)
+            .expect("there is a tier");
+        shares[neediest] += 1;
+    }
+    let mut first = 0;
+    for (tier, share) in tiers.iter_mut().zip(shares) {
+        tier.buckets = first..first + share;
+        first += share;
+    }
+}
+
+// What a position costs when it gets to a later stage, in units of one that only passes the sieve.
+const WIDE_COST: f32 = 4.0;
+const CONFIRM_COST: f32 = 32.0;
+/// The cost of each other anchor with the same window, whose wide fingerprint is then cut to fit both.
+const SHARING_COST: f32 = 1e-5;
+
+impl TierPlan {
+    /// Picks each pattern's cheapest anchors, one for each phase of the step, and adds them to the sieve.
+    pub(super) fn pick_anchors(&self, patterns: &PatternSet, sieve: &mut Buckets) -> Vec<Anchor> {
+        let Sampling { window, step } = self.sampling;
+        let mut anchors = Vec::with_capacity(self.patterns.len() * step);
+        let mut sharers = vec![0u8; (8 * anchors.capacity()).next_power_of_two()];
+        let slot_bits = sharers.len().ilog2();
+        let (mut surprises, mut choices) = (Vec::new(), Vec::new());
+        for &pattern in &self.patterns {
+            let (bytes, case) = (patterns.bytes(pattern), patterns.case(pattern));
+            surprises.clear();
+            surprises.extend(rarity::surprises(bytes, case).take(REACH + 8));
+            let mut spare = [0; 8];
+            let words = Words::new(bytes, &mut spare);
+            let slot =
+                |end| (super::fingerprint::narrow(words, end, window) >> (64 - slot_bits)) as usize;
+
+            for first in window..window + step {
+                choices.clear();
+                choices.extend((first..=bytes.len().min(REACH)).step_by(step).map(|end| {
+                    (
+                        traffic_cost(&surprises, end, window)
+                            + SHARING_COST * f32::from(sharers[slot(end)]),
+                        end,
+                    )
+                }));
+                choices.sort_unstable_by_key(|&(cost, _)| cost.to_bits());
+
+                let mut best = (f32::MAX, first, self.buckets.start);
+                for &(cost, end) in &choices {
+                    if cost >= best.0 {
+                        break;
+                    }
+                    let (bucket, growth) = sieve.cheapest(&bytes[..end], case, &self.buckets);
+                    if cost + growth < best.0 {
+                        best = (cost + growth, end, bucket);
+                    }
+                }
+                let (_, end, bucket) = best;
+                sieve.add(&bytes[..end], case, bucket);
+                sharers[slot(end)] = sharers[slot(end)].saturating_add(1);
+                anchors.push(Anchor {
+                    pattern,
+                    end: end as u8,
+                });
+            }
+        }
+        anchors
+    }
+}
+
+/// The work that ordinary traffic causes past the sieve, for the window that ends at `end`.
+fn traffic_cost(surprises: &[Surprise], end: usize, window: usize) -> f32 {
+    let chance = |start: usize, end: usize| {
+        let first = (start + SPAN).min(end);
+        let rest: u32 = surprises[first..end]
+            .iter()
+            .map(|surprise| surprise.byte)
+            .sum();
+        rarity::probability(surprises[first - 1].gram + rest)
+    };
+    WIDE_COST * chance(end - window, end)
+        + CONFIRM_COST * chance(end.saturating_sub(8), surprises.len().min(end + 8))
+}

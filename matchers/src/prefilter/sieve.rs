@@ -1,0 +1,155 @@
+//! The first stage: which positions could end an anchor, judged in vector registers.
+//!
+//! Anchors are dealt into eight buckets. A bucket keeps, for each of an anchor's last four bytes,
+//! the set of values that its anchors have there. A position passes if, for some bucket, each of the
+//! four bytes that end there is in its set.
+
+use crate::kernel::{BLOCK, ByteTable, Simd};
+
+/// The bytes that the sieve looks at.
+pub(super) const SPAN: usize = 4;
+pub(super) const BUCKETS: usize = u8::BITS as usize;
+/// The bytes sifted at once: as many blocks as a `u64` can mark.
+pub(super) const CHUNK: usize = BLOCK * u64::BITS as usize;
+
+#[derive(Clone, Debug)]
+pub(super) struct Sieve {
+    /// The buckets that allow each value, for each of the four bytes.
+    tables: [ByteTable; SPAN],
+    /// The buckets with an anchor of under four bytes, which may lie at the very start of a text.
+    open: u8,
+}
+
+/// The buckets that passed each position of a chunk.
+#[derive(Clone, Debug)]
+#[repr(align(64))]
+pub(super) struct Grades([[u8; BLOCK]; CHUNK / BLOCK]);
+
+/// What passed in a chunk.
+#[derive(Clone, Copy)]
+pub(super) struct Sifted<S: Simd> {
+    /// One bit for each block in which anything did.
+    pub(super) blocks: u64,
+    /// The union of all vectors of grades.
+    union: S::Vector,
+}
+
+impl Sieve {
+    pub(super) fn new(tables: [[u8; 256]; SPAN], open: u8) -> Self {
+        Self {
+            tables: tables.map(ByteTable::new),
+            open,
+        }
+    }
+
+    /// Grades the positions from `start` to the end of `text`, which are at most a chunk.
+    #[inline(always)]
+    pub(super) fn sift<S: Simd>(
+        &self,
+        simd: S,
+        text: &[u8],
+        start: usize,
+        grades: &mut Grades,
+    ) -> Sifted<S> {
+        let [a, b, c, d] = &self.tables;
+        let mut pass = Pass {
+            simd,
+            tables: [simd.table(a), simd.table(b), simd.table(c), simd.table(d)],
+            carried: [simd.splat(self.open); SPAN - 1],
+        };
+        if start > 0 {
+            pass.grade(simd.load(&text[start - S::LANES..]));
+        }
+
+        let any = simd.splat(u8::MAX);
+        let mut sifted = Sifted {
+            blocks: 0,
+            union: simd.splat(0),
+        };
+        let (whole, tail) = text[start..].as_chunks::<BLOCK>();
+        for (index, (block, grades)) in whole.iter().zip(&mut grades.0).enumerate() {
+            let mut union = simd.splat(0);
+            for lane in (0..BLOCK).step_by(S::LANES) {
+                let graded = pass.grade(simd.load(&block[lane..]));
+                simd.store(graded, &mut grades[lane..]);
+                union = simd.or(union, graded);
+            }
+            sifted.add(simd, index, union, any);
+        }
+        if !tail.is_empty() {
+            let grades = &mut grades.0[whole.len()];
+            let mut union = simd.splat(0);
+            for lane in (0..BLOCK).step_by(S::LANES) {
+                let mut graded = simd.splat(0);
+                if lane < tail.len() {
+                    let inside = simd.load(&INSIDE[BLOCK - (tail.len() - lane)..]);
+                    graded = simd.and(pass.grade(simd.load(&tail[lane..])), inside);
+                }
+                simd.store(graded, &mut grades[lane..]);
+                union = simd.or(union, graded);
+            }
+            sifted.add(simd, whole.len(), union, any);
+        }
+        sifted
+    }
+}
+
+/// Loaded from `n` bytes before its middle, a mask of the first `n` lanes.
+static INSIDE: [u8; 2 * BLOCK] = {
+    let mut mask = [0; 2 * BLOCK];
+    mask.split_at_mut(BLOCK)
+        .0
+        .copy_from_slice(&[u8::MAX; BLOCK]);
+    mask
+};
+
+/// The sieve in registers, part of the way through a text.
+struct Pass<'a, S: Simd> {
+    simd: S,
+    tables: [S::Table<'a>; SPAN],
+    /// The previous vector's buckets after one, two and three bytes.
+    carried: [S::Vector; SPAN - 1],
+}
+
+impl<S: Simd> Pass<'_, S> {
+    #[inline(always)]
+    fn grade(&mut self, bytes: S::Vector) -> S::Vector {
+        let simd = self.simd;
+        let mut buckets = simd.look_up(&self.tables[0], bytes);
+        for (table, carried) in self.tables[1..].iter().zip(&mut self.carried) {
+            let so_far = simd.shift_in(std::mem::replace(carried, buckets), buckets);
+            buckets = simd.and(so_far, simd.look_up(table, bytes));
+        }
+        buckets
+    }
+}
+
+impl<S: Simd> Sifted<S> {
+    #[inline(always)]
+    fn add(&mut self, simd: S, block: usize, grades: S::Vector, any: S::Vector) {
+        self.blocks |= u64::from(simd.overlap(grades, any) != 0) << block;
+        self.union = simd.or(self.union, grades);
+    }
+
+    /// Whether any of `buckets` passed anything.
+    #[inline(always)]
+    pub(super) fn touches(&self, simd: S, buckets: u8) -> bool {
+        simd.overlap(self.union, simd.splat(buckets)) != 0
+    }
+}
+
+impl Grades {
+    pub(super) fn new() -> Self {
+        Self([[0; BLOCK]; CHUNK / BLOCK])
+    }
+
+    /// One bit for each position of a block that any of `buckets` passed.
+    #[inline(always)]
+    pub(super) fn passed<S: Simd>(&self, simd: S, block: usize, buckets: u8) -> u64 {
+        let mut bits = 0;
+        for lane in (0..BLOCK).step_by(S::LANES) {
+            bits |= simd.overlap(simd.load(&self.0[block][lane..]), simd.splat(buckets)) << lane;
+        }
+        bits
+    }
+}
