@@ -68,6 +68,17 @@ pub struct Rss<'a> {
     pub queues: &'a [u16],
 }
 
+/// A port that has just started, and its queues.
+#[derive(Debug)]
+pub struct Started {
+    /// The port.
+    pub port: Arc<Port>,
+    /// Its receive queues, in order.
+    pub rx: Vec<RxQueue>,
+    /// Its transmit queues, in order.
+    pub tx: Vec<TxQueue>,
+}
+
 impl Device {
     /// Claims the device with this name: a full PCI address, or a vdev's name.
     pub fn claim(_: Eal, name: &str) -> Result<Self, Error> {
@@ -116,11 +127,8 @@ impl Device {
         &self.capabilities
     }
 
-    /// Starts it in promiscuous mode, and returns the port and its queues.
-    pub fn start(
-        self,
-        settings: &PortSettings<'_>,
-    ) -> Result<(Arc<Port>, Vec<RxQueue>, Vec<TxQueue>), Error> {
+    /// Starts it in promiscuous mode.
+    pub fn start(self, settings: &PortSettings<'_>) -> Result<Started, Error> {
         self.bring_up(settings)?;
         let port = Arc::new(self.port);
         let rx = (0..settings.rx_queues).map(|index| RxQueue {
@@ -132,7 +140,7 @@ impl Device {
             index,
         });
         let (rx, tx) = (rx.collect(), tx.collect());
-        Ok((port, rx, tx))
+        Ok(Started { port, rx, tx })
     }
 
     fn bring_up(&self, settings: &PortSettings<'_>) -> Result<(), Error> {

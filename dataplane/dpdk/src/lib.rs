@@ -20,7 +20,7 @@ mod queue;
 mod testing;
 
 pub use batch::{BURST, Batch};
-pub use device::{Capabilities, Device, PortSettings, Rss};
+pub use device::{Capabilities, Device, PortSettings, Rss, Started};
 pub use eal::{Eal, Lcore};
 pub use error::Error;
 pub use kernel::{interface_exists, prefer_numa_node};

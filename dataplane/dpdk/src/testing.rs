@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use crate::{BURST, Batch, Device, Eal, Mempool, Placement, PortSettings};
+use crate::{BURST, Batch, Device, Eal, Mempool, Placement, PortSettings, Started};
 
 static EAL: LazyLock<Eal> = LazyLock::new(|| {
     let arguments = "--no-huge --iova-mode=va -m 128 --no-pci --no-shconf --no-telemetry";
@@ -47,7 +47,7 @@ fn a_short_send_leaves_the_rest_in_order() {
     let pool = pool(2000);
     EAL.probe("net_ring_loop").unwrap();
     let device = Device::claim(*EAL, "net_ring_loop").unwrap();
-    let (_port, mut rx, mut tx) = device.start(&settings(pool)).unwrap();
+    let Started { mut rx, mut tx, .. } = device.start(&settings(pool)).unwrap();
 
     let mut numbers = 0_u32..;
     let mut unsent = Batch::default();

@@ -1,0 +1,159 @@
+//! All that the workers share with each other and with the control threads.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Duration;
+
+use baleen_dpdk::Batch;
+use baleen_inspect::{Event, Tables, Timestamp};
+use crossbeam::atomic::AtomicCell;
+use crossbeam::queue::{ArrayQueue, SegQueue};
+use crossbeam::utils::CachePadded;
+
+use crate::clock::Clock;
+use crate::report::Report;
+
+/// A worker that has not come round its loop for this long is stalled.
+const STALL: Duration = Duration::from_secs(2);
+
+/// The parcels that each ring between workers holds.
+pub(crate) const RING_PARCELS: usize = 64;
+
+pub(crate) struct Crew {
+    pub(crate) clock: Clock,
+    /// One for each worker.
+    pub(crate) mailboxes: Box<[Mailbox]>,
+    /// For each port, whether its link was up when the monitor last looked.
+    pub(crate) links: Box<[AtomicBool]>,
+    pub(crate) stopping: AtomicBool,
+}
+
+/// One worker's connections to the rest of the process.
+///
+/// Whatever has an owner moves through crossbeam's queues, which order the memory behind it. The
+/// plain atomics stand alone, so they are relaxed.
+pub(crate) struct Mailbox {
+    /// Tables that the worker should take.
+    pub(crate) offered: ArrayQueue<Generation>,
+    /// Tables that it is done with, each under the number of those that took their place.
+    pub(crate) retired: SegQueue<Generation>,
+    /// The number of the last request for a report.
+    pub(crate) asked: AtomicU64,
+    pub(crate) reports: SegQueue<Report>,
+    pub(crate) events: ArrayQueue<Event>,
+    /// Frames of this worker's flows, which another received.
+    pub(crate) to_inspect: ArrayQueue<Parcel>,
+    /// Frames from workers that have no transmit queue on the port.
+    pub(crate) to_send: ArrayQueue<Parcel>,
+    pub(crate) phase: AtomicCell<Phase>,
+    heartbeat: CachePadded<AtomicU64>,
+}
+
+/// One worker's copy of the tables.
+pub(crate) struct Generation {
+    pub(crate) number: u64,
+    pub(crate) tables: Box<Tables>,
+}
+
+/// Frames on their way from one worker to another.
+pub(crate) struct Parcel {
+    pub(crate) errand: Errand,
+    /// The port that the frames came in on if they are to be inspected, or else must leave by.
+    pub(crate) port: usize,
+    pub(crate) arrived: Timestamp,
+    pub(crate) frames: Batch,
+}
+
+impl Parcel {
+    /// Leaves `frames` empty.
+    pub(crate) fn take(
+        errand: Errand,
+        port: usize,
+        arrived: Timestamp,
+        frames: &mut Batch,
+    ) -> Self {
+        Self {
+            errand,
+            port,
+            arrived,
+            frames: std::mem::take(frames),
+        }
+    }
+}
+
+/// What is to be done with some frames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Errand {
+    Inspect,
+    Forward,
+    /// Send them, but count them as our own.
+    Reply,
+}
+
+/// How far a worker has got with stopping.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Phase {
+    Running,
+    /// It will hand over no more frames to inspect.
+    DoneReceiving,
+    /// Nor any to send.
+    DoneInspecting,
+}
+
+const _: () = assert!(AtomicCell::<Phase>::is_lock_free());
+
+impl Crew {
+    pub(crate) fn new(workers: usize, ports: usize, event_capacity: usize) -> Self {
+        let clock = Clock::start();
+        let mailbox = |_| Mailbox {
+            offered: ArrayQueue::new(1),
+            retired: SegQueue::new(),
+            asked: AtomicU64::new(0),
+            reports: SegQueue::new(),
+            events: ArrayQueue::new(event_capacity.max(1) + 1),
+            to_inspect: ArrayQueue::new(RING_PARCELS),
+            to_send: ArrayQueue::new(RING_PARCELS),
+            phase: AtomicCell::new(Phase::Running),
+            heartbeat: AtomicU64::new(clock.now().as_nanos()).into(),
+        };
+        Self {
+            clock,
+            mailboxes: (0..workers).map(mailbox).collect(),
+            links: (0..ports).map(|_| AtomicBool::new(true)).collect(),
+            stopping: AtomicBool::new(false),
+        }
+    }
+
+    pub(crate) fn is_stopping(&self) -> bool {
+        self.stopping.load(Ordering::Relaxed)
+    }
+
+    /// The first worker that is stalled.
+    pub(crate) fn stalled_worker(&self) -> Option<usize> {
+        let now = self.clock.now();
+        (self.mailboxes.iter()).position(|mailbox| mailbox.is_stalled(now))
+    }
+}
+
+impl Mailbox {
+    pub(crate) fn beat(&self, now: Timestamp) {
+        self.heartbeat.store(now.as_nanos(), Ordering::Relaxed);
+    }
+
+    /// The time since the worker last came round its loop.
+    pub(crate) fn silence(&self, now: Timestamp) -> Duration {
+        now.since(Timestamp::from_nanos(
+            self.heartbeat.load(Ordering::Relaxed),
+        ))
+    }
+
+    pub(crate) fn is_stalled(&self, now: Timestamp) -> bool {
+        self.silence(now) > STALL
+    }
+
+    /// Queues an event, or returns false if the reader is too far behind.
+    pub(crate) fn post(&self, event: Event) -> bool {
+        // One slot stays empty. A push into the slot that the reader is still emptying would spin
+        // until it had, and the reader may be off its core.
+        self.events.len() + 1 < self.events.capacity() && self.events.push(event).is_ok()
+    }
+}

@@ -1,0 +1,54 @@
+//! Giving up root.
+
+use std::ffi::CString;
+
+use nix::unistd::{self, Gid, Uid};
+
+use crate::error::StartError;
+
+/// An account of this system.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct User {
+    name: String,
+    /// Its user id.
+    pub uid: u32,
+    /// The id of its primary group.
+    pub gid: u32,
+}
+
+impl User {
+    /// Finds the account with this name.
+    pub fn lookup(name: &str) -> Result<Self, StartError> {
+        match unistd::User::from_name(name) {
+            Ok(Some(user)) => Ok(Self {
+                name: user.name,
+                uid: user.uid.as_raw(),
+                gid: user.gid.as_raw(),
+            }),
+            Ok(None) | Err(_) => Err(StartError::new(
+                format_args!("dataplane.user: there is no user {name:?}"),
+                "Make it with `useradd --system`, or name another",
+            )),
+        }
+    }
+
+    /// Makes every thread this user, with its groups and no others, and no way back.
+    pub(super) fn assume(&self) -> Result<(), StartError> {
+        let (uid, gid) = (Uid::from_raw(self.uid), Gid::from_raw(self.gid));
+        if Uid::current() == uid && Uid::effective() == uid {
+            return Ok(());
+        }
+        let name = CString::new(self.name.as_str()).unwrap_or_default();
+        unistd::initgroups(&name, gid)
+            .and_then(|()| unistd::setresgid(gid, gid, gid))
+            .and_then(|()| unistd::setresuid(uid, uid, uid))
+            .map_err(|error| {
+                StartError::new(
+                    format_args!("cannot become user {}: {}", self.name, error.desc()),
+                    "Start baleen as root, or leave dataplane.user out",
+                )
+            })?;
+        tracing::info!("running as user {}", self.name);
+        Ok(())
+    }
+}
