@@ -10,6 +10,7 @@ mod threshold;
 
 use std::{fmt, path::Path, sync::Arc};
 
+use crate::report::printable_path;
 pub use buffer::{AppProtocol, Buffer, Direction};
 pub use comparison::{BitMode, BitTest, Comparison, Relation};
 pub use condition::{
@@ -207,6 +208,6 @@ pub struct Origin {
 
 impl fmt::Display for Origin {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.file.display(), self.line)
+        write!(f, "{}:{}", printable_path(&self.file), self.line)
     }
 }

@@ -3,6 +3,7 @@
 use std::{fmt, path::PathBuf};
 
 use super::{Origin, Rule};
+use crate::{Unreadable, printable};
 
 /// The rules that loaded, and an account of those that did not.
 #[derive(Clone, Debug, Default)]
@@ -13,7 +14,9 @@ pub struct RuleSet {
     pub skipped: Vec<Skipped>,
     /// How many rules `rules.disable` left out.
     pub disabled: usize,
-    /// The rule files that were read.
+    /// The files and folders that could not be read.
+    pub unreadable: Vec<Unreadable>,
+    /// The rule files that were found.
     pub files: Vec<PathBuf>,
     /// What the operator should hear of but that stops nothing, safe for a terminal.
     pub warnings: Vec<String>,
@@ -69,7 +72,7 @@ impl Skipped {
             column: 1,
             sid: Some(rule.info.sid),
             kind,
-            reason: reason.to_owned(),
+            reason: printable(reason).to_string(),
             excerpt: String::new(),
             fingerprint: rule.fingerprint,
         }

@@ -1,11 +1,11 @@
 //! Ports and cores.
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::Switch;
 
 /// The `[dataplane]` section.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct DataplaneConfig {
     /// Whether baleen forwards or only listens.
@@ -51,7 +51,7 @@ impl Default for DataplaneConfig {
 }
 
 /// Whether baleen forwards or only listens.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Mode {
     /// Each port forwards to its partner, and drops take effect.
@@ -62,7 +62,7 @@ pub enum Mode {
 }
 
 /// How both directions of a flow reach the same worker.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Steering {
     /// Symmetric RSS where the driver offers it, and otherwise software.

@@ -1,11 +1,11 @@
 //! How traffic is decoded, tracked and parsed.
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::{Size, Switch};
 
 /// The `[decode]` section.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct DecodeConfig {
     /// Whether to verify checksums; `auto` does, except in a capture taken with offload on.
@@ -13,7 +13,7 @@ pub struct DecodeConfig {
 }
 
 /// The `[flow]` section: the seconds of silence after which a flow is forgotten.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct FlowConfig {
     /// A TCP connection whose handshake has not finished.
@@ -44,7 +44,7 @@ impl Default for FlowConfig {
 }
 
 /// The `[stream]` section.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct StreamConfig {
     /// Whether to pick up connections that began before baleen did.
@@ -63,7 +63,7 @@ impl Default for StreamConfig {
 }
 
 /// The `[http]` section.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct HttpConfig {
     /// How much of a request's body is inspected; 0 is all of it.

@@ -1,11 +1,11 @@
 //! Caps on memory and work.
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::Size;
 
 /// The `[limits]` section. Caps on flows and memory are for each worker.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct LimitsConfig {
     /// What happens to traffic that cannot be inspected.
@@ -57,7 +57,7 @@ impl Default for LimitsConfig {
 }
 
 /// What happens to traffic that cannot be inspected.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum FailurePolicy {
     /// It is forwarded.

@@ -1,11 +1,11 @@
 //! The multi-pattern search.
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::Size;
 
 /// The `[matcher]` section.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct MatcherConfig {
     /// The automaton.
@@ -27,7 +27,7 @@ impl Default for MatcherConfig {
 }
 
 /// The `[prefilter]` section.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct PrefilterConfig {
     /// Whether the prefilter runs ahead of the automata.
@@ -49,7 +49,7 @@ impl Default for PrefilterConfig {
 }
 
 /// A multi-pattern automaton.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum MatcherEngine {
     /// The best for each group of rules.
@@ -66,7 +66,7 @@ pub enum MatcherEngine {
 }
 
 /// A set of vector instructions.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum KernelChoice {
     /// The best that the processor has.

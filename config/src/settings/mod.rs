@@ -3,13 +3,15 @@
 mod dataplane;
 mod inspection;
 mod limits;
+mod load;
 mod matcher;
 mod output;
 mod rules;
+mod validate;
 mod values;
 mod vars;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 pub use dataplane::{DataplaneConfig, Mode, Steering};
 pub use inspection::{DecodeConfig, FlowConfig, HttpConfig, StreamConfig};
@@ -21,7 +23,7 @@ pub use values::{Size, Switch};
 pub use vars::Vars;
 
 /// The whole configuration.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
     /// Which rules to load.

@@ -2,13 +2,13 @@
 
 use std::{fmt, ops::RangeInclusive, path::PathBuf};
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::values::Scalar;
 use crate::RuleInfo;
 
 /// The `[rules]` section.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct RulesConfig {
     /// Rule files, and folders of `*.rules`.
@@ -26,8 +26,8 @@ pub struct RulesConfig {
 }
 
 /// A choice of rules: `2001`, `"2001-2099"`, `"3:2001"` with a gid, or a class's name.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
-#[serde(try_from = "Scalar")]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(try_from = "Scalar", into = "String")]
 pub enum Selector {
     /// The rules with these ids.
     Sids {
@@ -43,14 +43,17 @@ pub enum Selector {
 impl Selector {
     pub(crate) fn selects(&self, rule: &RuleInfo) -> bool {
         match self {
-            Self::Sids { gid, sids } => {
-                sids.contains(&rule.sid) && gid.is_none_or(|gid| gid == rule.gid)
-            }
+            Self::Sids { .. } => self.selects_id(rule.gid, rule.sid),
             Self::Class(name) => rule
                 .class
                 .as_ref()
                 .is_some_and(|class| *class.name == **name),
         }
+    }
+
+    pub(crate) fn selects_id(&self, gid: u32, sid: u32) -> bool {
+        matches!(self, Self::Sids { gid: group, sids }
+            if sids.contains(&sid) && group.is_none_or(|group| group == gid))
     }
 
     fn parse_sids(text: &str) -> Option<Self> {
@@ -73,6 +76,12 @@ impl TryFrom<Scalar> for Selector {
             return Ok(Self::Class(text.to_ascii_lowercase()));
         }
         Self::parse_sids(&text).ok_or("expected a sid, a range such as \"2001-2099\", or a class")
+    }
+}
+
+impl From<Selector> for String {
+    fn from(selector: Selector) -> Self {
+        selector.to_string()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Deserializer, de};
+use serde::{Deserialize, Deserializer, Serialize, de};
 
 /// A string, whole number or boolean, as text: for keys that take more than one of them.
 pub(crate) struct Scalar(pub(crate) String);
@@ -36,7 +36,7 @@ impl<'de> Deserialize<'de> for Scalar {
 }
 
 /// A number of bytes, written as `1048576` or `"1mb"`. Units are powers of 1,024.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
 #[serde(try_from = "Scalar")]
 pub struct Size(pub usize);
 
@@ -85,15 +85,18 @@ impl TryFrom<Scalar> for Size {
 }
 
 /// A setting written as `true`, `false` or `"auto"`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(try_from = "Scalar")]
 pub enum Switch {
     /// baleen decides, and says what it chose.
     #[default]
+    #[serde(rename = "auto")]
     Auto,
     /// `true`.
+    #[serde(rename = "true")]
     On,
     /// `false`.
+    #[serde(rename = "false")]
     Off,
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::values::Scalar;
 
@@ -27,13 +27,17 @@ const DEFAULTS: [(&str, &str); 16] = [
 ];
 
 /// The `[vars]` section: addresses and ports by name, in the syntax of a rule's header.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Vars(BTreeMap<String, String>);
 
 impl Vars {
     /// The text of `$name`.
     pub fn get(&self, name: &str) -> Option<&str> {
         self.0.get(name).map(String::as_str)
+    }
+
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
     }
 
     /// Defines or replaces `$name`.

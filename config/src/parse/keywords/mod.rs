@@ -1,0 +1,281 @@
+//! The table of keywords. A new one is a function in its family's file and a line here.
+
+mod buffers;
+mod bytes;
+mod content;
+mod flow;
+mod info;
+mod packet;
+mod pcre;
+mod state;
+pub(super) mod threshold;
+
+use std::sync::LazyLock;
+
+use Dialect::{Classic, Snort3};
+use Meaning::{Flag, Ignored, Modifier, ModifierOrSticky, Number, Step, Sticky, Transforms, Value};
+use foldhash::HashMap;
+
+use super::{Dialect, Draft, Fault, Parsed};
+use crate::{
+    Buffer, Field, Transform,
+    report::{nearest, quoted, suggestion},
+};
+
+/// What a keyword does to the rule.
+#[derive(Clone, Copy)]
+pub(super) enum Meaning {
+    /// Adds a test of a buffer, given its value.
+    Step(fn(&mut Draft<'_>, &str) -> Parsed),
+    /// Does anything else with its value.
+    Value(fn(&mut Draft<'_>, &str) -> Parsed),
+    /// Takes no value.
+    Flag(fn(&mut Draft<'_>) -> Parsed),
+    /// Tests a number of the packet.
+    Number(Field),
+    /// Selects the buffer for the steps after it.
+    Sticky(Buffer),
+    /// Moves the content before it to a buffer.
+    Modifier(Buffer),
+    /// Sticky in Snort 3, and a modifier elsewhere.
+    ModifierOrSticky(Buffer),
+    /// Transforms the sticky buffer.
+    Transforms(Transform),
+    /// Has no bearing on what matches or on the alert.
+    Ignored,
+}
+
+type Table = &'static [(&'static str, Meaning)];
+
+/// The keywords besides each buffer's own, by the dialect that alone has them.
+#[rustfmt::skip]
+const TABLES: [(Option<Dialect>, Table); 3] = [
+    (None, &[
+        ("msg", Value(info::msg)),
+        ("sid", Value(info::sid)),
+        ("gid", Value(info::gid)),
+        ("rev", Value(info::rev)),
+        ("classtype", Value(info::classtype)),
+        ("priority", Value(info::priority)),
+        ("metadata", Value(info::metadata)),
+        ("target", Value(info::target)),
+        ("reference", Ignored),
+        ("tag", Ignored),
+        ("noalert", Flag(info::noalert)),
+        ("content", Step(content::content)),
+        ("pcre", Step(pcre::pcre)),
+        ("isdataat", Step(buffers::isdataat)),
+        ("byte_test", Step(bytes::byte_test)),
+        ("byte_jump", Step(bytes::byte_jump)),
+        ("byte_extract", Step(bytes::byte_extract)),
+        ("byte_math", Step(bytes::byte_math)),
+        ("base64_decode", Step(buffers::base64_decode)),
+        ("base64_data", Flag(|draft| draft.sections.select_decoded())),
+        ("pkt_data", Sticky(Buffer::Payload)),
+        ("file_data", Sticky(Buffer::FileData)),
+        ("http_method", ModifierOrSticky(Buffer::HttpMethod)),
+        ("http_uri", ModifierOrSticky(Buffer::HttpUri)),
+        ("http_raw_uri", ModifierOrSticky(Buffer::HttpUriRaw)),
+        ("http_header", ModifierOrSticky(Buffer::HttpHeader)),
+        ("http_raw_header", ModifierOrSticky(Buffer::HttpHeaderRaw)),
+        ("http_cookie", ModifierOrSticky(Buffer::HttpCookie)),
+        ("http_raw_cookie", ModifierOrSticky(Buffer::HttpCookie)),
+        ("http_client_body", ModifierOrSticky(Buffer::HttpRequestBody)),
+        ("http_stat_code", ModifierOrSticky(Buffer::HttpStatusCode)),
+        ("http_stat_msg", ModifierOrSticky(Buffer::HttpStatusMessage)),
+        ("flow", Value(flow::flow)),
+        ("stream_size", Value(flow::stream_size)),
+        ("flowbits", Value(state::flowbits)),
+        ("detection_filter", Value(threshold::detection_filter)),
+        ("dsize", Number(Field::PayloadSize)),
+        ("ttl", Number(Field::Ttl)),
+        ("tos", Value(packet::tos)),
+        ("id", Number(Field::IpId)),
+        ("ip_proto", Value(packet::ip_proto)),
+        ("fragbits", Value(packet::fragbits)),
+        ("fragoffset", Number(Field::FragmentOffset)),
+        ("sameip", Flag(packet::sameip)),
+        ("flags", Value(packet::flags)),
+        ("seq", Number(Field::TcpSequence)),
+        ("ack", Number(Field::TcpAcknowledgement)),
+        ("window", Number(Field::TcpWindow)),
+        ("itype", Number(Field::IcmpType)),
+        ("icode", Number(Field::IcmpCode)),
+        ("icmp_id", Number(Field::IcmpId)),
+        ("icmp_seq", Number(Field::IcmpSequence)),
+    ]),
+    (Some(Classic), &[
+        ("uricontent", Step(content::uricontent)),
+        ("nocase", Flag(content::nocase)),
+        ("rawbytes", Flag(content::rawbytes)),
+        ("offset", Value(content::offset)),
+        ("depth", Value(content::depth)),
+        ("distance", Value(content::distance)),
+        ("within", Value(content::within)),
+        ("startswith", Flag(content::startswith)),
+        ("endswith", Flag(content::endswith)),
+        ("fast_pattern", Value(content::fast_pattern)),
+        ("prefilter", Ignored),
+        ("bsize", Step(buffers::bsize)),
+        ("urilen", Step(buffers::urilen)),
+        ("dotprefix", Transforms(Transform::DotPrefix)),
+        ("to_lowercase", Transforms(Transform::ToLowercase)),
+        ("to_uppercase", Transforms(Transform::ToUppercase)),
+        ("strip_whitespace", Transforms(Transform::StripWhitespace)),
+        ("compress_whitespace", Transforms(Transform::CompressWhitespace)),
+        ("url_decode", Transforms(Transform::UrlDecode)),
+        ("header_lowercase", Transforms(Transform::HeaderLowercase)),
+        ("http.response_body", Flag(buffers::response_body)),
+        ("http_server_body", Flag(buffers::server_body)),
+        ("http_host", Modifier(Buffer::HttpHost)),
+        ("http_raw_host", Modifier(Buffer::HttpHostRaw)),
+        ("http_user_agent", Modifier(Buffer::HttpUserAgent)),
+        ("http_request_line", Sticky(Buffer::HttpRequestLine)),
+        ("http_response_line", Sticky(Buffer::HttpResponseLine)),
+        ("http_protocol", Sticky(Buffer::HttpProtocol)),
+        ("http_start", Sticky(Buffer::HttpStart)),
+        ("http_referer", Sticky(Buffer::HttpReferer)),
+        ("http_header_names", Sticky(Buffer::HttpHeaderNames)),
+        ("http_accept", Sticky(Buffer::HttpAccept)),
+        ("http_accept_enc", Sticky(Buffer::HttpAcceptEncoding)),
+        ("http_accept_lang", Sticky(Buffer::HttpAcceptLanguage)),
+        ("http_connection", Sticky(Buffer::HttpConnection)),
+        ("http_content_type", Sticky(Buffer::HttpContentType)),
+        ("http_content_len", Sticky(Buffer::HttpContentLength)),
+        ("dns_query", Sticky(Buffer::DnsQuery)),
+        ("tls_sni", Sticky(Buffer::TlsSni)),
+        ("tls_cert_subject", Sticky(Buffer::TlsCertSubject)),
+        ("tls_cert_issuer", Sticky(Buffer::TlsCertIssuer)),
+        ("tls_cert_serial", Sticky(Buffer::TlsCertSerial)),
+        ("tls_cert_fingerprint", Sticky(Buffer::TlsCertFingerprint)),
+        ("ja3_hash", Sticky(Buffer::Ja3Hash)),
+        ("ja3_string", Sticky(Buffer::Ja3String)),
+        ("ssh_proto", Sticky(Buffer::SshProtocol)),
+        ("ssh_software", Sticky(Buffer::SshSoftware)),
+        ("tls.version", Value(flow::tls_version)),
+        ("app-layer-protocol", Value(flow::app_layer_protocol)),
+        ("flowint", Value(state::flowint)),
+        ("xbits", Value(state::xbits)),
+        ("threshold", Value(threshold::threshold)),
+        ("tcp.flags", Value(packet::flags)),
+        ("tcp.seq", Number(Field::TcpSequence)),
+        ("tcp.ack", Number(Field::TcpAcknowledgement)),
+        ("tcp.window", Number(Field::TcpWindow)),
+    ]),
+    (Some(Snort3), &[
+        ("service", Ignored),
+        ("rem", Ignored),
+        ("bufferlen", Step(buffers::bufferlen)),
+        ("raw_data", Sticky(Buffer::Payload)),
+        ("http_version", Sticky(Buffer::HttpProtocol)),
+        ("http_raw_request", Sticky(Buffer::HttpRequestLine)),
+        ("http_raw_status", Sticky(Buffer::HttpResponseLine)),
+    ]),
+];
+
+/// How the keywords begin that Snort or Suricata has and baleen lacks, other than dotted ones.
+const FOREIGN_PREFIXES: &str = "absent activate alert app-layer- appids asn1 ber_ bypass cip_ \
+    config cvs datarep dataset dce_ decode-event dnp3_ domain enable engine-event enip_ entropy \
+    file flowvar frame from_base64 ftp geoip gtp_ hash hostbits http2 http_encode http_header_test \
+    http_max_ http_num_ http_param http_raw_body http_raw_trailer http_trailer http_true_ip \
+    http_version_match icmpv iec104_ ipopts iprep ipv4- ja4 js_data krb5_ l3_proto length logto \
+    lua md5 mms_ modbus nfq_ nfs_ pcrexform pktvar protected_content react regex replace requires \
+    resp rpc s7commplus_ sd_pattern session sha256 sha512 sip_ smb_ so ssl_ stream-event \
+    stream_reassemble strip_pseudo_headers tcpv tld tls_cert_expired tls_cert_not tls_cert_valid \
+    tls_store to_md5 to_sha udpv vba_data xor";
+
+/// One line of the table.
+pub(super) struct Keyword {
+    pub(super) name: &'static str,
+    pub(super) meaning: Meaning,
+    only_in: Option<Dialect>,
+}
+
+static KEYWORDS: LazyLock<HashMap<&str, Keyword>> = LazyLock::new(|| {
+    let buffers = Buffer::ALL.map(|buffer| (buffer.keyword(), Sticky(buffer)));
+    // Later entries replace earlier ones.
+    let tables = std::iter::once((Some(Classic), &buffers[..])).chain(TABLES);
+    tables
+        .flat_map(|(only_in, table)| {
+            table.iter().map(move |&(name, meaning)| {
+                (
+                    name,
+                    Keyword {
+                        name,
+                        meaning,
+                        only_in,
+                    },
+                )
+            })
+        })
+        .collect()
+});
+
+/// The keyword called `name`, in any case.
+pub(super) fn find(name: &str) -> Option<&'static Keyword> {
+    KEYWORDS
+        .get(name)
+        .or_else(|| KEYWORDS.get(&*name.to_ascii_lowercase()))
+}
+
+/// The fault for a name that is not in the table: another engine's keyword, or a slip.
+pub(super) fn unknown(name: &str) -> Fault {
+    let names = || KEYWORDS.keys().copied();
+    let is_foreign = FOREIGN_PREFIXES
+        .split(' ')
+        .any(|prefix| name.starts_with(prefix));
+    let is_slip =
+        !name.starts_with("ja4") && nearest(name, names()).is_some_and(|(_, edits)| edits == 1);
+    let fault = if !is_slip && (is_foreign || name.contains('.')) {
+        Fault::unsupported(format!("keyword {} is not supported", quoted(name)))
+    } else {
+        Fault::malformed(format!(
+            "unknown keyword {}{}",
+            quoted(name),
+            suggestion(name, names())
+        ))
+    };
+    fault.at(name)
+}
+
+impl Keyword {
+    /// The only dialect in which this keyword can have `value`.
+    pub(super) fn dialect(&self, value: &str) -> Option<Dialect> {
+        match self.meaning {
+            ModifierOrSticky(_) if !value.is_empty() => Some(Snort3),
+            Step(_) if self.name == "content" => content::dialect(value),
+            Step(_) if self.name == "pcre" => pcre::dialect(value),
+            _ => self.only_in,
+        }
+    }
+
+    pub(super) fn apply(&self, draft: &mut Draft<'_>, value: &str) -> Parsed {
+        match self.meaning {
+            Ignored => Ok(()),
+            Step(apply) | Value(apply) => apply(draft, value),
+            Number(field) => packet::number(draft, field, value),
+            ModifierOrSticky(buffer) if draft.dialect == Snort3 => {
+                buffers::select(draft, buffers::narrowed(buffer, value)?)
+            }
+            _ if !value.is_empty() => Err(Fault::malformed("takes no value").at(value)),
+            Flag(apply) => apply(draft),
+            Sticky(buffer) => buffers::select(draft, buffer),
+            Modifier(buffer) | ModifierOrSticky(buffer) => buffers::modify(draft, buffer),
+            Transforms(transform) => draft.sections.transform(transform),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_manual_lists_every_keyword() {
+        let manual = include_str!("../../../../docs/rules.md");
+        for name in super::KEYWORDS.keys() {
+            assert!(
+                manual.contains(&format!("`{name}`")),
+                "docs/rules.md lacks `{name}`"
+            );
+        }
+    }
+}

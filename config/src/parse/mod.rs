@@ -1,0 +1,115 @@
+//! The rule language: Snort 2, Snort 3 and Suricata, all read into one [`Rule`].
+//!
+//! A file is cut into [`statements`], and each of those into a [`header`] and [`options`]. The
+//! table in [`keywords`] applies each option to a [`draft`], which [`coherence`] then checks.
+
+mod classes;
+mod coherence;
+mod dialect;
+mod directive;
+mod draft;
+mod fault;
+mod header;
+mod keywords;
+mod options;
+mod sections;
+mod sets;
+mod slots;
+mod statements;
+mod value;
+
+use std::{path::Path, sync::Arc};
+
+pub(crate) use classes::Classes;
+use dialect::Dialect;
+pub(crate) use dialect::FileDialect;
+pub(crate) use directive::{Directive, Limit};
+use draft::{DEFAULT_PRIORITY, Draft};
+pub(crate) use fault::{Fault, Parsed};
+use header::Headers;
+use sections::Sections;
+pub(crate) use sets::Sets;
+use slots::Slots;
+pub(crate) use statements::{Statement, Statements, fingerprint};
+
+use crate::{Config, Rule};
+
+/// The most bytes in one rule.
+const MAX_LENGTH: usize = 1 << 20;
+/// The most options in one rule.
+const MAX_OPTIONS: usize = 1024;
+
+/// Parses rules, which share their classes and their sets of addresses and ports.
+pub(crate) struct Parser<'a> {
+    pub(crate) classes: Classes,
+    headers: Headers<'a>,
+    keep_metadata: bool,
+}
+
+impl<'a> Parser<'a> {
+    pub(crate) fn new(config: &'a Config) -> Self {
+        Self {
+            classes: Classes::built_in(),
+            headers: Headers::new(&config.vars),
+            keep_metadata: config.output.metadata,
+        }
+    }
+
+    pub(crate) fn rule(
+        &mut self,
+        statement: &Statement<'_>,
+        file: &Arc<Path>,
+        dialect: &FileDialect<'_>,
+    ) -> Parsed<Rule> {
+        let text = statement.text();
+        if text.len() > MAX_LENGTH {
+            return Err(Fault::unsupported("the rule is longer than 1 MiB"));
+        }
+        let (header_text, body) = text
+            .split_once('(')
+            .map_or((text, None), |(header, body)| (header, Some(body)));
+        let header = self.headers.parse(header_text)?;
+        let mut body = body.ok_or_else(|| Fault::malformed("the rule has no `(options)`"))?;
+
+        let mut options = Vec::with_capacity(32);
+        while let Some(option) = options::next(&mut body)? {
+            if options.len() == MAX_OPTIONS {
+                return Err(Fault::unsupported(format!(
+                    "a rule may have {MAX_OPTIONS} options"
+                )));
+            }
+            let keyword =
+                keywords::find(option.name).ok_or_else(|| keywords::unknown(option.name))?;
+            options.push((keyword, option));
+        }
+
+        let dialect = dialect.of_rule(header_text, &options)?;
+        let origin = statement.origin(file);
+        let mut draft = Draft::new(
+            header,
+            origin,
+            dialect,
+            &mut self.classes,
+            self.keep_metadata,
+        );
+        for (keyword, option) in options {
+            keyword
+                .apply(&mut draft, option.value)
+                .map_err(|fault| fault.or_at(option.name).within(keyword.name))?;
+        }
+        draft.finish(statement.fingerprint())
+    }
+}
+
+/// The gid and sid of a rule that may not parse.
+pub(crate) fn id_of(rule: &str) -> (u32, Option<u32>) {
+    let number = |keyword: &str| {
+        rule.rsplit([';', '(']).find_map(|option| {
+            let (name, value) = option.split_once(':')?;
+            name.trim()
+                .eq_ignore_ascii_case(keyword)
+                .then(|| value.trim().parse().ok())?
+        })
+    };
+    (number("gid").unwrap_or(1), number("sid"))
+}

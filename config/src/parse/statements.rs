@@ -1,0 +1,160 @@
+//! Cuts a file into statements: rules or directives, each on one line or several.
+
+use std::{borrow::Cow, hash::BuildHasher, iter::Peekable, path::Path, str::Lines, sync::Arc};
+
+use super::{Fault, header};
+use crate::{Origin, Skipped, report};
+
+/// A rule or a directive, with its lines joined.
+pub(crate) struct Statement<'a> {
+    text: Cow<'a, str>,
+    first_line: u32,
+    /// Where each further line starts in `text`, and its number.
+    further_lines: Vec<(usize, u32)>,
+}
+
+impl Statement<'_> {
+    pub(crate) fn text(&self) -> &str {
+        self.text.trim_start_matches(is_padding)
+    }
+
+    pub(crate) fn origin(&self, file: &Arc<Path>) -> Origin {
+        Origin {
+            file: Arc::clone(file),
+            line: self.first_line,
+        }
+    }
+
+    pub(crate) fn fingerprint(&self) -> u64 {
+        fingerprint(self.text())
+    }
+
+    /// The account of this statement's not loading.
+    pub(crate) fn skipped(&self, file: &Arc<Path>, fault: Fault, sid: Option<u32>) -> Skipped {
+        let offset = fault
+            .offset_in(&self.text)
+            .unwrap_or(self.text.len() - self.text().len());
+        let (before, after) = self
+            .further_lines
+            .split_at(self.further_lines.partition_point(|line| line.0 <= offset));
+        let (start, line) = before.last().copied().unwrap_or((0, self.first_line));
+        let text = &self.text[start..after.first().map_or(self.text.len(), |line| line.0)];
+        Skipped {
+            origin: Origin {
+                file: Arc::clone(file),
+                line,
+            },
+            column: report::column(text, offset - start),
+            sid,
+            kind: fault.kind,
+            reason: fault.reason,
+            excerpt: report::excerpt(text.trim_end_matches('\n'), offset - start),
+            fingerprint: self.fingerprint(),
+        }
+    }
+
+    fn append(&mut self, number: u32, line: &str) {
+        self.further_lines.push((self.text.len(), number));
+        self.text.to_mut().push_str(line);
+    }
+}
+
+/// A hash that is the same for equal values throughout one build.
+pub(crate) fn fingerprint(value: impl std::hash::Hash) -> u64 {
+    foldhash::quality::FixedState::default().hash_one(value)
+}
+
+/// The statements of a file, without its comments and blank lines.
+pub(crate) struct Statements<'a> {
+    lines: Peekable<Lines<'a>>,
+    /// The number of the line last taken.
+    number: u32,
+}
+
+impl<'a> Statements<'a> {
+    pub(crate) fn new(text: &'a str) -> Self {
+        Self {
+            lines: text.lines().peekable(),
+            number: 0,
+        }
+    }
+
+    fn next_line_if(&mut self, wanted: impl FnOnce(&str) -> bool) -> Option<&'a str> {
+        let line = self.lines.next_if(|line| wanted(line))?;
+        self.number = self.number.saturating_add(1);
+        Some(line.trim_end())
+    }
+
+    /// The next line that is neither blank nor a comment. Snort 3 has block comments too.
+    fn next_start(&mut self) -> Option<&'a str> {
+        loop {
+            let line = self.next_line_if(|_| true)?;
+            let content = line.trim_start_matches(is_padding);
+            if content == "#begin" {
+                self.skip_through(|line| line.trim() == "#end");
+            } else if content.starts_with("/*") {
+                if !content.ends_with("*/")
+                    && !self.skip_through(|line| line.trim().ends_with("*/"))
+                {
+                    return Some(line);
+                }
+            } else if !content.is_empty() && !content.starts_with('#') {
+                return Some(line);
+            }
+        }
+    }
+
+    /// Skips to the end of a block comment, if it has one nearby.
+    fn skip_through(&mut self, is_last: impl Fn(&str) -> bool) -> bool {
+        const LONGEST_COMMENT: usize = 1000;
+        let last = self.lines.clone().take(LONGEST_COMMENT).position(is_last);
+        for _ in 0..last.map_or(0, |last| last + 1) {
+            self.next_line_if(|_| true);
+        }
+        last.is_some()
+    }
+}
+
+impl<'a> Iterator for Statements<'a> {
+    type Item = Statement<'a>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let mut line = self.next_start()?;
+        let mut statement = Statement {
+            text: line.into(),
+            first_line: self.number,
+            further_lines: Vec::new(),
+        };
+        let is_rule = header::starts_rule(statement.text());
+        loop {
+            let next = if line.ends_with('\\') {
+                statement.text.to_mut().pop();
+                self.next_line_if(|_| true)
+            } else if is_rule && !closes_rule(line) {
+                // Snort 3 needs no backslash: its rules run on to their closing parenthesis.
+                statement.text.to_mut().push('\n');
+                self.next_line_if(|line| !header::starts_rule(line.trim_start_matches(is_padding)))
+            } else {
+                None
+            };
+            let Some(next) = next else {
+                return Some(statement);
+            };
+            statement.append(self.number, next);
+            line = next;
+        }
+    }
+}
+
+/// White space, or a byte-order mark left by joining files.
+fn is_padding(character: char) -> bool {
+    character.is_whitespace() || character == '\u{feff}'
+}
+
+/// Whether `line` ends in a rule's closing parenthesis, rather than in a comment's.
+fn closes_rule(line: &str) -> bool {
+    line.strip_suffix(')').is_some_and(|before| {
+        !line.trim_start().starts_with('#')
+            && (before.trim_end().ends_with(';') || !before.contains('#'))
+    })
+}

@@ -1,0 +1,154 @@
+//! Reads `baleen.toml` and applies `--set`.
+
+use std::path::{Path, PathBuf};
+
+use toml::{Table, Value};
+
+use super::{Config, Size};
+use crate::{
+    Error,
+    report::{column, excerpt, nearest, printable, printable_path, quoted},
+    text,
+};
+
+/// The largest configuration file that is read.
+const MAX_FILE_SIZE: Size = Size::mib(16);
+
+impl Config {
+    /// Reads `file`, if there is one, and applies each `KEY=VALUE` of `overrides` in turn.
+    ///
+    /// Relative paths in the file, and the default ones, start at its folder. Those in
+    /// `overrides` are left to start at the working directory.
+    pub fn load(file: Option<&Path>, overrides: &[impl AsRef<str>]) -> Result<Self, Error> {
+        let (mut config, mut table) = file.map(read).transpose()?.unwrap_or_default();
+        let mut overridden = Vec::new();
+        for assignment in overrides.iter().map(AsRef::as_ref) {
+            let (key, value) = assignment.split_once('=').unwrap_or(("", ""));
+            config = assign(&mut table, key.trim(), value).map_err(|reason| Error::Setting {
+                place: format!("--set {}", printable(assignment)),
+                reason,
+            })?;
+            overridden.push(key.trim());
+        }
+        if let Some(folder) = file.and_then(Path::parent) {
+            for (key, path) in config.paths() {
+                if !overridden.contains(&key) && path.as_os_str() != "-" {
+                    *path = folder.join(&path);
+                }
+            }
+        }
+        config.validate()?;
+        Ok(config)
+    }
+
+    /// The value of `section.key`, as `--set` would take it. `None` if it is unknown or not set.
+    pub fn get(&self, key: &str) -> Option<String> {
+        let (section, name) = key.split_once('.')?;
+        Some(match Table::try_from(self).ok()?.get(section)?.get(name)? {
+            Value::String(text) => text.clone(),
+            value => value.to_string(),
+        })
+    }
+
+    /// Every path, with its key.
+    fn paths(&mut self) -> impl Iterator<Item = (&'static str, &mut PathBuf)> {
+        let single = [
+            ("rules.classification", self.rules.classification.as_mut()),
+            ("rules.threshold", self.rules.threshold.as_mut()),
+            ("control.socket", Some(&mut self.control.socket)),
+            ("output.eve", Some(&mut self.output.eve)),
+            ("output.fast", self.output.fast.as_mut()),
+        ];
+        let rules = self
+            .rules
+            .paths
+            .iter_mut()
+            .map(|path| ("rules.paths", path));
+        rules.chain(
+            single
+                .into_iter()
+                .filter_map(|(key, path)| Some((key, path?))),
+        )
+    }
+}
+
+/// The file as a `Config`, whose errors know their place, and as a table to lay overrides on.
+fn read(path: &Path) -> Result<(Config, Table), Error> {
+    let text: String = text::read(path, MAX_FILE_SIZE)?
+        .chars()
+        .map(text::readable)
+        .collect();
+    let locate = |error: toml::de::Error| {
+        let offset = text.floor_char_boundary(error.span().map_or(0, |span| span.start));
+        let start = text[..offset].rfind('\n').map_or(0, |newline| newline + 1);
+        let line = text[start..].lines().next().unwrap_or_default();
+        let number = text[..start].matches('\n').count() + 1;
+        Error::Setting {
+            place: format!(
+                "{}:{number}:{}",
+                printable_path(path),
+                column(line, offset - start)
+            ),
+            reason: format!("{}\n{}", explain(&error), excerpt(line, offset - start)),
+        }
+    };
+    Ok((
+        toml::from_str(&text).map_err(locate)?,
+        toml::from_str(&text).map_err(locate)?,
+    ))
+}
+
+/// Sets `key` in `table`, and returns the configuration that results.
+///
+/// The value is the first of these that the key takes: `text` as TOML, as a string, or either one
+/// as the only item of an array. So `[80,8080]` serves a variable, and `2` a list of cores.
+fn assign(table: &mut Table, key: &str, text: &str) -> Result<Config, String> {
+    let (section, name) = key.split_once('.').ok_or("expected SECTION.KEY=VALUE")?;
+    let mut readings: Vec<Value> = text
+        .trim()
+        .parse()
+        .into_iter()
+        .chain([text.into()])
+        .collect();
+    if !readings[0].is_array() {
+        readings.extend(
+            readings
+                .clone()
+                .into_iter()
+                .map(|item| Value::Array(vec![item])),
+        );
+    }
+    let mut complaints = Vec::new();
+    for value in readings {
+        if let Value::Table(section) = table.entry(section).or_insert_with(|| Table::new().into()) {
+            section.insert(name.to_owned(), value);
+        }
+        match table.clone().try_into() {
+            Ok(config) => return Ok(config),
+            Err(error) => complaints.push(explain(&error)),
+        }
+    }
+    // For a list, what was wrong with the item says more than that it was not a list.
+    let telling = complaints
+        .iter()
+        .position(|complaint| !complaint.ends_with("expected a sequence"));
+    Err(complaints.swap_remove(telling.unwrap_or(0)))
+}
+
+/// The parser's complaint, with the nearest right name for one that it does not know.
+fn explain(error: &toml::de::Error) -> String {
+    let message = error.message().trim_end();
+    let misspelling = || {
+        let (what, rest) = message.strip_prefix("unknown ")?.split_once(" `")?;
+        let (name, expected) = rest.rsplit_once("`, expected ")?;
+        let names = || expected.split('`').skip(1).step_by(2);
+        let (nearest, _) = nearest(name, names())?;
+        let what = if what == "field" { "key" } else { "value" };
+        let all = names().collect::<Vec<_>>().join(", ");
+        Some(format!(
+            "unknown {what} {}; did you mean `{nearest}`? The {what}s here are: {all}",
+            quoted(name)
+        ))
+    };
+    misspelling().unwrap_or_else(|| printable(message).to_string())
+}
