@@ -4,6 +4,7 @@
 //! application parsers and the rules in its [`Tables`]. It does no I/O and is told the time.
 #![forbid(unsafe_code)]
 
+mod app;
 mod counters;
 mod decode;
 mod defrag;
@@ -18,6 +19,10 @@ pub mod steer;
 mod tables;
 mod verdict;
 
+pub use app::{
+    AppContext, CertificateContext, DnsContext, DnsQuestion, HttpContext, Ja3, SshBanner,
+    SshContext, TlsContext,
+};
 pub use counters::Counters;
 pub use decode::checksums_look_offloaded;
 pub use engine::{Engine, RuleCost};

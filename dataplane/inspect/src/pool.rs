@@ -71,6 +71,19 @@ impl BufferPool {
         self.spare[class_of(size)].push(buffer);
     }
 
+    /// Counts `size` bytes that are held elsewhere against the budget, until they are refunded.
+    pub(crate) fn charge(&mut self, size: usize) -> Result<(), OverBudget> {
+        self.make_room(size)?;
+        self.lent += size;
+        Ok(())
+    }
+
+    /// Undoes a [`charge`](Self::charge).
+    pub(crate) fn refund(&mut self, size: usize) {
+        self.lent = self.lent.saturating_sub(size);
+        self.allocated = self.allocated.saturating_sub(size);
+    }
+
     fn grow(&mut self, buffer: &mut Vec<u8>, additional: usize) -> Result<(), OverBudget> {
         let needed = buffer.len().checked_add(additional).ok_or(OverBudget)?;
         let size = needed
@@ -90,6 +103,11 @@ impl BufferPool {
 
     #[cold]
     fn allocate(&mut self, size: usize) -> Result<Vec<u8>, OverBudget> {
+        self.make_room(size)?;
+        Ok(Vec::with_capacity(size))
+    }
+
+    fn make_room(&mut self, size: usize) -> Result<(), OverBudget> {
         if self.lent.saturating_add(size) > self.budget {
             return Err(OverBudget);
         }
@@ -103,7 +121,7 @@ impl BufferPool {
             self.allocated = self.allocated.saturating_sub(freed.capacity());
         }
         self.allocated += size;
-        Ok(Vec::with_capacity(size))
+        Ok(())
     }
 }
 

@@ -1,0 +1,135 @@
+//! One layer of `Content-Encoding`, undone as its bytes arrive.
+
+use zlib_rs::{Inflate, InflateFlush, Status};
+
+use super::wrapper::{Unwrapped, Wrapper};
+use crate::Failure;
+use crate::app::reader::take_up_to;
+use crate::pool::BufferPool;
+
+/// What zlib holds for one stream: its window and its tables.
+const STATE_BYTES: usize = 48 << 10;
+const MOST_SPARES: usize = 256;
+/// Input is kept until it gives some output, up to this much, in case it is not compressed at all.
+const MOST_KEPT: usize = 1 << 10;
+
+/// Inflaters that are kept for reuse.
+#[derive(Default)]
+#[expect(clippy::vec_box, reason = "the boxes move in and out of bodies")]
+pub(super) struct Spares(Vec<Box<Inflater>>);
+
+impl Spares {
+    pub(super) fn take(&mut self, pool: &mut BufferPool) -> Result<Box<Inflater>, Failure> {
+        pool.charge(STATE_BYTES)?;
+        Ok(self.0.pop().unwrap_or_else(|| {
+            Box::new(Inflater {
+                stream: Inflate::new(false, 15),
+                phase: Phase::default(),
+                kept: Vec::with_capacity(MOST_KEPT),
+            })
+        }))
+    }
+
+    pub(super) fn put_back(&mut self, mut inflater: Box<Inflater>, pool: &mut BufferPool) {
+        pool.refund(STATE_BYTES);
+        if self.0.len() < MOST_SPARES {
+            inflater.stream.reset(false);
+            inflater.phase = Phase::default();
+            inflater.kept.clear();
+            self.0.push(inflater);
+        }
+    }
+}
+
+pub(super) struct Inflater {
+    stream: Inflate,
+    phase: Phase,
+    kept: Vec<u8>,
+}
+
+#[derive(Clone, Copy)]
+enum Phase {
+    Header(Wrapper),
+    Stream,
+    /// The label was wrong: the bytes are taken as they are.
+    Plain,
+    /// The stream has ended or broken. The rest is dropped.
+    Over,
+}
+
+impl Default for Phase {
+    fn default() -> Self {
+        Self::Header(Wrapper::default())
+    }
+}
+
+impl Inflater {
+    /// Appends what `input` inflates to, until `out` holds `most` bytes. `out` holds all the
+    /// output so far.
+    pub(super) fn push(
+        &mut self,
+        input: &[u8],
+        out: &mut Vec<u8>,
+        most: usize,
+        pool: &mut BufferPool,
+    ) -> Result<(), Failure> {
+        let mut rest = input;
+        let mut is_sound = true;
+        if let Phase::Header(wrapper) = &mut self.phase
+            && let Some(unwrapped) = wrapper.read(&mut rest)
+        {
+            self.phase = Phase::Stream;
+            if let Unwrapped::Bare(first) = unwrapped {
+                is_sound = self.inflate(&first, out, most, pool)?;
+            }
+        }
+        if let Phase::Stream = self.phase {
+            is_sound = self.inflate(rest, out, most, pool)?;
+        }
+        if !is_sound && out.is_empty() && self.kept.len() < MOST_KEPT {
+            self.phase = Phase::Plain;
+            pool.append(out, &self.kept[..self.kept.len().min(most)])?;
+        }
+        let mut input = input;
+        match self.phase {
+            Phase::Plain => pool.append(out, take_up_to(&mut input, most - out.len()))?,
+            _ if out.is_empty() => self
+                .kept
+                .extend_from_slice(take_up_to(&mut input, MOST_KEPT - self.kept.len())),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Says whether the stream is still sound.
+    fn inflate(
+        &mut self,
+        mut input: &[u8],
+        out: &mut Vec<u8>,
+        most: usize,
+        pool: &mut BufferPool,
+    ) -> Result<bool, Failure> {
+        while out.len() < most {
+            let start = out.len();
+            let room = (8 * input.len() + 512).min(most - start);
+            pool.reserve(out, room)?;
+            out.resize(start + room, 0);
+            let (read, written) = (self.stream.total_in(), self.stream.total_out());
+            let status = self
+                .stream
+                .decompress(input, &mut out[start..], InflateFlush::NoFlush);
+            let written = (self.stream.total_out() - written) as usize;
+            input = &input[(self.stream.total_in() - read) as usize..];
+            out.truncate(start + written);
+            match status {
+                Ok(Status::StreamEnd) | Err(_) => {
+                    self.phase = Phase::Over;
+                    return Ok(status.is_ok());
+                }
+                Ok(_) if written < room => break,
+                Ok(_) => {}
+            }
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,158 @@
+use baleen_config::Buffer::*;
+use baleen_config::{Config, Direction, Size};
+
+use super::*;
+use crate::Failure;
+use crate::app::BufferSet;
+
+fn encoded(coding: &str, body: &[u8]) -> Vec<u8> {
+    sized(
+        &format!("HTTP/1.1 200 OK\r\nContent-Encoding: {coding}"),
+        body,
+    )
+}
+
+#[test]
+fn each_framing_gives_the_body() {
+    for (rest, body) in [
+        ("Content-Length: x3\r\n\r\nabc", "abc"),
+        ("\r\nuntil the end", "until the end"),
+        (
+            "Transfer-Encoding: chunked\r\nContent-Length: 1\r\n\r\n2;x\r\nab\r\n\r\n 1\nc\n0\r\n\r\n",
+            "abc",
+        ),
+        (
+            "Transfer-Encoding: chunked\r\n\r\nnot\r\nchunked",
+            "not\r\nchunked",
+        ),
+        ("Content-Length: 2\r\n\r\ntoo\r\nlong", "too\r\nlong"),
+        ("Content-Length: 99\r\n\r\ntoo short", "too short"),
+    ] {
+        assert_eq!(
+            exchange(GET, format!("HTTP/1.1 200 OK\r\n{rest}")).values(FileData),
+            [body]
+        );
+    }
+    assert_eq!(
+        exchange("GET /\r\n", "no\nhead\n").values(FileData),
+        ["no\nhead\n"]
+    );
+}
+
+#[test]
+fn some_responses_have_no_body_whatever_they_say() {
+    let bodiless = |status| format!("HTTP/1.1 {status} X\r\nContent-Length: 9\r\n\r\n");
+    let requests = format!("HEAD / HTTP/1.1\r\n\r\n{GET}{GET}");
+    let connection = exchange(
+        requests,
+        [bodiless(100), bodiless(200), bodiless(304), OK.into()].concat(),
+    );
+    assert_eq!(
+        connection.values(HttpStatusCode),
+        ["100", "200", "304", "200"]
+    );
+    assert_eq!(connection.values(FileData), ["hi"]);
+}
+
+#[test]
+fn stray_bytes_are_body_but_an_unknown_method_is_a_request() {
+    let connection = exchange("POST /a HTTP/1.1\r\n\r\nk=v\r\nFOO /b HTTP/1.1\r\n\r\n", "");
+    assert_eq!(connection.values(HttpRequestBody), ["k=v\r\n"]);
+    assert_eq!(connection.values(HttpUri), ["/a", "/b"]);
+}
+
+#[test]
+fn uploads_are_files() {
+    let files = |head, body| exchange(sized(head, body), "").values(FileData);
+    assert_eq!(files(FORM_HEAD, FORM), ["one\r\n--x", "two"]);
+    assert_eq!(files("PUT / HTTP/1.1", b"whole"), ["whole"]);
+    assert!(files("GET / HTTP/1.1", b"no file").is_empty());
+}
+
+#[test]
+fn the_bytes_decide_how_to_inflate() {
+    let text = b"hello hello hello";
+    let named = [
+        b"\x1f\x8b\x08\x1e\0\0\0\0\0\0\x02\0exname\0note\0cc",
+        &compress(BARE, text)[..],
+    ]
+    .concat();
+    for (coding, body) in [
+        ("gzip", compress(GZIP, text)),
+        ("x-gzip", named),
+        ("GZIP", compress(ZLIB, text)),
+        ("deflate", compress(GZIP, text)),
+        ("identity, deflate", compress(BARE, text)),
+        ("gzip, deflate", compress(ZLIB, &compress(GZIP, text))),
+        ("gzip", text.to_vec()),
+        ("br", text.to_vec()),
+    ] {
+        assert_eq!(
+            exchange(GET, encoded(coding, &body)).values(FileData),
+            ["hello hello hello"],
+            "{coding}"
+        );
+    }
+}
+
+#[test]
+fn a_body_is_complete_at_the_limit() {
+    let large = vec![b'x'; 300 << 10];
+    for response in [
+        sized("HTTP/1.1 200 OK", &large),
+        encoded("gzip", &compress(GZIP, &large)),
+    ] {
+        let mut connection = Connection::to(80);
+        let (most, last) = response.split_at(response.len() - 1);
+        assert_eq!(
+            connection.client(GET).server(most).values(FileData)[0].len(),
+            100 << 10
+        );
+        connection.server(last).server(OK).close();
+        assert_eq!(connection.values(FileData)[1..], ["hi"]);
+        assert_eq!(connection.record.failures, []);
+    }
+}
+
+#[test]
+fn a_bomb_stops_at_the_inflation_cap() {
+    let mut config = Config::default();
+    config.http.response_body_limit = Size::kib(0);
+    config.limits.inflate = Size::kib(64);
+    let mut connection = Connection::with(&config, 80);
+    connection
+        .client(GET)
+        .server(encoded("gzip", &compress(GZIP, &vec![0; 4 << 20])))
+        .close();
+    assert_eq!(connection.values(FileData)[0].len(), 64 << 10);
+    assert_eq!(connection.record.failures, [Failure::Inflation]);
+}
+
+#[test]
+fn a_body_that_no_rule_needs_takes_no_memory() {
+    let mut connection = Connection::to(80);
+    connection.context.set_needs(BufferSet::EMPTY);
+    let before = connection
+        .server("HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\n\r\n")
+        .context
+        .memory();
+    assert_eq!(
+        connection
+            .server(compress(GZIP, &[0; 9999]))
+            .context
+            .memory(),
+        before
+    );
+}
+
+#[test]
+fn a_gap_within_a_body_leaves_the_framing_whole() {
+    let mut connection = Connection::to(80);
+    connection
+        .server("HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nabc")
+        .gap(Direction::ToClient, 3);
+    assert_eq!(
+        connection.server(format!("ghi{OK}")).values(FileData),
+        ["abcghi", "hi"]
+    );
+}

@@ -1,0 +1,201 @@
+use baleen_config::Buffer::*;
+use baleen_config::{Config, Direction, Size};
+
+use super::*;
+use crate::Failure;
+use crate::app::{AppContext, Stage};
+
+const NONE: [&str; 0] = [];
+
+#[test]
+fn a_request_gives_its_buffers_in_one_call() {
+    let raw = "Host: A.b:81\r\nCookie: a\r\nX: 1\r\ncookie: b\r\nx:2  \r\nUser-Agent:\r\nF: a\r\n\tb \r\n\
+               no colon\r\nAccept-Encoding : br\r\nContent-Length: 0\r\nContent-Length: 1\r\n\r\n";
+    let before = "Host: A.b:81\r\n";
+    let after = "X: 1, 2\r\nUser-Agent: \r\nF: a\tb\r\n: no colon\r\nAccept-Encoding: br\r\nContent-Length: 0\r\n";
+    let connection = exchange(format!("GET /a/%62 HTTP/1.1\r\n{raw}"), "");
+    assert_eq!(connection.record.calls.len(), 1);
+    for (buffer, expected) in [
+        (HttpMethod, "GET"),
+        (HttpUri, "/a/b"),
+        (HttpUriRaw, "/a/%62"),
+        (HttpProtocol, "HTTP/1.1"),
+        (HttpHost, "a.b"),
+        (HttpHostRaw, "A.b:81"),
+        (HttpCookie, "a, b"),
+        (HttpUserAgent, ""),
+        (HttpAcceptEncoding, "br"),
+        (HttpContentLength, "0"),
+        (HttpHeaderRaw, raw),
+        (HttpHeader, &format!("{before}{after}")),
+        (
+            HttpStart,
+            &format!("GET /a/%62 HTTP/1.1\r\n{before}Cookie: a, b\r\n{after}\r\n"),
+        ),
+        (
+            HttpHeaderNames,
+            "\r\nHost\r\nCookie\r\nX\r\nUser-Agent\r\nF\r\n\r\nAccept-Encoding\r\nContent-Length\r\n\r\n",
+        ),
+    ] {
+        assert_eq!(connection.values(buffer), [expected], "{buffer}");
+    }
+    assert_eq!(connection.values(HttpReferer), NONE);
+}
+
+#[test]
+fn a_response_gives_its_buffers_and_recalls_its_request() {
+    let response =
+        "HTTP/1.1 302  Go on\r\nSet-Cookie: a\r\nCookie: c\rServer: s\r\n Location: /b\r\n\r\n";
+    let connection = exchange(
+        "GET /a HTTP/1.1\r\nHost: h:81\r\nUser-Agent: u\r\n\r\n",
+        response,
+    );
+    for (buffer, expected) in [
+        (HttpStatusCode, "302"),
+        (HttpStatusMessage, "Go on"),
+        (HttpCookie, "a"),
+        (HttpServer, "s"),
+    ] {
+        assert_eq!(connection.values(buffer), [expected]);
+    }
+    assert_eq!(
+        connection.values(HttpHeader)[1],
+        "Cookie: c\r\nServer: s\r\nLocation: /b\r\n"
+    );
+    let AppContext::Http(context) = &connection.record.calls[1].context else {
+        panic!("not HTTP")
+    };
+    let texts = [
+        &context.hostname,
+        &context.url,
+        &context.user_agent,
+        &context.redirect,
+    ];
+    assert_eq!(
+        texts.map(|text| text.as_deref().unwrap()),
+        ["h", "/a", "u", "/b"]
+    );
+    assert_eq!((context.port, context.status), (Some(81), Some(302)));
+}
+
+#[test]
+fn without_headers_their_buffers_are_absent() {
+    let connection = exchange("GET / HTTP/1.0\r\n\r\n", "");
+    assert_eq!(connection.values(HttpStart), ["GET / HTTP/1.0\r\n"]);
+    assert_eq!(connection.values(HttpHeaderRaw), ["\r\n"]);
+    assert_eq!(
+        [
+            connection.values(HttpHeader),
+            connection.values(HttpHeaderNames)
+        ]
+        .concat(),
+        NONE
+    );
+}
+
+#[test]
+fn the_target_names_the_host_before_the_header_does() {
+    for (line, host) in [
+        ("GET http://u:p@Ex.COM.:81/p", "ex.com"),
+        ("GET http://[::1]:8/", "[::1]"),
+        ("CONNECT a.com:443", "a.com"),
+    ] {
+        let connection = exchange(format!("{line} HTTP/1.1\r\nHost: other\r\n\r\n"), "");
+        assert_eq!(
+            [connection.values(HttpHost), connection.values(HttpHostRaw)].concat(),
+            [host; 2]
+        );
+    }
+}
+
+#[test]
+fn odd_request_lines_are_read() {
+    for (line, parts) in [
+        ("GET\t/a\tHTTP/1.1\n", &["GET", "/a", "HTTP/1.1"][..]),
+        ("get /a\tb HTTP/1.1 x\r\n", &["get", "/a\tb", "HTTP/1.1 x"]),
+        (
+            "\r\n  SEARCH  /a HTTP/1.1\r\n\r\n",
+            &["SEARCH", "/a", "HTTP/1.1"],
+        ),
+        ("GET /a\r\n", &["GET", "/a"]),
+        ("GET /never/ended", &["GET", "/never/ended"]),
+    ] {
+        let connection = exchange(line, "");
+        assert_eq!(
+            [HttpMethod, HttpUriRaw, HttpProtocol]
+                .map(|buffer| connection.values(buffer))
+                .concat(),
+            parts
+        );
+    }
+}
+
+#[test]
+fn stages_are_reported_as_they_are_reached() {
+    let mut connection = Connection::to(80);
+    for piece in [
+        "POST / HT",
+        "TP/1.1\r\nContent-",
+        "Length: 3\r\n",
+        "\r\n",
+        "a",
+        "b",
+        "c",
+    ] {
+        connection.client(piece);
+    }
+    let stages: Vec<_> = connection
+        .record
+        .calls
+        .iter()
+        .map(|call| call.stage)
+        .collect();
+    assert_eq!(
+        stages,
+        [
+            Stage::Opening,
+            Stage::Head,
+            Stage::Body,
+            Stage::Body,
+            Stage::Complete
+        ]
+    );
+}
+
+#[test]
+fn trailers_join_the_headers() {
+    let connection = exchange(
+        "POST / HTTP/1.1\r\nTransfer-Encoding: Chunked\r\n\r\n0\r\nT: t\r\n\r\n",
+        "",
+    );
+    assert_eq!(
+        connection.values(HttpHeader),
+        ["Transfer-Encoding: Chunked\r\nT: t\r\n"]
+    );
+}
+
+#[test]
+fn an_overlong_head_is_inspected_in_part_and_counted() {
+    let mut config = Config::default();
+    config.limits.http_head = Size::kib(1);
+    let mut connection = Connection::with(&config, 80);
+    connection.client(format!(
+        "GET /a HTTP/1.1\r\nUser-Agent: u\r\nX: {}\r\n\r\n",
+        "x".repeat(2000)
+    ));
+    connection.client(GET).close();
+    assert_eq!(connection.record.failures, [Failure::AppSize]);
+    assert_eq!(connection.values(HttpUserAgent), ["u"]);
+    assert_eq!(connection.values(HttpUri), ["/a", "/"]);
+}
+
+#[test]
+fn parsing_resumes_at_the_next_request_after_a_gap() {
+    let mut connection = Connection::to(80);
+    connection
+        .client("GET /a HTTP/1.1\r\nA")
+        .gap(Direction::ToServer, 5)
+        .client(format!("B: c\r\n\r\n{GET}"))
+        .close();
+    assert_eq!(connection.values(HttpUri), ["/a", "/"]);
+}

@@ -1,0 +1,242 @@
+//! A request's target and host, normalised as Suricata's IDS personality does.
+
+use baleen_config::Buffer;
+
+use super::best_fit::best_fit;
+use super::{is_space, split_before, trim_end};
+use crate::Failure;
+use crate::app::Context;
+use crate::app::fields::{Fields, Span};
+use crate::pool::BufferPool;
+
+/// Stores `http.uri`, and the host if the target names one.
+pub(super) fn store(
+    target: &[u8],
+    is_connect: bool,
+    fields: &mut Fields,
+    context: &mut Context,
+) -> Result<(), Failure> {
+    let (authority, local) = if is_connect {
+        (Some(target), &[][..])
+    } else {
+        split_authority(target)
+    };
+    if context.needs.contains(Buffer::HttpUri) {
+        fields.build(&mut context.pool, Buffer::HttpUri, local.len(), |out| {
+            normalise(out, local)
+        })?;
+    }
+    if let Some(host) = authority.and_then(without_port) {
+        let span = fields.build(&mut context.pool, Buffer::HttpHost, host.len(), |out| {
+            let start = out.len();
+            write_unescaped(out, trim_end(host, |&byte| byte == b'.'));
+            out[start..].make_ascii_lowercase();
+        })?;
+        fields.set(Buffer::HttpHostRaw, span);
+    }
+    Ok(())
+}
+
+/// Stores the host from a `Host` header that lies at `value`, unless the target has named one.
+pub(super) fn store_host_header(
+    value: Span,
+    fields: &mut Fields,
+    pool: &mut BufferPool,
+) -> Result<(), Failure> {
+    if fields.present().contains(Buffer::HttpHostRaw) {
+        return Ok(());
+    }
+    fields.set(Buffer::HttpHostRaw, value);
+    let Some(host) = without_port(value.of(fields.bytes())) else {
+        return Ok(());
+    };
+    let host = Span::locate(host, fields.bytes()).range();
+    fields.build(pool, Buffer::HttpHost, host.len(), |out| {
+        let start = out.len();
+        out.extend_from_within(host.clone());
+        out[start..].make_ascii_lowercase();
+    })?;
+    Ok(())
+}
+
+/// The host in `host:port` or `[address]:port`.
+fn without_port(authority: &[u8]) -> Option<&[u8]> {
+    match authority.first()? {
+        b'[' => memchr::memchr(b']', authority).map(|end| &authority[..=end]),
+        _ => Some(trim_end(
+            split_before(authority, |&byte| byte == b':').0,
+            is_space,
+        )),
+    }
+}
+
+/// Splits a target into `host:port`, if it has that, and its path, query and fragment.
+fn split_authority(target: &[u8]) -> (Option<&[u8]>, &[u8]) {
+    let scheme_end = (!target.starts_with(b"/"))
+        .then(|| memchr::memchr(b':', target))
+        .flatten();
+    match scheme_end.map(|colon| &target[colon + 1..]) {
+        Some([b'/', b'/', rest @ ..]) if rest.first().is_some_and(|&byte| byte != b'/') => {
+            let (authority, local) = split_before(rest, |byte| b"/?#".contains(byte));
+            let after_user = memchr::memchr(b'@', authority).map_or(0, |at| at + 1);
+            (Some(&authority[after_user..]), local)
+        }
+        after_scheme => (None, after_scheme.unwrap_or(target)),
+    }
+}
+
+/// Appends the normal form of a path with its query and fragment, which is never longer.
+fn normalise(out: &mut Vec<u8>, local: &[u8]) {
+    let (path, query) = local.split_at(memchr::memchr2(b'?', b'#', local).unwrap_or(local.len()));
+    let start = out.len();
+    write_path(out, path);
+    if !out[start..].is_ascii() {
+        let length = narrow_utf8(&mut out[start..]);
+        out.truncate(start + length);
+    }
+    let length = remove_dot_segments(&mut out[start..]);
+    out.truncate(start + length);
+    write_unescaped(out, query);
+}
+
+fn hex(digits: &[u8]) -> Option<u32> {
+    digits.iter().try_fold(0, |number, &digit| {
+        Some(number << 4 | char::from(digit).to_digit(16)?)
+    })
+}
+
+/// Appends `bytes` with each `%XX` decoded. Other percent signs stay.
+fn write_unescaped(out: &mut Vec<u8>, mut bytes: &[u8]) {
+    while let Some(at) = memchr::memchr(b'%', bytes) {
+        let decoded = bytes.get(at + 1..at + 3).and_then(hex);
+        out.extend_from_slice(&bytes[..at]);
+        out.push(decoded.map_or(b'%', |byte| byte as u8));
+        bytes = &bytes[at + if decoded.is_some() { 3 } else { 1 }..];
+    }
+    out.extend_from_slice(bytes);
+}
+
+/// Appends `path` with `%XX` and `%uXXXX` decoded, and one slash for each run of slashes and
+/// backslashes.
+fn write_path(out: &mut Vec<u8>, mut path: &[u8]) {
+    let mut follows_slash = false;
+    while let Some(&first) = path.first() {
+        let escape = match path {
+            [b'%', b'u' | b'U', digits @ ..] => digits
+                .get(..4)
+                .and_then(hex)
+                .map(|code| (best_fit(code), 6)),
+            [b'%', digits @ ..] => digits.get(..2).and_then(hex).map(|byte| (byte as u8, 3)),
+            _ => None,
+        };
+        let (byte, width) = escape.unwrap_or((first, 1));
+        path = &path[width..];
+        let is_slash = matches!(byte, b'/' | b'\\');
+        if !(is_slash && follows_slash) {
+            out.push(if is_slash { b'/' } else { byte });
+        }
+        follows_slash = is_slash;
+    }
+}
+
+/// Turns each UTF-8 sequence, overlong ones too, into one byte. Gives the new length.
+fn narrow_utf8(path: &mut [u8]) -> usize {
+    let (mut read, mut written) = (0, 0);
+    while let Some(&lead) = path.get(read) {
+        let wanted = match lead {
+            0xc0..=0xf4 => lead.leading_ones() as usize - 1,
+            _ => 0,
+        };
+        let tail = path[read + 1..]
+            .iter()
+            .take(wanted)
+            .take_while(|&byte| byte & 0xc0 == 0x80);
+        let first_bits = u32::from(lead & (0x3f >> wanted));
+        let (code, found) = tail.fold((first_bits, 0), |(code, found), byte| {
+            (code << 6 | u32::from(byte & 0x3f), found + 1)
+        });
+        read += 1 + found;
+        path[written] = match lead {
+            ..0x80 => lead,
+            _ if wanted > 0 && found == wanted => best_fit(code),
+            // A sequence that the path's end cuts short is dropped.
+            _ if wanted > 0 && read == path.len() => break,
+            _ => b'?',
+        };
+        written += 1;
+    }
+    written
+}
+
+/// Resolves `.` and `..` as RFC 3986 does, except that one at the end leaves no slash behind.
+/// Gives the new length.
+fn remove_dot_segments(path: &mut [u8]) -> usize {
+    let mut read = 0;
+    while let [b'.', b'/', ..] | [b'.', b'.', b'/', ..] | [b'.'] | [b'.', b'.'] = path[read..] {
+        read += memchr::memchr(b'/', &path[read..]).map_or(path.len() - read, |slash| slash + 1);
+    }
+    let mut written = 0;
+    while read < path.len() {
+        let end = read
+            + 1
+            + split_before(&path[read + 1..], |&byte| byte == b'/')
+                .0
+                .len();
+        match &path[read..end] {
+            b"/." => {}
+            b"/.." => written = memchr::memrchr(b'/', &path[..written]).unwrap_or(0),
+            _ => {
+                if written < read {
+                    path.copy_within(read..end, written);
+                }
+                written += end - read;
+                read = end;
+                continue;
+            }
+        }
+        read = if end + 1 == path.len() {
+            path.len()
+        } else {
+            end
+        };
+    }
+    written
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn targets_are_normalised() {
+        let cases: &[(&str, &[u8])] = &[
+            ("/a/../b/./c//d\\e%2f%5c%41", b"/b/c/d/e/A"),
+            ("/a+b%2B?c+d%20%2b#e%41", b"/a+b+?c+d +#eA"),
+            ("/%%41%4%41%zz%", b"/%A%4A%zz%"),
+            ("/%252e/%2e%2e/x", b"/x"),
+            ("/a%00b?%00/../c", b"/a\0b?\0/../c"),
+            ("/%u0041%uff0f%u1234%uzzzz?%u0041", b"/A/?%uzzzz?%u0041"),
+            ("/a%c0%af%c3%a9%ef%bc%a1%c4%80%ff%c3b", b"/a/\xe9AA??b"),
+            ("/a/.", b"/a"),
+            ("/a/./", b"/a"),
+            ("/a/..", b""),
+            ("/a/", b"/a/"),
+            ("../.././a", b"a"),
+            ("/../a/..b/.../", b"/a/..b/.../"),
+            ("http://user@host:81/p?q", b"/p?q"),
+            ("http://host", b""),
+            ("http:///a", b"/a"),
+            ("//a/b", b"/a/b"),
+            ("*", b"*"),
+        ];
+        for (target, expected) in cases {
+            let mut out = Vec::new();
+            normalise(&mut out, split_authority(target.as_bytes()).1);
+            assert_eq!(
+                out.escape_ascii().to_string(),
+                expected.escape_ascii().to_string(),
+                "{target}"
+            );
+        }
+    }
+}
