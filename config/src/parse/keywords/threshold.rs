@@ -25,22 +25,18 @@ const TRACKS: [(&str, Track); 5] = [
 ];
 
 pub(super) fn threshold(draft: &mut Draft<'_>, value: &str) -> Parsed {
-    add(draft, parse(arguments(value), None)?)
+    add(draft, value, None)
 }
 
 pub(super) fn detection_filter(draft: &mut Draft<'_>, value: &str) -> Parsed {
-    add(
-        draft,
-        parse(arguments(value), Some(ThresholdKind::DetectionFilter))?,
-    )
+    add(draft, value, Some(ThresholdKind::DetectionFilter))
 }
 
-fn add(draft: &mut Draft<'_>, threshold: Threshold) -> Parsed {
-    draft.rule.thresholds.push(threshold);
-    require(
-        draft.rule.thresholds.len() == 1,
-        "a rule may have one `threshold` or `detection_filter`",
-    )
+fn add(draft: &mut Draft<'_>, value: &str, kind: Option<ThresholdKind>) -> Parsed {
+    // Suricata ignores whatever follows a forgotten `;` here. A reference is no loss.
+    let value = value.split_once(" reference:").map_or(value, |(value, _)| value);
+    draft.rule.thresholds.push(parse(arguments(value), kind)?);
+    require(draft.rule.thresholds.len() <= 2, "a rule may have two thresholds at most")
 }
 
 /// Reads `type`, unless `kind` is given, and `track`, `count` and `seconds`, in any order.
