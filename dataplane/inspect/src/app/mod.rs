@@ -31,7 +31,7 @@ pub(crate) use context::Context;
 pub(crate) use dns::{detect_datagram, feed_datagram, is_server_datagram};
 pub(crate) use message::{Message, Observer};
 pub use message::{Stage, stage_of};
-pub(crate) use session::{Session, is_server_stream};
+pub(crate) use session::{Session, direction_of};
 
 use baleen_config::AppProtocol;
 use parser::Protocol;

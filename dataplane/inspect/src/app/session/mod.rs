@@ -313,10 +313,27 @@ fn recognise_after(held: &[u8], opening: Opening<'_>) -> Detected {
     }
 }
 
-/// Whether `bytes`, the first seen of a connection picked up midstream, come from its server.
-pub(crate) fn is_server_stream(bytes: &[u8]) -> bool {
-    tls::is_server_hello(bytes)
-        || Recognition::by_prefix(bytes, &[b"HTTP/1.", b"220 ", b"220-"]) == Recognition::Yes
+/// The direction that `bytes` travel in, if they open a message that only one side sends. It
+/// tells the client from the server in a connection picked up midstream.
+pub(crate) fn direction_of(bytes: &[u8]) -> Option<Direction> {
+    if let Some(direction) = tls::hello_direction(bytes) {
+        return Some(direction);
+    }
+    let opens = |direction| {
+        recognise(Opening {
+            direction,
+            server_port: 0,
+            bytes,
+        })
+    };
+    match Direction::ALL.map(opens) {
+        // Either side sends alerts and application data.
+        [_, Detected::Protocol(AppProtocol::Tls)] => None,
+        [Detected::Protocol(_), Detected::Protocol(_)] => None,
+        [Detected::Protocol(_), _] => Some(Direction::ToServer),
+        [_, Detected::Protocol(_)] => Some(Direction::ToClient),
+        _ => None,
+    }
 }
 
 #[cfg(test)]

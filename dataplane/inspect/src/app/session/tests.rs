@@ -235,6 +235,16 @@ fn a_full_budget_is_a_failure() {
 
 #[test]
 fn a_server_is_told_from_a_client() {
-    assert!(is_server_stream(OK.as_bytes()) && is_server_stream(&server_hello(b"")));
-    assert!(!is_server_stream(GET.as_bytes()) && !is_server_stream(&client_hello()));
+    assert_eq!(
+        [GET.as_bytes(), &client_hello(), b"EHLO a"].map(direction_of),
+        [Some(ToServer); 3]
+    );
+    assert_eq!(
+        [OK.as_bytes(), &server_hello(b"")].map(direction_of),
+        [Some(ToClient); 2]
+    );
+    assert_eq!(
+        [&b"SSH-2.0-a"[..], &record(23, b"x"), b"junk"].map(direction_of),
+        [None; 3]
+    );
 }

@@ -50,8 +50,13 @@ pub(super) fn recognise(opening: Opening<'_>) -> Recognition {
     }
 }
 
-pub(super) fn is_server_hello(bytes: &[u8]) -> bool {
-    matches!(bytes, [record::HANDSHAKE, 3, _, _, _, SERVER_HELLO, ..])
+/// The direction of the hello that `bytes` begin with, if they do.
+pub(super) fn hello_direction(bytes: &[u8]) -> Option<Direction> {
+    match bytes {
+        [record::HANDSHAKE, 3, _, _, _, CLIENT_HELLO, ..] => Some(Direction::ToServer),
+        [record::HANDSHAKE, 3, _, _, _, SERVER_HELLO, ..] => Some(Direction::ToClient),
+        _ => None,
+    }
 }
 
 #[derive(Default)]
