@@ -1,30 +1,59 @@
 //! Compiles rules into the tables that the engine runs.
 #![forbid(unsafe_code)]
 
-use baleen_config::{Config, RuleSet};
+mod group;
+mod literal;
+mod lower;
+mod messages;
+mod order;
+mod payload;
+mod shape;
+
+use std::sync::Arc;
+
+use baleen_config::{Config, Rule, RuleSet, SkipKind, Skipped};
 use baleen_inspect::Tables;
+use baleen_inspect::tables::{AddressIndex, RuleId, Rules, Scope, Signature};
 use baleen_matchers::{BuildError, Description};
 
-/// Compiles one generation after another.
+use group::GroupBuilder;
+use literal::{Chooser, Literal};
+use lower::Lowering;
+
+/// Compiles one generation of rules after another.
+///
+/// Keep one for the life of the process. It remembers the number of each flowbit, so that flows
+/// keep their bits over a reload, and the compiled form of each regular expression in use.
 #[derive(Default)]
-pub struct Compiler {}
+pub struct Compiler {
+    lowering: Lowering,
+}
 
 /// One generation.
 pub struct Compiled {
     /// What the engine runs.
     pub tables: Tables,
-    /// Each search.
+    /// How each multi-pattern search was built.
     pub groups: Vec<Group>,
 }
 
 /// One multi-pattern search.
+#[non_exhaustive]
 pub struct Group {
     /// What it searches.
     pub name: String,
-    /// How many rules it stands before.
+    /// How many rules stand behind it.
     pub rules: usize,
-    /// How it was built.
+    /// Its engine, prefilter and size.
     pub matcher: Description,
+}
+
+/// A rule on its way into groups.
+struct Member<'a> {
+    id: RuleId,
+    rule: &'a Rule,
+    scope: Scope,
+    literal: Option<Literal<'a>>,
 }
 
 impl Compiler {
@@ -34,14 +63,73 @@ impl Compiler {
     }
 
     /// Compiles `set`. A rule that cannot be compiled moves to `set.skipped`.
-    pub fn compile(
-        &mut self,
-        _set: &mut RuleSet,
-        _config: &Config,
-    ) -> Result<Compiled, BuildError> {
+    pub fn compile(&mut self, set: &mut RuleSet, config: &Config) -> Result<Compiled, BuildError> {
+        let mut builder = GroupBuilder::new(config, set.rules.len())?;
+        let signatures = self.lower(set, config);
+        let mut ordered: Vec<(&Rule, Signature)> = set.rules.iter().zip(signatures).collect();
+        ordered.sort_by_cached_key(|(rule, _)| order::key(rule));
+
+        let chooser = Chooser::new(&set.rules);
+        let members: Vec<Member<'_>> = (0..)
+            .map(RuleId)
+            .zip(&ordered)
+            .map(|(id, &(rule, Signature { scope, .. }))| Member {
+                id,
+                rule,
+                scope,
+                literal: chooser.choose(rule),
+            })
+            .collect();
+        let payload = payload::index(&members, &mut builder)?;
+        let messages = messages::index(&members, &mut builder)?;
+
+        let signatures: Box<[Signature]> = ordered
+            .into_iter()
+            .map(|(_, signature)| signature)
+            .collect();
+        let on_addresses = members
+            .iter()
+            .filter(|member| member.scope == Scope::Addresses);
+        let rules = Rules {
+            addresses: AddressIndex::new(
+                on_addresses.map(|member| (member.id, &signatures[member.id.index()])),
+            ),
+            buffers: set
+                .rules
+                .iter()
+                .flat_map(|rule| &rule.sections)
+                .map(|section| section.buffer)
+                .collect(),
+            signatures,
+        };
+        let tables = Tables {
+            rules: Arc::new(rules),
+            payload,
+            messages,
+            kernel: builder.kernel(),
+        };
         Ok(Compiled {
-            tables: Tables::default(),
-            groups: Vec::new(),
+            tables,
+            groups: builder.into_report(),
         })
+    }
+
+    /// The signature of each rule that stays in `set.rules`.
+    fn lower(&mut self, set: &mut RuleSet, config: &Config) -> Vec<Signature> {
+        self.lowering.begin(config.limits.pcre_steps);
+        let mut signatures = Vec::with_capacity(set.rules.len());
+        set.rules.retain(|rule| {
+            let lowered = self
+                .lowering
+                .signature(rule)
+                .map(|signature| signatures.push(signature));
+            let skip = |reason: String| {
+                set.skipped
+                    .push(Skipped::from_rule(rule, SkipKind::Malformed, &reason))
+            };
+            lowered.map_err(skip).is_ok()
+        });
+        self.lowering.end();
+        signatures
     }
 }

@@ -64,7 +64,7 @@ counters! {
         shadow_drops,
         /// Resets and ICMP errors made for `reject` rules.
         rejects,
-        /// Frames with a wrong checksum.
+        /// TCP segments and IP fragments with a wrong checksum.
         bad_checksums,
         /// Segments and fragments that differ from bytes that they overlap.
         conflicts,
@@ -84,6 +84,10 @@ counters! {
         flows,
         /// Bytes held for TCP reassembly.
         stream_memory,
+        /// Bytes held for IP fragments.
+        fragment_memory,
+        /// Bytes held for application messages.
+        app_memory,
     }
 }
 

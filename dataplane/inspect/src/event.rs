@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use baleen_config::{AppProtocol, Direction, RuleInfo};
 
-use crate::{DropCause, Timestamp};
+use crate::{AppContext, DropCause, Timestamp};
 
 /// Receives what an engine has to say. No method may block.
 pub trait Sink {
@@ -61,6 +61,10 @@ pub struct Alert {
     pub rule: Arc<RuleInfo>,
     /// What the match did to the traffic.
     pub outcome: Outcome,
+    /// The application message that it was in, if any.
+    pub context: Option<Box<AppContext>>,
+    /// The number of that message in its direction, if the rule read its buffers.
+    pub transaction: Option<u32>,
 }
 
 /// What a match did to the traffic.

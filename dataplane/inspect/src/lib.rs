@@ -8,15 +8,21 @@ mod app;
 mod counters;
 mod decode;
 mod defrag;
+mod detect;
 mod direction;
 mod engine;
 mod event;
+mod flow;
 mod frame;
 mod pool;
 mod reject;
 mod shared;
 pub mod steer;
-mod tables;
+mod stream;
+#[doc(hidden)]
+pub mod tables;
+#[cfg(test)]
+mod testing;
 mod verdict;
 
 pub use app::{
@@ -25,7 +31,8 @@ pub use app::{
 };
 pub use counters::Counters;
 pub use decode::checksums_look_offloaded;
-pub use engine::{Engine, RuleCost};
+pub use detect::RuleCost;
+pub use engine::Engine;
 pub use event::{
     Alert, Detected, Dropped, Event, FlowSummary, Headers, Outcome, Sink, Toward, Traffic,
     TransportHeader,

@@ -52,6 +52,14 @@ impl Tally {
         }
     }
 
+    /// This period, with the count of `other`, or with none.
+    pub(crate) fn counting_on_from(self, other: Option<Self>) -> Self {
+        Self {
+            count: other.map_or(0, |other| other.count),
+            ..self
+        }
+    }
+
     pub(crate) fn plus_one(self) -> Self {
         Self {
             count: (self.count + 1).min(Self::MAX_COUNT),

@@ -1,77 +1,210 @@
-//! The engine.
+//! The engine: takes each burst through the stages, and keeps a panic to one packet.
 
+mod connection;
+mod inspector;
+mod judge;
+mod layers;
+mod observer;
+mod report;
+mod tcp;
+
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
-use baleen_config::{Config, RuleInfo};
+use arrayvec::ArrayVec;
+use baleen_config::{Config, Mode};
 
-use crate::{Counters, Frame, Shared, Sink, Tables, Timestamp, Verdict};
+use connection::Connection;
+use inspector::{Input, Inspector};
 
-/// What one rule has cost.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct RuleCost {
-    /// The rule.
-    pub rule: Arc<RuleInfo>,
-    /// How often it was checked in full.
-    pub checks: u64,
-    /// How often it matched.
-    pub matches: u64,
-    /// The time that its checks took.
-    pub time: Duration,
-}
+use crate::decode::{DecodeError, Packet, decode};
+use crate::defrag::{Defrag, Policy};
+use crate::flow::{FlowTable, Lookup, Slot};
+use crate::{
+    Counters, DropCause, Event, Failure, Frame, RuleCost, Shared, Sink, Tables, Timestamp, Verdict,
+};
+
+/// How many frames go through the stages together. Their flows' memory is fetched at once.
+const BURST: usize = 32;
 
 /// One worker's flows and rules.
+///
+/// It is inline when `dataplane.mode` is: only then does it drop, and check every byte before the
+/// packet that carries it has gone.
 pub struct Engine {
-    tables: Box<Tables>,
-    counters: Counters,
+    flows: FlowTable<Connection>,
+    defrag: Defrag,
+    /// Room for datagrams put together from fragments: one for each tunnel that they nest in.
+    datagrams: Vec<Vec<u8>>,
+    inspector: Inspector,
+    /// The flow being worked on, for a panic to be laid at.
+    at_work: Option<Slot>,
 }
 
+type Prepared<'a> = Result<(Packet<'a>, Lookup), DecodeError>;
+
 impl Engine {
-    /// An engine with no flows.
-    pub fn new(_config: &Config, tables: Box<Tables>, _shared: Arc<Shared>) -> Self {
+    /// An engine with no flows. All of a process's engines take the same `shared`.
+    pub fn new(config: &Config, tables: Box<Tables>, shared: Arc<Shared>) -> Self {
+        let policy = if config.dataplane.mode == Mode::Inline {
+            Policy::Refuse
+        } else {
+            Policy::Resolve
+        };
+        let timeout = Duration::from_secs(config.flow.fragment.into());
         Self {
-            tables,
-            counters: Counters::default(),
+            flows: FlowTable::new(config),
+            defrag: Defrag::new(config.limits.fragment_memory.bytes(), timeout, policy),
+            datagrams: Vec::new(),
+            inspector: Inspector::new(config, tables, shared),
+            at_work: None,
         }
     }
 
-    /// Gives each frame its verdict.
-    pub fn inspect(
-        &mut self,
-        frames: &[Frame<'_>],
-        verdicts: &mut [Verdict],
-        _sink: &mut dyn Sink,
-    ) {
-        verdicts.fill(Verdict::Forward);
-        self.counters.packets += frames.len() as u64;
-        self.counters.bytes += frames
-            .iter()
-            .map(|frame| frame.data.len() as u64)
-            .sum::<u64>();
+    /// Gives each frame its verdict, in order. There must be a verdict for each frame.
+    pub fn inspect(&mut self, frames: &[Frame<'_>], verdicts: &mut [Verdict], sink: &mut dyn Sink) {
+        assert!(verdicts.len() >= frames.len(), "fewer verdicts than frames");
+        let (mut done, mut suspect_until) = (0, 0);
+        while done < frames.len() {
+            // A panic in an early stage names no frame, so its burst is taken again one by one.
+            let (first, len) = (done, if done < suspect_until { 1 } else { BURST });
+            let burst = &frames[..frames.len().min(first + len)];
+            let mut is_named = len == 1;
+            let work = || self.inspect_burst(burst, verdicts, &mut done, &mut is_named, sink);
+            match catch_unwind(AssertUnwindSafe(work)) {
+                Ok(()) => {}
+                Err(panic) if is_named => {
+                    let cause = self.recover(&*panic, Some(done), frames[done].time, sink);
+                    verdicts[done] = self.inspector.conclude(&frames[done], cause);
+                    done += 1;
+                }
+                Err(_) => suspect_until = burst.len(),
+            }
+        }
+        if let Some(last) = frames.last() {
+            self.tick(last.time, sink);
+        }
     }
 
-    /// Ends some flows that have timed out.
-    pub fn tick(&mut self, _now: Timestamp, _sink: &mut dyn Sink) {}
+    /// Ends some of the flows that have timed out. Call it often while no frames come.
+    pub fn tick(&mut self, now: Timestamp, sink: &mut dyn Sink) {
+        self.defrag.expire(now);
+        for slot in self.flows.sweep(now) {
+            if self.flows.has_timed_out(slot, now) {
+                self.end_flow(slot, now, sink);
+            }
+        }
+    }
 
-    /// Ends every flow.
-    pub fn finish(&mut self, _sink: &mut dyn Sink) {}
+    /// Ends every flow, and inspects what each still holds.
+    pub fn finish(&mut self, sink: &mut dyn Sink) {
+        for slot in self.flows.slots() {
+            if let Some((flow, Some(_))) = self.flows.get_mut(slot) {
+                let last_seen = flow.last_seen();
+                self.end_flow(slot, last_seen, sink);
+            }
+        }
+    }
 
-    /// Takes new tables and returns the old.
+    /// Takes new tables and returns the old. Flows keep their state and their fate.
     pub fn swap_tables(&mut self, tables: Box<Tables>) -> Box<Tables> {
-        std::mem::replace(&mut self.tables, tables)
+        self.inspector.swap_tables(tables)
     }
 
     /// The counts so far.
     pub fn counters(&self) -> Counters {
-        self.counters
+        let mut counters = self.inspector.counters();
+        counters.flows = self.flows.len() as u64;
+        counters.fragment_memory = self.defrag.memory() as u64;
+        counters
     }
 
-    /// Times each rule from now on.
-    pub fn start_profile(&mut self) {}
+    /// Times each rule from now on, which slows inspection.
+    pub fn start_profile(&mut self) {
+        self.inspector.detector.start_profile();
+    }
 
-    /// The cost of each rule that was checked.
+    /// The cost of each rule that has been checked since the profile or the tables were new.
     pub fn profile(&self) -> Vec<RuleCost> {
-        Vec::new()
+        self.inspector.detector.profile()
+    }
+
+    /// Inspects `frames` from index `done` on, and counts `done` up. Once `is_named`, a panic is
+    /// the fault of the frame at `done`.
+    fn inspect_burst(
+        &mut self,
+        frames: &[Frame<'_>],
+        verdicts: &mut [Verdict],
+        done: &mut usize,
+        is_named: &mut bool,
+        sink: &mut dyn Sink,
+    ) {
+        let burst = &frames[*done..];
+        let mut prepared = ArrayVec::<Prepared<'_>, BURST>::new();
+        for frame in burst {
+            prepared.push(decode(frame).map(|packet| (packet, self.flows.prepare(&packet))));
+        }
+        for (_, lookup) in prepared.iter().flatten() {
+            self.flows.prefetch(lookup);
+        }
+        *is_named = true;
+        for (frame, prepared) in burst.iter().zip(&prepared) {
+            let cause = match prepared {
+                Ok((packet, lookup)) => {
+                    let input = Input {
+                        index: *done,
+                        frame,
+                        packet,
+                        defragmented: false,
+                    };
+                    self.inspect_packet(&input, lookup, sink)
+                }
+                Err(error) => self.inspector.undecodable(*error),
+            };
+            verdicts[*done] = self.inspector.conclude(frame, cause);
+            *done += 1;
+        }
+    }
+
+    /// Removes a flow, and inspects what it still holds.
+    fn end_flow(&mut self, slot: Slot, now: Timestamp, sink: &mut dyn Sink) {
+        if let Some((flow, connection @ Some(_))) = self.flows.get_mut(slot) {
+            let end = || self.inspector.end_connection(flow, connection, sink);
+            if let Err(panic) = catch_unwind(AssertUnwindSafe(end)) {
+                self.at_work = Some(slot);
+                self.recover(&*panic, None, now, sink);
+            }
+        }
+        self.flows.remove(slot);
+    }
+
+    /// Counts and reports a panic, and gives the flow that was being worked on the failure policy.
+    #[cold]
+    fn recover(
+        &mut self,
+        panic: &(dyn Any + Send),
+        frame: Option<usize>,
+        time: Timestamp,
+        sink: &mut dyn Sink,
+    ) -> Option<DropCause> {
+        let message = panic.downcast_ref::<&str>().map(|&text| text.to_owned());
+        let message = message
+            .or_else(|| panic.downcast_ref().cloned())
+            .unwrap_or_default();
+        self.inspector.detector.work().findings.matches.clear();
+        let cause = self.inspector.fail(Failure::Panic);
+        if let Some((flow, connection)) = self
+            .at_work
+            .take()
+            .and_then(|slot| self.flows.get_mut(slot))
+        {
+            flow.fate = cause.map_or(crate::flow::Fate::Passed, crate::flow::Fate::Blocked);
+            // The connection is in no known state. If even its release fails, it is just freed.
+            let _ = catch_unwind(AssertUnwindSafe(|| self.inspector.release(connection)));
+        }
+        sink.event(frame, Event::Panic { time, message });
+        cause
     }
 }

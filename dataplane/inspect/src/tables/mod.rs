@@ -1,24 +1,159 @@
-//! Compiled rules.
+//! Compiled rules: what the compiler builds and the engine runs.
+//!
+//! Each rule stands behind one literal, in the [`Group`] of the buffer that the literal must lie
+//! in. Only a rule whose literal is found is checked in full.
 
+mod addresses;
+mod group;
+mod needle;
+mod ports;
+mod regex;
+mod signature;
+mod step;
+
+use std::sync::Arc;
+
+use baleen_config::{Buffer, Transform};
 use baleen_matchers::Kernel;
 
-/// One generation of compiled rules. A clone has its own automata and prefilter tables.
-#[derive(Clone, Default)]
-pub struct Tables {}
+pub use crate::app::{BufferSet, Stage, stage_of};
+pub use addresses::AddressIndex;
+pub use group::{Group, Search, Trigger};
+pub use needle::Needle;
+pub use ports::PortMap;
+pub use regex::Regex;
+pub(crate) use regex::RegexScratch;
+pub use signature::{Anchoring, Change, Check, Name, RuleId, Scope, Signature, Value};
+pub use step::{Literal, Pattern, Section, Step};
+
+/// One generation of compiled rules.
+///
+/// A clone has its own automata and prefilter tables. It shares the rules themselves, which are
+/// read only on a candidate.
+#[derive(Clone)]
+pub struct Tables {
+    #[doc(hidden)]
+    pub rules: Arc<Rules>,
+    #[doc(hidden)]
+    pub payload: PayloadIndex,
+    /// By the index of the direction.
+    #[doc(hidden)]
+    pub messages: [MessageIndex; 2],
+    #[doc(hidden)]
+    pub kernel: Kernel,
+}
 
 impl Tables {
     /// How many rules they hold.
     pub fn rules(&self) -> usize {
-        0
+        self.rules.signatures.len()
     }
 
     /// The bytes that each clone takes.
     pub fn bytes(&self) -> usize {
-        0
+        let buffers = self
+            .messages
+            .iter()
+            .flat_map(|index| index.groups.iter().flatten());
+        let groups = self
+            .payload
+            .groups
+            .iter()
+            .chain(buffers.map(|buffer| &buffer.group));
+        groups.map(Group::bytes).sum()
     }
 
     /// The vector instructions that the searches use.
     pub fn kernel(&self) -> Kernel {
-        Kernel::detect()
+        self.kernel
     }
+
+    #[inline]
+    pub(crate) fn signature(&self, rule: RuleId) -> &Signature {
+        &self.rules.signatures[rule.index()]
+    }
+}
+
+/// The rules, as all workers share them.
+pub struct Rules {
+    /// In the order in which they are checked: pass rules first, and setters before readers.
+    pub signatures: Box<[Signature]>,
+    /// The rules that look at addresses and ports alone.
+    pub addresses: AddressIndex,
+    /// Every buffer that some rule reads.
+    pub buffers: BufferSet,
+}
+
+/// The transport protocols whose payload rules are kept apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Transport {
+    /// TCP.
+    Tcp,
+    /// UDP.
+    Udp,
+    /// ICMP, and every other.
+    Other,
+}
+
+impl Transport {
+    /// Each of them, in the order of its discriminant.
+    pub const ALL: [Self; 3] = [Self::Tcp, Self::Udp, Self::Other];
+}
+
+/// The groups of rules on packets and streams.
+#[derive(Clone)]
+pub struct PayloadIndex {
+    /// Each distinct group, once.
+    pub groups: Box<[Group]>,
+    /// By [`Transport`], then by the index of the direction.
+    pub routes: [[Route; 2]; 3],
+}
+
+/// Which groups apply to one protocol in one direction. Numbers index [`PayloadIndex::groups`].
+#[derive(Clone)]
+pub struct Route {
+    /// The rules for all ports, or most. On a port with many rules of its own, those as well.
+    pub main: PortMap,
+    /// The rules for a few server ports, where they are not part of the main group.
+    pub by_server_port: PortMap,
+    /// The rules for a few client ports.
+    pub by_client_port: PortMap,
+}
+
+impl PayloadIndex {
+    /// The groups that a packet meets.
+    #[inline(always)]
+    pub(crate) fn groups(
+        &self,
+        route: &Route,
+        server_port: u16,
+        client_port: u16,
+    ) -> [Option<&Group>; 3] {
+        [
+            route.main.get(server_port),
+            route.by_server_port.get(server_port),
+            route.by_client_port.get(client_port),
+        ]
+        .map(|number| self.groups.get(usize::from(number)))
+    }
+}
+
+/// The groups of rules on application messages in one direction.
+#[derive(Clone)]
+pub struct MessageIndex {
+    /// The buffers that have a group.
+    pub indexed: BufferSet,
+    /// By the index of the buffer: one group for each chain of transforms.
+    pub groups: [Vec<BufferGroup>; Buffer::COUNT],
+    /// The rules that read no buffer, such as those on the TLS version alone.
+    pub unbuffered: Vec<RuleId>,
+}
+
+/// The rules that stand behind one buffer.
+#[derive(Clone)]
+pub struct BufferGroup {
+    /// What is done to the buffer before the search.
+    pub transforms: Box<[Transform]>,
+    /// The rules.
+    pub group: Group,
 }

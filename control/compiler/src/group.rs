@@ -1,0 +1,162 @@
+//! Builds the searches for one group of rules.
+
+use baleen_config::{Config, KernelChoice, MatcherEngine};
+use baleen_inspect::tables::{Group, Search, Trigger};
+use baleen_matchers::{BuildError, Case, Engine, Kernel, Matcher, Options, Pattern};
+use hashbrown::HashMap;
+
+use crate::Member;
+
+/// How near the start a literal must end to be sought only there.
+const HEAD: u32 = 64;
+/// A literal shorter than this is found all over, and slows a search of long buffers.
+const SHORT: usize = 4;
+
+/// The length of the bytes that a group will search.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Haystack {
+    /// A field, for which one search is quickest.
+    Short,
+    /// A payload or a body.
+    Long,
+}
+
+/// Builds groups with the operator's choices, and keeps a report on them.
+pub(crate) struct GroupBuilder {
+    options: Options,
+    memory: usize,
+    rules: usize,
+    report: Vec<crate::Group>,
+}
+
+impl GroupBuilder {
+    pub(crate) fn new(config: &Config, rules: usize) -> Result<Self, BuildError> {
+        let options = Options {
+            engine: match config.matcher.engine {
+                MatcherEngine::Auto => Engine::Auto,
+                MatcherEngine::Ciac => Engine::Ciac,
+                MatcherEngine::Lulea => Engine::Lulea,
+                MatcherEngine::Sam => Engine::Sam,
+                MatcherEngine::E2xb => Engine::E2xb,
+            },
+            kernel: match config.matcher.kernel {
+                KernelChoice::Auto => None,
+                KernelChoice::Portable => Some(Kernel::Portable),
+                KernelChoice::Avx2 => Some(Kernel::Avx2),
+                KernelChoice::Avx512 => Some(Kernel::Avx512),
+                KernelChoice::Neon => Some(Kernel::Neon),
+            },
+            prefilter: config.prefilter.enabled,
+            window: config.prefilter.window.map(usize::from),
+            step: config.prefilter.step.map(usize::from),
+            ..Options::default()
+        };
+        options.validate()?;
+        Ok(Self {
+            options,
+            memory: config.matcher.memory.bytes(),
+            rules: rules.max(1),
+            report: Vec::new(),
+        })
+    }
+
+    pub(crate) fn kernel(&self) -> Kernel {
+        self.options.kernel.unwrap_or_else(Kernel::detect)
+    }
+
+    pub(crate) fn into_report(self) -> Vec<crate::Group> {
+        self.report
+    }
+
+    pub(crate) fn build(
+        &mut self,
+        name: &str,
+        members: &[&Member<'_>],
+        haystack: Haystack,
+    ) -> Result<Group, BuildError> {
+        let always = members
+            .iter()
+            .filter(|member| member.literal.is_none())
+            .map(|member| member.id)
+            .collect();
+        let entries = members.iter().filter_map(|member| {
+            let literal = member.literal?;
+            let trigger = Trigger {
+                rule: member.id,
+                earliest_end: literal.ends.least,
+                latest_end: literal.ends.most,
+            };
+            Some(Entry {
+                bytes: literal.bytes,
+                case: literal.case,
+                trigger,
+            })
+        });
+        let is_near = |entry: &Entry<'_>| entry.trigger.latest_end <= HEAD;
+        let has_head = haystack == Haystack::Long
+            && (entries.clone().all(|entry| is_near(&entry))
+                || entries
+                    .clone()
+                    .any(|entry| is_near(&entry) && entry.bytes.len() < SHORT));
+        let (head, body): (Vec<_>, Vec<_>) = entries.partition(|entry| has_head && is_near(entry));
+        Ok(Group {
+            head_len: head
+                .iter()
+                .map(|entry| entry.trigger.latest_end as usize)
+                .max()
+                .unwrap_or(0),
+            body: self.search(name.to_owned(), &body)?,
+            head: self.search(format!("{name}, at the start"), &head)?,
+            always,
+        })
+    }
+
+    fn search(
+        &mut self,
+        name: String,
+        entries: &[Entry<'_>],
+    ) -> Result<Option<Search>, BuildError> {
+        if entries.is_empty() {
+            return Ok(None);
+        }
+        let (mut patterns, mut triggers) = (Vec::new(), Vec::<Vec<Trigger>>::new());
+        let mut numbers = HashMap::with_capacity(entries.len());
+        for entry in entries {
+            let number = *numbers.entry((entry.bytes, entry.case)).or_insert_with(|| {
+                patterns.push(Pattern::new(entry.bytes, entry.case));
+                triggers.push(Vec::new());
+                patterns.len() - 1
+            });
+            triggers[number].push(entry.trigger);
+        }
+        // Each search has a share of the budget by its rules. Rules that stand in several groups
+        // would overspend it, so what is left caps the share.
+        let share = (self.memory / self.rules).saturating_mul(entries.len());
+        let spent: usize = self
+            .report
+            .iter()
+            .map(|group| group.matcher.engine_bytes)
+            .sum();
+        let memory_budget = share.min(self.memory.saturating_sub(spent));
+        let matcher = Matcher::new(
+            &patterns,
+            &Options {
+                memory_budget,
+                ..self.options
+            },
+        )?;
+        self.report.push(crate::Group {
+            name,
+            rules: entries.len(),
+            matcher: matcher.describe(),
+        });
+        Ok(Some(Search::new(matcher, &triggers)))
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Entry<'a> {
+    bytes: &'a [u8],
+    case: Case,
+    trigger: Trigger,
+}

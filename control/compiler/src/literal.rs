@@ -1,0 +1,220 @@
+//! Picks the literal that each rule stands behind: the one least likely to be in clean traffic.
+
+use baleen_config::{Buffer, Comparison, Condition, Content, Field, Operand, Rule, Section, Step};
+use baleen_matchers::{Case, rarity};
+use hashbrown::HashMap;
+
+use crate::shape;
+
+/// A longer literal is cut to its rarest part. More bytes would cost states and spare few checks.
+const LONGEST: usize = 32;
+
+// Scores are bits of surprise, as `rarity` estimates them.
+/// Past this, length says little: a long literal that is common is common as a whole.
+const MOST_CREDIBLE: i32 = 64;
+/// A rule's author knows what the traffic around a match looks like.
+const CHOSEN_BY_AUTHOR: i32 = 28;
+/// What many rules look for, much traffic has. This is the cost of each doubling.
+const SHARED_BY_RULES: i32 = 5;
+/// A literal that must lie at a set place matches at few.
+const IN_PLACE: i32 = 8;
+/// The most that a value in a buffer with few usual values, such as the method, can be worth.
+const STOCK_VALUE: i32 = 12;
+
+/// The literal that a rule stands behind.
+#[derive(Clone, Copy)]
+pub(crate) struct Literal<'a> {
+    pub(crate) section: &'a Section,
+    pub(crate) bytes: &'a [u8],
+    pub(crate) case: Case,
+    /// The offsets at which it may end.
+    pub(crate) ends: Span,
+}
+
+/// A range of offsets, with both ends in it. `u32::MAX` is no limit.
+#[derive(Clone, Copy)]
+pub(crate) struct Span {
+    pub(crate) least: u32,
+    pub(crate) most: u32,
+}
+
+impl Span {
+    const ANYWHERE: Self = Self {
+        least: 0,
+        most: u32::MAX,
+    };
+
+    fn shifted(self, by: i64) -> Self {
+        let shift = |offset: u32| (i64::from(offset) + by).clamp(0, u32::MAX.into()) as u32;
+        Self {
+            least: shift(self.least),
+            most: if self.most == u32::MAX {
+                u32::MAX
+            } else {
+                shift(self.most)
+            },
+        }
+    }
+}
+
+/// Knows how many rules look for each literal.
+pub(crate) struct Chooser<'a> {
+    uses: HashMap<(Buffer, &'a [u8]), u32>,
+}
+
+impl<'a> Chooser<'a> {
+    pub(crate) fn new(rules: &'a [Rule]) -> Self {
+        let mut uses = HashMap::with_capacity(rules.len() * 2);
+        for section in rules.iter().flat_map(|rule| &rule.sections) {
+            for step in &section.steps {
+                if let Step::Content(content) = step {
+                    *uses.entry((section.buffer, &*content.bytes)).or_default() += 1;
+                }
+            }
+        }
+        Self { uses }
+    }
+
+    /// A literal that is in every match of `rule`, if it has one.
+    pub(crate) fn choose(&self, rule: &'a Rule) -> Option<Literal<'a>> {
+        // A stream is searched as it comes, so a literal that only a transform makes is not found.
+        let searchable = rule
+            .sections
+            .iter()
+            .filter(|section| section.buffer != Buffer::Payload || section.transforms.is_empty());
+        let contents = searchable.flat_map(|section| {
+            placed_contents(section, longest_buffer(rule, section))
+                .map(move |(content, ends)| (section, content, ends))
+        });
+        let (section, content, ends) = contents
+            .max_by_key(|&(section, content, ends)| self.score(rule, section, content, ends))?;
+        let start = rarest_part(content);
+        let bytes = &content.bytes[start..content.bytes.len().min(start + LONGEST)];
+        let cut_off = content.bytes.len() - start - bytes.len();
+        Some(Literal {
+            section,
+            bytes,
+            case: case_of(content),
+            ends: ends.shifted(-(cut_off as i64)),
+        })
+    }
+
+    fn score(&self, rule: &Rule, section: &Section, content: &Content, ends: Span) -> i32 {
+        let uses = self
+            .uses
+            .get(&(section.buffer, &*content.bytes))
+            .copied()
+            .unwrap_or(1);
+        let sample = &content.bytes[..content.bytes.len().min(LONGEST)];
+        let mut score = (rarity(sample, case_of(content)) as i32).min(MOST_CREDIBLE);
+        score -= SHARED_BY_RULES * uses.ilog2() as i32;
+        score += if ends.most - ends.least.min(ends.most) < 8 {
+            IN_PLACE
+        } else {
+            0
+        };
+        if has_stock_values(section.buffer) {
+            score = score.min(STOCK_VALUE);
+        }
+        // Raw payload holds every buffer, and the body besides.
+        let is_beside_buffers = section.buffer == Buffer::Payload && rule.sections.len() > 1;
+        score - if is_beside_buffers { IN_PLACE } else { 0 }
+            + if content.fast_pattern {
+                CHOSEN_BY_AUTHOR
+            } else {
+                0
+            }
+    }
+}
+
+fn has_stock_values(buffer: Buffer) -> bool {
+    use Buffer::*;
+    matches!(
+        buffer,
+        HttpMethod
+            | HttpProtocol
+            | HttpStatusCode
+            | HttpStatusMessage
+            | HttpConnection
+            | HttpContentType
+            | HttpAcceptEncoding
+    )
+}
+
+fn case_of(content: &Content) -> Case {
+    if content.nocase {
+        Case::Insensitive
+    } else {
+        Case::Sensitive
+    }
+}
+
+/// Where the rarest `LONGEST` bytes of a content start, to within a few.
+fn rarest_part(content: &Content) -> usize {
+    let Some(last) = content
+        .bytes
+        .len()
+        .checked_sub(LONGEST)
+        .filter(|&last| last > 0)
+    else {
+        return 0;
+    };
+    let starts = (0..last).step_by(LONGEST / 2).chain([last]);
+    starts
+        .max_by_key(|&start| rarity(&content.bytes[start..][..LONGEST], case_of(content)))
+        .unwrap_or(0)
+}
+
+/// The most bytes that the section's buffer can hold in a match.
+fn longest_buffer(rule: &Rule, section: &Section) -> u32 {
+    let own = section.steps.iter().filter_map(|step| match step {
+        Step::Size(size) => Some(size),
+        _ => None,
+    });
+    let of_packet = rule
+        .conditions
+        .iter()
+        .filter_map(|condition| match condition {
+            Condition::Field(Field::PayloadSize, size) if section.buffer == Buffer::Payload => {
+                Some(size)
+            }
+            _ => None,
+        });
+    let most = |size: &Comparison| u32::try_from(size.max).ok().filter(|_| !size.negated);
+    own.chain(of_packet)
+        .filter_map(most)
+        .min()
+        .unwrap_or(u32::MAX)
+}
+
+/// Each content that must be present, with the offsets at which it may end.
+fn placed_contents(section: &Section, longest: u32) -> impl Iterator<Item = (&Content, Span)> {
+    let mut cursor = Span { least: 0, most: 0 };
+    section
+        .steps
+        .iter()
+        .filter(|step| shape::moves_cursor(step))
+        .filter_map(move |step| {
+            let before = std::mem::replace(&mut cursor, Span::ANYWHERE);
+            let Step::Content(content) = step else {
+                return None;
+            };
+            let base = if content.placement.relative {
+                before
+            } else {
+                Span { least: 0, most: 0 }
+            };
+            if let Operand::Literal(start) = content.placement.start {
+                let start = i64::from(start);
+                cursor.least = base
+                    .shifted(start)
+                    .shifted(content.bytes.len() as i64)
+                    .least;
+                if let Some(Operand::Literal(length)) = content.placement.length {
+                    cursor.most = base.shifted(start + i64::from(length)).most;
+                }
+            }
+            cursor.most = cursor.most.min(longest);
+            Some((content, cursor))
+        })
+}

@@ -1,0 +1,146 @@
+//! What a rule is checked against, and how it depends on where a stream is cut.
+
+use baleen_config::{
+    self as config, Buffer, Condition, Field, FlowFilter, JumpBase, Operand, Pcre, Rule, Step,
+};
+use baleen_inspect::tables::{Anchoring, Scope, Stage, stage_of};
+
+/// What Suricata would check the rule against.
+pub(crate) fn scope(rule: &Rule) -> Scope {
+    let has = |test: fn(&Condition) -> bool| rule.conditions.iter().any(test);
+    let buffers = rule.sections.iter().map(|section| section.buffer);
+    let ready = buffers
+        .filter(|&buffer| buffer != Buffer::Payload)
+        .map(stage_of)
+        .max();
+    if let Some(stage) =
+        ready.or(has(|test| matches!(test, Condition::TlsVersion(_))).then_some(Stage::Opening))
+    {
+        return Scope::Message(stage);
+    }
+    if rule.sections.is_empty() {
+        let only_sets = |effect: &config::Effect| {
+            matches!(
+                effect,
+                config::Effect::Flowbit {
+                    change: config::BitChange::Set,
+                    ..
+                }
+            )
+        };
+        let is_bare =
+            rule.conditions.is_empty() && rule.app.is_none() && rule.flow == FlowFilter::default();
+        return if is_bare && rule.effects.iter().all(only_sets) {
+            Scope::Addresses
+        } else {
+            Scope::Packet
+        };
+    }
+    let is_placed = |step: &Step| matches!(step, Step::Content(content) if !content.placement.relative && content.placement != config::Placement::ANYWHERE);
+    match rule.flow.scope {
+        Some(config::Scope::Packet) => Scope::Packet,
+        Some(config::Scope::Stream) => Scope::StreamOnly,
+        None if has(needs_packet) => Scope::Packet,
+        None if payload_steps(rule).any(is_placed)
+            || has(|test| matches!(test, Condition::StreamSize(..))) =>
+        {
+            Scope::StreamAndPacket
+        }
+        None => Scope::Stream,
+    }
+}
+
+fn needs_packet(test: &Condition) -> bool {
+    match test {
+        Condition::Field(field, _) => *field != Field::IpProtocol,
+        Condition::TcpFlags(_) | Condition::FragmentBits(_) => true,
+        _ => false,
+    }
+}
+
+fn payload_steps(rule: &Rule) -> impl Iterator<Item = &Step> {
+    rule.sections
+        .iter()
+        .filter(|section| section.buffer == Buffer::Payload)
+        .flat_map(|section| &section.steps)
+}
+
+/// Whether a step counts from the cursor.
+pub(crate) fn is_relative(step: &Step) -> bool {
+    match step {
+        Step::Content(content) => content.placement.relative,
+        Step::Pcre(pcre) => pcre.relative,
+        Step::IsDataAt(test) => test.relative,
+        Step::Size(_) => false,
+        Step::ByteTest(config::ByteTest { field, .. })
+        | Step::ByteJump(config::ByteJump { field, .. })
+        | Step::ByteExtract(config::ByteExtract { field, .. })
+        | Step::ByteMath(config::ByteMath { field, .. }) => field.relative,
+        Step::Base64Decode(decode) => decode.relative,
+    }
+}
+
+/// Whether a step that passes puts the cursor somewhere new.
+pub(crate) fn moves_cursor(step: &Step) -> bool {
+    match step {
+        Step::Content(content) => !content.negated,
+        Step::Pcre(pcre) => !pcre.negated,
+        Step::ByteJump(_) | Step::ByteExtract(_) | Step::ByteMath(_) => true,
+        Step::IsDataAt(_) | Step::Size(_) | Step::ByteTest(_) | Step::Base64Decode(_) => false,
+    }
+}
+
+/// How much it matters to the rule where its payload begins.
+pub(crate) fn anchoring(rule: &Rule) -> Anchoring {
+    let (mut anchoring, mut has_moved) = (Anchoring::Free, false);
+    for step in payload_steps(rule) {
+        let from_start = !(is_relative(step) && has_moved);
+        anchoring = anchoring.max(match step {
+            Step::ByteJump(jump) if jump.base == JumpBase::Beginning => Anchoring::Fixed,
+            _ if !from_start => Anchoring::Free,
+            Step::Content(content)
+                if content.placement.length.is_none()
+                    && content.placement.start == Operand::Literal(0) =>
+            {
+                if content.negated {
+                    Anchoring::Loose
+                } else {
+                    Anchoring::Free
+                }
+            }
+            Step::Pcre(pcre) if !is_anchored(pcre) => Anchoring::Loose,
+            _ => Anchoring::Fixed,
+        });
+        has_moved |= moves_cursor(step);
+    }
+    anchoring
+}
+
+fn is_anchored(pcre: &Pcre) -> bool {
+    let pattern = pcre.pattern.trim_start_matches(['(', '?', ':']);
+    pcre.flags.anchored
+        || pattern.starts_with(r"\A")
+        || (pattern.starts_with('^') && !pcre.flags.multi_line)
+}
+
+/// Whether more payload could undo a match. Where that is hard to tell, the answer is yes.
+pub(crate) fn is_revocable(rule: &Rule) -> bool {
+    payload_steps(rule).any(may_be_undone)
+}
+
+fn may_be_undone(step: &Step) -> bool {
+    match step {
+        Step::Content(content) => content.negated || content.ends_with,
+        Step::Pcre(pcre) => {
+            pcre.negated
+                || ["$", "(?!", r"\z", r"\Z"]
+                    .iter()
+                    .any(|sign| pcre.pattern.contains(sign))
+        }
+        Step::IsDataAt(test) => test.negated,
+        Step::Size(_) => true,
+        Step::ByteJump(jump) => jump.base == JumpBase::End,
+        Step::Base64Decode(decode) => decode.steps.iter().any(may_be_undone),
+        Step::ByteTest(_) | Step::ByteExtract(_) | Step::ByteMath(_) => false,
+    }
+}

@@ -1,0 +1,277 @@
+//! What a rule sees beside bytes: headers, the flow, and state.
+
+use baleen_config::{
+    AppProtocolTest, BitChange, Direction, Endpoint, Field, FlowintChange, HostKey, Protocol,
+    StreamSide,
+};
+
+use crate::decode::{Packet, protocol};
+use crate::direction::PerDirection;
+use crate::flow::Flow;
+use crate::shared::{TableFull, Tally};
+use crate::tables::{Change, Check, Name, Signature, Value};
+use crate::{Detected, Shared, Timestamp};
+
+/// One direction of a flow, and the packet at hand if there is one.
+pub(crate) struct Subject<'a> {
+    pub(crate) flow: &'a mut Flow,
+    pub(crate) direction: Direction,
+    pub(crate) packet: Option<&'a Packet<'a>>,
+    pub(crate) time: Timestamp,
+    /// Whether the packet was put together from fragments.
+    pub(crate) defragmented: bool,
+    /// What a TCP connection adds, once it has one.
+    pub(crate) connection: Option<ConnectionFacts>,
+}
+
+/// What rules may ask about a TCP connection.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct ConnectionFacts {
+    /// The bytes sent each way.
+    pub(crate) sent: PerDirection<u64>,
+    /// The protocol that it began with, before any STARTTLS or CONNECT.
+    pub(crate) original: Detected,
+    /// What the direction at hand looks like by itself.
+    pub(crate) of_side: Detected,
+}
+
+/// The bytes that a rule is about to be checked against.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Source {
+    Packet,
+    /// A TCP stream. It counts as established even on a SYN, since the receiver will read it.
+    Stream,
+    /// An application message, with its TLS version.
+    Message(Option<u16>),
+}
+
+impl<'a> Subject<'a> {
+    /// A direction of a flow at its end, when there is no packet.
+    pub(crate) fn without_packet(flow: &'a mut Flow, direction: Direction) -> Self {
+        Self {
+            time: flow.last_seen(),
+            flow,
+            direction,
+            packet: None,
+            defragmented: false,
+            connection: None,
+        }
+    }
+
+    /// The sender's address and the receiver's.
+    #[inline]
+    pub(crate) fn addresses(&self) -> (u128, u128) {
+        let sender = self.flow.sender(self.direction);
+        (
+            self.flow.key.address(sender),
+            self.flow.key.address(sender.other()),
+        )
+    }
+
+    /// The sender's port and the receiver's.
+    #[inline]
+    pub(crate) fn ports(&self) -> (u16, u16) {
+        let sender = self.flow.sender(self.direction);
+        (
+            self.flow.key.port(sender),
+            self.flow.key.port(sender.other()),
+        )
+    }
+
+    pub(crate) fn is_fragment(&self) -> bool {
+        self.packet.is_some_and(Packet::is_fragment)
+    }
+
+    /// Whether the rule's header fits. If not, it will not fit later in this direction either.
+    #[inline]
+    pub(super) fn concerns(&self, signature: &Signature) -> bool {
+        let app_may_fit = match (signature.app, self.flow.app) {
+            (None, _) | (_, Detected::Unknown) => true,
+            (Some(wanted), detected) => detected == Detected::Protocol(wanted),
+        };
+        let direction_fits = |wanted| wanted == self.direction && !self.is_fragment();
+        app_may_fit
+            && signature.flow.direction.is_none_or(direction_fits)
+            && self.is_protocol(signature.protocol)
+            && (self.goes(&signature.source, &signature.destination)
+                || (signature.bidirectional
+                    && self.goes(&signature.destination, &signature.source)))
+    }
+
+    fn is_protocol(&self, wanted: Protocol) -> bool {
+        let number = self.flow.key.protocol();
+        match wanted {
+            Protocol::Ip => true,
+            Protocol::Ipv4 => !self.flow.key.is_ipv6(),
+            Protocol::Ipv6 => self.flow.key.is_ipv6(),
+            Protocol::Tcp => number == protocol::TCP,
+            Protocol::Udp => number == protocol::UDP,
+            Protocol::Icmp => number == protocol::ICMP || number == protocol::ICMPV6,
+            Protocol::Icmpv4 => number == protocol::ICMP,
+            Protocol::Icmpv6 => number == protocol::ICMPV6,
+        }
+    }
+
+    fn goes(&self, from: &Endpoint, to: &Endpoint) -> bool {
+        let (addresses, ports) = (self.addresses(), self.ports());
+        let ports_fit = if matches!(
+            self.flow.key.protocol(),
+            protocol::TCP | protocol::UDP | protocol::SCTP
+        ) && !self.is_fragment()
+        {
+            to.ports.contains(ports.1) && from.ports.contains(ports.0)
+        } else {
+            // ICMP has no ports, and Suricata ignores those in a rule that names it.
+            self.packet.is_some_and(|packet| packet.icmp().is_some())
+                || (to.ports.is_any() && from.ports.is_any())
+        };
+        ports_fit && from.addresses.contains(addresses.0) && to.addresses.contains(addresses.1)
+    }
+
+    /// Whether the flow's state and the packet's fields are, just now, as the rule asks.
+    #[inline]
+    pub(super) fn allows(&self, signature: &Signature, source: Source, shared: &Shared) -> bool {
+        let is_streamed =
+            !matches!(source, Source::Packet) && self.flow.key.protocol() == protocol::TCP;
+        signature
+            .app
+            .is_none_or(|wanted| self.flow.app == Detected::Protocol(wanted))
+            && signature
+                .flow
+                .established
+                .is_none_or(|wanted| wanted == (is_streamed || self.flow.is_established()))
+            && signature
+                .flow
+                .defragmented
+                .is_none_or(|wanted| wanted == self.defragmented)
+            && signature
+                .checks
+                .iter()
+                .all(|check| self.passes(check, source, shared).unwrap_or(false))
+    }
+
+    /// The outcome of a check, or `None` if what it asks about does not exist.
+    fn passes(&self, check: &Check, source: Source, shared: &Shared) -> Option<bool> {
+        Some(match check {
+            Check::Field(field, test) => test.matches(read_field(self.packet?, *field)?),
+            Check::TcpFlags(test) => test.matches(self.packet?.tcp()?.flags().0),
+            Check::FragmentBits(test) => test.matches(self.packet?.ipv4_flags()?),
+            Check::SameIp => self.addresses().0 == self.addresses().1,
+            Check::StreamSize(side, test) => {
+                // Suricata counts the SYN as a byte.
+                let sent = self.connection?.sent;
+                let [client, server] =
+                    Direction::ALL.map(|direction| test.matches(sent[direction] + 1));
+                match side {
+                    StreamSide::Client => client,
+                    StreamSide::Server => server,
+                    StreamSide::Both => client && server,
+                    StreamSide::Either => client || server,
+                }
+            }
+            Check::AppProtocol(test) => self.is_app_protocol(test)?,
+            Check::TlsVersion(wanted) => {
+                matches!(source, Source::Message(Some(version)) if version == *wanted)
+            }
+            Check::IsSet(names, set) => names
+                .iter()
+                .any(|&name| self.flow.vars.get(name).is_some() == *set),
+            Check::Flowint(name, relation, value) => {
+                relation.holds(self.flow.vars.get(*name)?.into(), self.value(*value).into())
+            }
+            Check::Xbit(name, key, set) => {
+                shared.get(self.xbit(*name, *key), self.time).is_some() == *set
+            }
+        })
+    }
+
+    fn is_app_protocol(&self, test: &AppProtocolTest) -> Option<bool> {
+        let of_connection = |facts: ConnectionFacts| {
+            if test.original {
+                facts.original
+            } else {
+                facts.of_side
+            }
+        };
+        let detected = match self.connection.map_or(self.flow.app, of_connection) {
+            Detected::Unknown => return None,
+            Detected::Failed => None,
+            Detected::Protocol(protocol) => Some(protocol),
+        };
+        Some((detected == test.protocol) != test.negated)
+    }
+
+    fn value(&self, value: Value) -> u32 {
+        match value {
+            Value::Literal(number) => number,
+            Value::Variable(name) => self.flow.vars.get(name).unwrap_or(0),
+        }
+    }
+
+    /// The key of an xbit in the shared table.
+    fn xbit(&self, name: Name, key: HostKey) -> (Name, u128, Option<u128>) {
+        let (source, destination) = self.addresses();
+        match key {
+            HostKey::Source => (name, source, None),
+            HostKey::Destination => (name, destination, None),
+            HostKey::Pair => (name, source.min(destination), Some(source.max(destination))),
+        }
+    }
+
+    pub(super) fn apply(&mut self, change: &Change, shared: &Shared) -> Result<(), TableFull> {
+        match *change {
+            Change::Flowbit(name, change)
+                if is_set_after(change, self.flow.vars.get(name).is_some()) =>
+            {
+                self.flow.vars.set(name, 1);
+            }
+            Change::Flowbit(name, _) => self.flow.vars.unset(name),
+            Change::Flowint(name, change, value) => {
+                let (old, value) = (self.value(Value::Variable(name)), self.value(value));
+                let new = match change {
+                    FlowintChange::Assign => value,
+                    FlowintChange::Add => old.wrapping_add(value),
+                    FlowintChange::Subtract => old.wrapping_sub(value),
+                };
+                self.flow.vars.set(name, new);
+            }
+            Change::Xbit(name, key, change, seconds) => {
+                let set = Tally::begin(self.time, seconds);
+                let update =
+                    |old: Option<Tally>| is_set_after(change, old.is_some()).then_some(set);
+                shared.update(self.xbit(name, key), self.time, update)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn is_set_after(change: BitChange, was_set: bool) -> bool {
+    match change {
+        BitChange::Set => true,
+        BitChange::Unset => false,
+        BitChange::Toggle => !was_set,
+    }
+}
+
+fn read_field(packet: &Packet<'_>, field: Field) -> Option<u64> {
+    Some(match field {
+        Field::PayloadSize => packet.payload().len() as u64,
+        Field::Ttl => packet.ttl().into(),
+        Field::Tos => packet.ipv4_tos()?.into(),
+        Field::IpId => packet.ipv4_id()?.into(),
+        Field::IpProtocol => packet.protocol().into(),
+        Field::FragmentOffset => match packet.fragment() {
+            Some(fragment) => fragment.offset.into(),
+            None if packet.is_ipv6() => return None,
+            None => 0,
+        },
+        Field::TcpSequence => packet.tcp()?.seq().into(),
+        Field::TcpAcknowledgement => packet.tcp()?.ack().into(),
+        Field::TcpWindow => packet.tcp()?.window().into(),
+        Field::IcmpType => packet.icmp()?.kind().into(),
+        Field::IcmpCode => packet.icmp()?.code().into(),
+        Field::IcmpId => packet.icmp()?.id_and_seq()?.0.into(),
+        Field::IcmpSequence => packet.icmp()?.id_and_seq()?.1.into(),
+    })
+}

@@ -1,0 +1,100 @@
+//! Which of a rule's matches alert.
+
+use baleen_config::{Threshold, ThresholdKind, Track};
+
+use super::Detection;
+use crate::Failure;
+use crate::shared::Tally;
+use crate::tables::Signature;
+
+/// How long a flow's count for `backoff` is kept after its latest match.
+const BACKOFF_SECONDS: u32 = 3600;
+
+/// What a match may do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Admission {
+    /// Nothing: it is too early.
+    Nothing,
+    /// Its action applies, but it raises no alert.
+    Silent,
+    Alert,
+}
+
+impl Detection<'_> {
+    /// Counts a match against the rule's thresholds.
+    pub(crate) fn admit(&mut self, signature: &Signature) -> Admission {
+        let (source, destination) = self.subject.addresses();
+        let is_suppressed = signature
+            .suppressions
+            .iter()
+            .any(|list| list.covers(source, destination));
+        let mut admission = if signature.noalert || is_suppressed {
+            Admission::Silent
+        } else {
+            Admission::Alert
+        };
+        for (number, threshold) in signature.thresholds.iter().enumerate() {
+            let tracked = match threshold.track {
+                Track::Source => (source, 0),
+                Track::Destination => (destination, 0),
+                Track::Pair => (source.min(destination), source.max(destination)),
+                Track::Rule => (0, 0),
+                Track::Flow => (self.subject.flow.id().into(), 0),
+            };
+            admission = admission.min(self.count(
+                (signature.info.gid, signature.info.sid, number, tracked),
+                threshold,
+            ));
+            if admission == Admission::Nothing {
+                break;
+            }
+        }
+        admission
+    }
+
+    fn count(&mut self, key: impl std::hash::Hash, threshold: &Threshold) -> Admission {
+        let now = self.subject.time;
+        let counted = self.work.shared.update(key, now, |tally| {
+            let tally = match (threshold.kind, tally) {
+                (ThresholdKind::Backoff { .. }, _) => {
+                    Tally::begin(now, BACKOFF_SECONDS).counting_on_from(tally)
+                }
+                (ThresholdKind::Threshold, Some(tally)) if tally.count >= threshold.count => {
+                    tally.counting_on_from(None)
+                }
+                (_, Some(tally)) => tally,
+                (_, None) => Tally::begin(now, threshold.seconds),
+            };
+            Some(tally.plus_one())
+        });
+        match counted {
+            Ok(tally) => admission(threshold, tally.map_or(1, |tally| tally.count)),
+            Err(_) => {
+                self.work.fail(Failure::Thresholds);
+                admission(threshold, 1)
+            }
+        }
+    }
+}
+
+/// What the `nth` match of a period may do.
+fn admission(threshold: &Threshold, nth: u32) -> Admission {
+    let count = threshold.count.min(Tally::MAX_COUNT - 1);
+    match threshold.kind {
+        ThresholdKind::Limit if nth <= count => Admission::Alert,
+        ThresholdKind::Limit => Admission::Silent,
+        ThresholdKind::Threshold | ThresholdKind::Both if nth == count => Admission::Alert,
+        ThresholdKind::Both if nth > count => Admission::Silent,
+        ThresholdKind::DetectionFilter if nth > count => Admission::Alert,
+        ThresholdKind::Backoff { multiplier } if nth >= count => {
+            let mut due =
+                std::iter::successors(Some(count), |due| due.checked_mul(multiplier.max(2)));
+            if due.any(|due| due == nth) {
+                Admission::Alert
+            } else {
+                Admission::Silent
+            }
+        }
+        _ => Admission::Nothing,
+    }
+}

@@ -1,0 +1,229 @@
+//! A TCP connection's two streams on their way through the parsers and the rules.
+
+use baleen_config::Direction;
+
+use super::observer::Watcher;
+use crate::app::{self, Session};
+use crate::detect::{ConnectionFacts, Detection, Fresh, MessageWatch, StreamWatch};
+use crate::direction::PerDirection;
+use crate::flow::End;
+use crate::stream::{Assembler, Assembly, Handshake};
+
+/// How many ended connections are kept for reuse.
+const MOST_SPARE: usize = 4096;
+
+/// What only an open TCP connection needs.
+#[derive(Default)]
+pub(super) struct Connection {
+    pub(super) streams: PerDirection<Assembler>,
+    pub(super) session: Session,
+    pub(super) watches: PerDirection<StreamWatch>,
+    messages: PerDirection<MessageWatch>,
+    /// Whether the parser has been told that a direction has ended.
+    flushed: PerDirection<bool>,
+    /// A SYN that came in mid-connection, and its sender. It counts once a SYN-ACK answers it.
+    pub(super) reopening: Option<(End, Handshake)>,
+}
+
+/// Hands out connections within the stream memory, and keeps ended ones for reuse.
+#[derive(Default)]
+pub(super) struct Connections {
+    #[expect(clippy::vec_box, reason = "the boxes are what is reused")]
+    spare: Vec<Box<Connection>>,
+}
+
+impl Connections {
+    pub(super) fn open(&mut self, assembly: &mut Assembly) -> Option<Box<Connection>> {
+        if !assembly.has_headroom() {
+            return None;
+        }
+        assembly.pool.charge(size_of::<Connection>()).ok()?;
+        Some(self.spare.pop().unwrap_or_default())
+    }
+
+    pub(super) fn release(
+        &mut self,
+        mut connection: Box<Connection>,
+        assembly: &mut Assembly,
+        app: &mut app::Context,
+    ) {
+        assembly.pool.refund(size_of::<Connection>());
+        for direction in Direction::ALL {
+            connection.streams[direction].reset(&mut assembly.pool);
+            connection.watches[direction].recycle();
+            connection.messages[direction].recycle();
+        }
+        connection.session.release(app);
+        (connection.session, connection.flushed, connection.reopening) = Default::default();
+        if self.spare.len() < MOST_SPARE {
+            self.spare.push(connection);
+        }
+    }
+}
+
+/// A connection with all that it takes to inspect one direction of it.
+pub(super) struct Flowing<'f, 'd> {
+    pub(super) connection: &'f mut Connection,
+    pub(super) detection: &'f mut Detection<'d>,
+    pub(super) assembly: &'f mut Assembly,
+    pub(super) app: &'f mut app::Context,
+}
+
+impl Flowing<'_, '_> {
+    #[inline]
+    pub(super) fn direction(&self) -> Direction {
+        self.detection.subject.direction
+    }
+
+    #[inline]
+    pub(super) fn stream(&mut self) -> &mut Assembler {
+        let direction = self.direction();
+        &mut self.connection.streams[direction]
+    }
+
+    /// Tells detection what rules may ask about the connection.
+    #[inline]
+    pub(super) fn publish_facts(&mut self) {
+        let Connection {
+            streams, session, ..
+        } = &self.connection;
+        let sent = PerDirection::from_fn(|direction| streams[direction].sent());
+        let of_side = session.protocol_of(self.direction());
+        self.detection.subject.connection = Some(ConnectionFacts {
+            sent,
+            original: session.original(),
+            of_side,
+        });
+        self.detection.subject.flow.app = session.protocol();
+    }
+
+    /// Ends the open chunk if enough of it has been acknowledged.
+    #[inline]
+    pub(super) fn settle_chunk(&mut self) {
+        let direction = self.direction();
+        let (stream, watch) = (
+            &self.connection.streams[direction],
+            &mut self.connection.watches[direction],
+        );
+        if let Some(end) = watch.chunk_end(stream.acknowledged(), stream.history().end) {
+            self.detection.end_chunk(watch, stream.history(), end);
+        }
+    }
+
+    /// Inspects the stream's bytes from offset `from` on, and with them `payload`, the packet's own.
+    #[inline]
+    pub(super) fn inspect_from(&mut self, from: u64, payload: &[u8], is_packet: bool) {
+        let direction = self.direction();
+        let bytes = self.connection.streams[direction].history().since(from);
+        self.detection.work.counters.stream_bytes += bytes.len() as u64;
+        let flow = &self.detection.subject.flow;
+        let server_port = flow.key.port(flow.sender(Direction::ToClient));
+        self.connection
+            .session
+            .detect(direction, bytes, server_port);
+        self.publish_facts();
+
+        let Connection {
+            streams,
+            session,
+            watches,
+            messages,
+            flushed,
+            ..
+        } = &mut self.connection;
+        let (history, watch) = (streams[direction].history(), &mut watches[direction]);
+        self.detection.packet_and_stream(
+            payload,
+            Fresh {
+                watch,
+                history,
+                from,
+                is_packet,
+            },
+        );
+        flushed[direction] = false;
+        if session.wants_bytes() {
+            let mut watcher = Watcher::new(self.detection, messages, watch.window(history, from));
+            session.feed_stream(direction, history.since(from), self.app, &mut watcher);
+            if watcher.at_boundary {
+                watch.note_boundary(history.end);
+            }
+            self.detection.subject.flow.app = session.protocol();
+        }
+    }
+
+    /// Gives up the bytes before `offset`, and inspects those held from there on.
+    #[cold]
+    pub(super) fn skip_to(&mut self, offset: u64) {
+        self.end_chunk();
+        let direction = self.direction();
+        let Connection {
+            streams,
+            session,
+            watches,
+            messages,
+            ..
+        } = &mut self.connection;
+        let (stream, watch) = (&mut streams[direction], &mut watches[direction]);
+        let history = stream.history();
+        let mut watcher =
+            Watcher::new(self.detection, messages, watch.window(history, history.end));
+        session.gap(direction, offset - history.end, self.app, &mut watcher);
+        self.detection.work.counters.stream_gaps += 1;
+        watch.restart_at(offset);
+        if let Err(failure) = stream.skip_to(offset, self.assembly) {
+            self.detection.work.fail(failure);
+        }
+        if stream.history().end > offset {
+            let packet = self.detection.subject.packet.take();
+            self.inspect_from(offset, &[], false);
+            self.detection.subject.packet = packet;
+        }
+    }
+
+    /// Gives the rules and the parser their last look at this direction, unless they have had it.
+    #[inline]
+    pub(super) fn flush(&mut self) {
+        let direction = self.direction();
+        if !std::mem::replace(&mut self.connection.flushed[direction], true) {
+            self.close_message();
+            self.end_chunk();
+        }
+    }
+
+    fn close_message(&mut self) {
+        let direction = self.direction();
+        let Connection {
+            streams,
+            session,
+            watches,
+            messages,
+            ..
+        } = &mut self.connection;
+        let history = streams[direction].history();
+        let mut watcher = Watcher::new(
+            self.detection,
+            messages,
+            watches[direction].window(history, history.end),
+        );
+        session.close(direction, self.app, &mut watcher);
+    }
+
+    pub(super) fn end_chunk(&mut self) {
+        let direction = self.direction();
+        let history = self.connection.streams[direction].history();
+        self.detection.end_chunk(
+            &mut self.connection.watches[direction],
+            history,
+            history.end,
+        );
+    }
+
+    /// Ends reassembly in this direction.
+    #[cold]
+    pub(super) fn stop(&mut self) {
+        self.flush();
+        let direction = self.direction();
+        self.connection.streams[direction].stop(self.assembly);
+    }
+}

@@ -1,0 +1,157 @@
+//! From a packet to its flow, through fragments and into tunnels.
+
+use super::{Engine, Input};
+use crate::defrag::Progress;
+use crate::flow::{Flow, Lookup, Slot};
+use crate::{DropCause, Failure, Sink, Timestamp};
+
+impl Engine {
+    /// Inspects a packet and all that it carries, and gives the cause if it must be dropped.
+    #[inline(always)]
+    pub(super) fn inspect_packet(
+        &mut self,
+        input: &Input<'_>,
+        lookup: &Lookup,
+        sink: &mut dyn Sink,
+    ) -> Option<DropCause> {
+        if input.packet.is_fragment() {
+            return self.inspect_fragment(input, lookup, sink);
+        }
+        self.inspect_in_flow(input, lookup, sink).or_else(|| {
+            match input.packet.inner(self.inspector.policy.tunnel_depth) {
+                Ok(None) => None,
+                Ok(Some(packet)) => self.inspect_inner(
+                    &Input {
+                        packet: &packet,
+                        defragmented: false,
+                        ..*input
+                    },
+                    sink,
+                ),
+                Err(error) => self.inspector.undecodable(error),
+            }
+        })
+    }
+
+    /// Inspects a packet that came out of another. The tunnel limit bounds the recursion.
+    #[inline(never)]
+    fn inspect_inner(&mut self, input: &Input<'_>, sink: &mut dyn Sink) -> Option<DropCause> {
+        self.inspect_packet(input, &self.flows.prepare(input.packet), sink)
+    }
+
+    #[inline(always)]
+    fn inspect_in_flow(
+        &mut self,
+        input: &Input<'_>,
+        lookup: &Lookup,
+        sink: &mut dyn Sink,
+    ) -> Option<DropCause> {
+        let now = input.frame.time;
+        let slot = match self.flows.find(lookup) {
+            Some(slot) if !self.flows.has_timed_out(slot, now) => Some(slot),
+            stale => self.begin_flow(stale, lookup, now, sink),
+        };
+        self.at_work = slot;
+        let cause = match slot.and_then(|slot| self.flows.get_mut(slot)) {
+            Some((flow, connection)) => {
+                self.inspector
+                    .inspect(flow, connection, lookup.sender, input, sink)
+            }
+            None => {
+                self.inspector.detector.work().fail(Failure::FlowTable);
+                self.inspect_alone(input, lookup, sink)
+            }
+        };
+        self.at_work = None;
+        cause
+    }
+
+    #[inline(never)]
+    fn begin_flow(
+        &mut self,
+        stale: Option<Slot>,
+        lookup: &Lookup,
+        now: Timestamp,
+        sink: &mut dyn Sink,
+    ) -> Option<Slot> {
+        if let Some(stale) = stale {
+            self.end_flow(stale, now, sink);
+        } else if self.flows.is_full() {
+            let evicted = self.flows.expendable(now)?;
+            self.end_flow(evicted, now, sink);
+            self.inspector.detector.work().counters.flows_evicted += 1;
+        }
+        self.inspector.detector.work().counters.flows_begun += 1;
+        self.flows.insert(lookup, now)
+    }
+
+    /// Inspects a packet as the first and last of a flow that is not kept.
+    #[cold]
+    fn inspect_alone(
+        &mut self,
+        input: &Input<'_>,
+        lookup: &Lookup,
+        sink: &mut dyn Sink,
+    ) -> Option<DropCause> {
+        let (mut flow, mut connection) =
+            (Flow::new(lookup.key, lookup.sender, input.frame.time), None);
+        let cause = self
+            .inspector
+            .inspect(&mut flow, &mut connection, lookup.sender, input, sink);
+        self.inspector
+            .end_connection(&mut flow, &mut connection, sink);
+        cause
+    }
+
+    /// Fragments go on as they come. The one that completes a datagram gets the datagram's verdict.
+    #[cold]
+    fn inspect_fragment(
+        &mut self,
+        input: &Input<'_>,
+        lookup: &Lookup,
+        sink: &mut dyn Sink,
+    ) -> Option<DropCause> {
+        self.inspector.detector.work().counters.fragments += 1;
+        if !self.inspector.is_intact(input.packet) {
+            return self.inspector.refuse(DropCause::Checksum, input, sink);
+        }
+        let mut datagram = self.datagrams.pop().unwrap_or_default();
+        let cause = self.inspect_alone(input, lookup, sink).or_else(|| {
+            let refusal = match self
+                .defrag
+                .push(input.packet, input.frame.time, &mut datagram)
+            {
+                Progress::Held => None,
+                Progress::Complete => match input.packet.reassembled(&datagram) {
+                    Ok(packet) => {
+                        return self.inspect_inner(
+                            &Input {
+                                packet: &packet,
+                                defragmented: true,
+                                ..*input
+                            },
+                            sink,
+                        );
+                    }
+                    Err(error) => self.inspector.undecodable(error),
+                },
+                Progress::Conflict => {
+                    self.inspector.detector.work().counters.conflicts += 1;
+                    Some(DropCause::Ambiguous)
+                }
+                Progress::Blocked => Some(DropCause::BlockedFlow),
+                Progress::OverLimit => self.inspector.fail(Failure::FragmentMemory),
+                Progress::Malformed => self
+                    .inspector
+                    .fail(Failure::Malformed)
+                    .or(Some(DropCause::Ambiguous)),
+            };
+            self.inspector.refuse(refusal?, input, sink)
+        });
+        self.datagrams.push(datagram);
+        if cause.is_some() {
+            self.defrag.block(input.packet, input.frame.time);
+        }
+        cause
+    }
+}

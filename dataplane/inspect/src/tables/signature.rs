@@ -1,0 +1,144 @@
+//! One rule, ready to check.
+
+use std::sync::Arc;
+
+use baleen_config::{
+    Action, AppProtocol, AppProtocolTest, BitChange, BitTest, Comparison, Endpoint, Field,
+    FlowFilter, FlowintChange, HostKey, Protocol, Relation, RuleInfo, StreamSide, Suppression,
+    Threshold,
+};
+
+use super::{Section, Stage};
+
+/// A rule's place in the order of checking, within one generation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RuleId(pub u32);
+
+impl RuleId {
+    /// Its index among the signatures.
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// The number of a flowbit, flowint or xbit. A name keeps its number over every generation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Name(pub u32);
+
+/// A compiled rule. The fields that it shares with [`baleen_config::Rule`] mean the same.
+pub struct Signature {
+    /// What it is checked against.
+    pub scope: Scope,
+    /// The network or transport protocol.
+    pub protocol: Protocol,
+    /// The application protocol.
+    pub app: Option<AppProtocol>,
+    /// What it asks of the flow.
+    pub flow: FlowFilter,
+    /// The packet's sender.
+    pub source: Endpoint,
+    /// The packet's receiver.
+    pub destination: Endpoint,
+    /// Whether the endpoints also match swapped.
+    pub bidirectional: bool,
+    /// Tests of headers and of state.
+    pub checks: Box<[Check]>,
+    /// Tests of bytes, those on buffers that are ready earlier first.
+    pub sections: Box<[Section]>,
+    /// How much it matters where the payload begins.
+    pub anchoring: Anchoring,
+    /// Whether more payload could undo a match, as with a negated content or `endswith`.
+    pub revocable: bool,
+    /// Changes to state on a match.
+    pub changes: Box<[Change]>,
+    /// What happens to traffic that matches.
+    pub action: Action,
+    /// Whether a match raises no alert.
+    pub noalert: bool,
+    /// Limits on how often it alerts.
+    pub thresholds: Box<[Threshold]>,
+    /// Addresses for which it raises no alert.
+    pub suppressions: Box<[Suppression]>,
+    /// What an alert says about it.
+    pub info: Arc<RuleInfo>,
+}
+
+/// What a rule is checked against.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scope {
+    /// The first packet in each direction of a flow.
+    Addresses,
+    /// Each packet.
+    Packet,
+    /// A TCP stream, and each payload that is in no stream.
+    Stream,
+    /// A TCP stream, and each packet as well.
+    StreamAndPacket,
+    /// A TCP stream, and nothing else.
+    StreamOnly,
+    /// Each application message, once it has reached this stage.
+    Message(Stage),
+}
+
+/// How much it matters to a rule where its payload begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Anchoring {
+    /// Not at all: earlier bytes can only add matches.
+    Free,
+    /// Earlier bytes can hide a match, as from a negated content or a regular expression.
+    Loose,
+    /// A test counts from the start, as `offset` and `depth` do.
+    Fixed,
+}
+
+/// A test that looks at no buffer. Each means what its namesake in
+/// [`baleen_config::Condition`] does.
+pub enum Check {
+    /// A number of the packet.
+    Field(Field, Comparison),
+    /// `flags`.
+    TcpFlags(BitTest),
+    /// `fragbits`.
+    FragmentBits(BitTest),
+    /// `sameip`.
+    SameIp,
+    /// `stream_size`.
+    StreamSize(StreamSide, Comparison),
+    /// `app-layer-protocol`.
+    AppProtocol(AppProtocolTest),
+    /// `tls.version`.
+    TlsVersion(u16),
+    /// One of these flowbits or flowints is set, or is not.
+    IsSet(Box<[Name]>, bool),
+    /// A flowint stands in a relation to a value.
+    Flowint(Name, Relation, Value),
+    /// An xbit is set, or is not.
+    Xbit(Name, HostKey, bool),
+}
+
+/// A change to state.
+pub enum Change {
+    /// To a flowbit.
+    Flowbit(Name, BitChange),
+    /// To a flowint.
+    Flowint(Name, FlowintChange, Value),
+    /// To an xbit, which stays set for this many seconds.
+    Xbit(Name, HostKey, BitChange, u32),
+}
+
+/// The right-hand side of a flowint.
+#[derive(Clone, Copy)]
+pub enum Value {
+    /// A number.
+    Literal(u32),
+    /// Another flowint, or 0 if that is not set.
+    Variable(Name),
+}
+
+impl Signature {
+    /// Whether a match does nothing but change state.
+    pub(crate) fn is_inert(&self) -> bool {
+        self.noalert && self.action == Action::Alert
+    }
+}
