@@ -140,8 +140,7 @@ impl Inspector {
             return None;
         }
         if flow.handshake.is_guessed()
-            && flow.direction(sender) == Direction::ToServer
-            && app::is_server_stream(payload)
+            && app::direction_of(payload) == Some(flow.direction(sender).reverse())
         {
             flow.turn_round();
         }
