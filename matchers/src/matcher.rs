@@ -5,7 +5,7 @@ use crate::{
     exact::Exact,
     kernel::{Isa, Simd, with_simd},
     pattern::PatternSet,
-    prefilter::{Prefilter, Sampling, Workspace},
+    prefilter::{Prefilter, Repeats, Sampling, Search, Workspace},
 };
 
 /// Patterns compiled for searching. A clone shares no memory with the original.
@@ -104,10 +104,30 @@ impl Matcher {
         scratch: &mut Scratch,
         mut on_match: impl FnMut(u32, usize),
     ) -> usize {
-        self.search(haystack, scratch, &mut on_match)
+        self.search(haystack, Repeats::Wanted, scratch, &mut on_match)
     }
 
-    fn search(&self, text: &[u8], scratch: &mut Scratch, report: Report) -> usize {
+    /// Like [`Self::scan`], for when only *which* patterns occur matters. Calls `on_match` at least once
+    /// for each that does, and is faster on runs of one byte, where it leaves repeats out.
+    #[inline]
+    pub fn scan_patterns(
+        &self,
+        haystack: &[u8],
+        scratch: &mut Scratch,
+        mut on_match: impl FnMut(u32),
+    ) -> usize {
+        self.search(haystack, Repeats::Needless, scratch, &mut |pattern, _| {
+            on_match(pattern)
+        })
+    }
+
+    fn search(
+        &self,
+        text: &[u8],
+        repeats: Repeats,
+        scratch: &mut Scratch,
+        report: Report,
+    ) -> usize {
         let Scratch { workspace, map } = scratch;
         let mut engine = |text: &[u8], report: Report| {
             self.exact
@@ -117,9 +137,17 @@ impl Matcher {
             engine(text, report);
             return text.len();
         };
+        let search = Search {
+            patterns: &self.patterns,
+            text,
+            repeats,
+            report,
+            start: 0,
+            passed: 0,
+        };
         with_simd!(self.isa, |simd| simd.enter(
             #[inline(always)]
-            || prefilter.search(simd, &self.patterns, text, workspace, &mut engine, report)
+            || prefilter.search(simd, search, workspace, &mut engine)
         ))
     }
 

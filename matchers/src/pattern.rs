@@ -118,6 +118,17 @@ impl PatternSet {
             })
     }
 
+    /// Whether `byte` matches the pattern's first.
+    #[inline]
+    pub(crate) fn accepts_first(&self, id: u32, byte: u8) -> bool {
+        self.bytes(id)[0]
+            == if self.case(id) == Case::Sensitive {
+                byte
+            } else {
+                byte.to_ascii_lowercase()
+            }
+    }
+
     pub(crate) fn heap_bytes(&self) -> usize {
         size_of_val(&*self.bytes) + size_of_val(&*self.starts) + size_of_val(&*self.cases)
     }

@@ -1,5 +1,7 @@
 //! Every engine and kernel, with and without the prefilter, finds what a naive search finds.
 
+use std::collections::BTreeSet;
+
 use baleen_matchers::{Case, Engine, Kernel, Matcher, Options, Pattern, Scratch};
 use fastrand::Rng;
 
@@ -64,6 +66,13 @@ fn check(rng: &mut Rng, patterns: &[Pattern], texts: &[Vec<u8>], expected: &[Mat
             found.sort_unstable();
             assert!(&found == expected, "whole text, seed {seed}, {options:?}");
             assert!(passed <= text.len() && (passed > 0 || found.is_empty()));
+
+            let mut ids = BTreeSet::new();
+            matcher.scan_patterns(text, &mut scratch, |id| _ = ids.insert(id));
+            assert!(
+                ids == found.iter().map(|&(id, _)| id).collect(),
+                "patterns alone, seed {seed}, {options:?}"
+            );
 
             found.clear();
             let (mut stream, mut rest) = (matcher.stream(), &text[..]);
@@ -130,7 +139,9 @@ fn text(rng: &mut Rng, alphabet: &[u8], patterns: &[Pattern], len: usize) -> Vec
 fn random_patterns_in_random_texts() {
     let every_byte: Vec<u8> = (0..=u8::MAX).collect();
     // Among them, bytes that differ only in the bit that tells cases apart, and are not letters.
-    let alphabets: [&[u8]; 5] = [
+    let alphabets: [&[u8]; 7] = [
+        b"aaaaaaaaAb",
+        b"\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\x01 ",
         b"ab",
         b"aAbB",
         b"\0 @`[{zZ\xc1\xe1",

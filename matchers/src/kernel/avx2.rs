@@ -33,6 +33,7 @@ impl Simd for Avx2 {
 
     #[inline(always)]
     fn enter<T>(self, work: impl FnOnce() -> T) -> T {
+        #[inline(never)]
         #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
         fn compiled<T>(work: impl FnOnce() -> T) -> T {
             work()
@@ -70,6 +71,12 @@ impl Simd for Avx2 {
     fn or(self, a: __m256i, b: __m256i) -> __m256i {
         // SAFETY: `self` proves that the instructions exist.
         unsafe { _mm256_or_si256(a, b) }
+    }
+
+    #[inline(always)]
+    fn xor(self, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { _mm256_xor_si256(a, b) }
     }
 
     #[inline(always)]

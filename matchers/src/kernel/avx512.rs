@@ -48,6 +48,7 @@ impl Simd for Avx512 {
 
     #[inline(always)]
     fn enter<T>(self, work: impl FnOnce() -> T) -> T {
+        #[inline(never)]
         #[target_feature(
             enable = "avx512f,avx512bw,avx512vl,avx512vbmi,avx512vbmi2,bmi1,bmi2,lzcnt,popcnt"
         )]
@@ -96,6 +97,12 @@ impl Simd for Avx512 {
     }
 
     #[inline(always)]
+    fn xor(self, a: __m512i, b: __m512i) -> __m512i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { _mm512_xor_si512(a, b) }
+    }
+
+    #[inline(always)]
     fn shift_in(self, before: __m512i, vector: __m512i) -> __m512i {
         // SAFETY: `self` proves that the instructions exist.
         unsafe { _mm512_permutex2var_epi8(before, self.load(&SHIFTED), vector) }
@@ -131,21 +138,19 @@ impl Simd for Avx512 {
 
     #[inline(always)]
     fn list_bits(self, bits: u64, base: u16, list: &mut [u16; BLOCK]) {
-        // SAFETY: `self` proves that the instructions exist. Each store covers 32 of the 64 slots,
-        // and the second starts at slot 32 at the latest.
+        // SAFETY: `self` proves that the instructions exist. Each store covers half of the list.
         unsafe {
-            let first = _mm512_add_epi16(
-                _mm512_cvtepu8_epi16(_mm512_castsi512_si256(self.load(&SHIFTED))),
-                _mm512_set1_epi16(base.wrapping_sub(63) as i16),
-            );
-            let second = _mm512_add_epi16(first, _mm512_set1_epi16(32));
-            let (low, high) = (bits as u32, (bits >> 32) as u32);
-            let list = list.as_mut_ptr();
-            _mm512_storeu_si512(list.cast(), _mm512_maskz_compress_epi16(low, first));
-            _mm512_storeu_si512(
-                list.add(low.count_ones() as usize).cast(),
-                _mm512_maskz_compress_epi16(high, second),
-            );
+            let indices = _mm512_maskz_compress_epi8(bits, self.load(&SHIFTED));
+            let base = _mm512_set1_epi16(base.wrapping_sub(SHIFTED[0].into()) as i16);
+            let first = _mm512_cvtepu8_epi16(_mm512_castsi512_si256(indices));
+            _mm512_storeu_si512(list.as_mut_ptr().cast(), _mm512_add_epi16(first, base));
+            if bits.count_ones() > 32 {
+                let second = _mm512_cvtepu8_epi16(_mm512_extracti64x4_epi64::<1>(indices));
+                _mm512_storeu_si512(
+                    list[32..].as_mut_ptr().cast(),
+                    _mm512_add_epi16(second, base),
+                );
+            }
         }
     }
 }

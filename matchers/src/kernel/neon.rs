@@ -29,6 +29,7 @@ impl Simd for Neon {
 
     #[inline(always)]
     fn enter<T>(self, work: impl FnOnce() -> T) -> T {
+        #[inline(never)]
         #[target_feature(enable = "neon")]
         fn compiled<T>(work: impl FnOnce() -> T) -> T {
             work()
@@ -66,6 +67,12 @@ impl Simd for Neon {
     fn or(self, a: uint8x16_t, b: uint8x16_t) -> uint8x16_t {
         // SAFETY: `self` proves that the instructions exist.
         unsafe { vorrq_u8(a, b) }
+    }
+
+    #[inline(always)]
+    fn xor(self, a: uint8x16_t, b: uint8x16_t) -> uint8x16_t {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { veorq_u8(a, b) }
     }
 
     #[inline(always)]

@@ -48,6 +48,11 @@ impl Simd for Portable {
     }
 
     #[inline(always)]
+    fn xor(self, a: u64, b: u64) -> u64 {
+        a ^ b
+    }
+
+    #[inline(always)]
     fn shift_in(self, before: u64, vector: u64) -> u64 {
         before >> 56 | vector << 8
     }

@@ -31,6 +31,8 @@ pub(crate) trait Simd: Copy {
 
     fn or(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
 
+    fn xor(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+
     /// The last lane of `before`, followed by all of `vector` but its last.
     fn shift_in(self, before: Self::Vector, vector: Self::Vector) -> Self::Vector;
 

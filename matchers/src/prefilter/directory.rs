@@ -1,6 +1,13 @@
-//! From a wide fingerprint to the patterns that have it.
+//! The last stage: from a wide fingerprint to the patterns that have it, and comparison with them.
 
-use super::{fingerprint::Hashed, plan::Anchor};
+use super::{
+    chunk::{AROUND, Chunk},
+    fingerprint::Place,
+    hashed::Hashed,
+    plan::Anchor,
+    runs,
+};
+use crate::{Case, pattern::PatternSet};
 
 /// A tier's anchors, by wide fingerprint.
 #[derive(Clone, Debug)]
@@ -17,28 +24,40 @@ struct Slot {
     first: u32,
 }
 
+/// An anchor, with enough of its pattern to settle most comparisons in one step.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Entry {
+    /// The pattern's bytes around the anchor: all of them, if they fit.
+    probe: u128,
+    /// The bits of `probe` that a match has too.
+    significant: u128,
     pub(super) pattern: u32,
-    /// More bits of the fingerprint.
-    check: u16,
+    pub(super) len: u32,
     /// The offset in the pattern just past the anchor.
-    pub(super) end: u8,
+    pub(super) end: u32,
+    /// How far before that the probe starts.
+    back: u8,
+    /// Whether the pattern is one byte repeated.
+    pub(super) uniform: bool,
     /// Whether this is its slot's last entry.
-    last: bool,
+    pub(super) last: bool,
 }
 
 impl Directory {
-    pub(super) fn new(anchors: &[Anchor], fingerprint: impl Fn(Anchor) -> u64) -> Self {
+    pub(super) fn new(
+        patterns: &PatternSet,
+        anchors: &[Anchor],
+        fingerprint: impl Fn(Anchor) -> u64,
+    ) -> Self {
         let mut hashed: Vec<_> = anchors
             .iter()
             .map(|&anchor| (fingerprint(anchor), anchor))
             .collect();
         hashed.sort_unstable_by_key(|&(hash, _)| hash);
 
-        let mut slots = Hashed::new(anchors.len() / 2, Slot::default());
+        let mut slots = Hashed::new(anchors.len(), Slot::default());
         let mut entries = Vec::with_capacity(anchors.len());
-        for (index, &(hash, Anchor { pattern, end })) in hashed.iter().enumerate() {
+        for (index, &(hash, anchor)) in hashed.iter().enumerate() {
             let last = hashed
                 .get(index + 1)
                 .is_none_or(|next| slots.index(next.0) != slots.index(hash));
@@ -47,12 +66,7 @@ impl Directory {
                 slot.first = index as u32;
             }
             slot.summary |= summary(hash);
-            entries.push(Entry {
-                pattern,
-                check: check(hash),
-                end,
-                last,
-            });
+            entries.push(Entry::new(patterns, anchor, last));
         }
         Self {
             slots,
@@ -60,26 +74,17 @@ impl Directory {
         }
     }
 
+    /// Whether any entry may have the fingerprint, and if so, which is the first to try.
     #[inline(always)]
-    pub(super) fn may_have(&self, hash: u64) -> bool {
-        summary(hash) & !self.slots.get(hash).summary == 0
+    pub(super) fn look_up(&self, hash: u64) -> (bool, u32) {
+        let slot = self.slots.get(hash);
+        (summary(hash) & !slot.summary == 0, slot.first)
     }
 
-    /// Calls `visit` with the entries that agree with `hash`, which [`Self::may_have`] accepted.
-    /// Returns how many entries it looked at.
+    /// The entries from `first` on. Those of its slot end with the next that is `last`.
     #[inline(always)]
-    pub(super) fn for_each(&self, hash: u64, mut visit: impl FnMut(Entry)) -> usize {
-        let mut seen = 0;
-        for &entry in &self.entries[self.slots.get(hash).first as usize..] {
-            seen += 1;
-            if entry.check == check(hash) {
-                visit(entry);
-            }
-            if entry.last {
-                break;
-            }
-        }
-        seen
+    pub(super) fn entries_from(&self, first: u32) -> &[Entry] {
+        &self.entries[first as usize..]
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
@@ -89,10 +94,43 @@ impl Directory {
 
 #[inline(always)]
 fn summary(hash: u64) -> u32 {
-    1 << (hash >> 32 & 31) | 1 << (hash >> 37 & 31)
+    1 << (hash % 32) | 1 << ((hash >> 32) % 32)
 }
 
-#[inline(always)]
-fn check(hash: u64) -> u16 {
-    (hash >> 16) as u16
+impl Entry {
+    fn new(patterns: &PatternSet, anchor: Anchor, last: bool) -> Self {
+        let (bytes, end) = anchor.place(patterns);
+        let start = end
+            .saturating_sub(AROUND / 2)
+            .min(bytes.len().saturating_sub(AROUND));
+        let probe: [u8; AROUND] = (bytes, end).read(end - start);
+        let caseless = patterns.case(anchor.pattern) == Case::Insensitive;
+        let significant = std::array::from_fn(|at| match probe[at] {
+            _ if at >= bytes.len() => 0,
+            b'a'..=b'z' if caseless => !0x20,
+            _ => u8::MAX,
+        });
+        Self {
+            probe: u128::from_le_bytes(probe),
+            significant: u128::from_le_bytes(significant),
+            pattern: anchor.pattern,
+            len: bytes.len() as u32,
+            end: anchor.end,
+            back: (end - start) as u8,
+            uniform: runs::is_uniform(bytes),
+            last,
+        }
+    }
+
+    /// Whether the probe matches with the anchor's last byte at `offset`. It may reach outside the text.
+    #[inline(always)]
+    pub(super) fn probe_matches(&self, chunk: &Chunk, offset: u16) -> bool {
+        (u128::from_le_bytes(chunk.read(offset, self.back.into())) ^ self.probe) & self.significant
+            == 0
+    }
+
+    #[inline(always)]
+    pub(super) fn probe_is_whole(&self) -> bool {
+        self.len as usize <= AROUND
+    }
 }

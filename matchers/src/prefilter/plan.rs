@@ -1,19 +1,19 @@
-//! Sorts patterns into tiers by length, and picks the anchors that stand for each pattern.
+//! Sorts patterns into tiers, and picks the anchors that stand for each pattern.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use super::{
     buckets::Buckets,
+    fingerprint, runs,
     sieve::{BUCKETS, SPAN},
-    text::Words,
 };
 use crate::{
     pattern::PatternSet,
     rarity::{self, Surprise},
 };
 
-/// Anchors end within this many bytes of their pattern's start.
-pub(super) const REACH: usize = 48;
+/// The most windows of a pattern that are weighed as anchors.
+const CHOICES: usize = 48;
 
 /// How a tier samples a text: a fingerprint of `window` bytes at every `step`th position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,9 +23,26 @@ pub(crate) struct Sampling {
 }
 
 impl Sampling {
-    /// The length of the shortest pattern that holds a sampled window wherever it lies.
-    pub(crate) fn shortest(self) -> usize {
-        self.window + self.step - 1
+    /// The ends of the windows of `bytes` to choose anchors from.
+    fn ends(self, bytes: &[u8]) -> RangeInclusive<usize> {
+        match bytes.iter().position(|byte| *byte != bytes[0]) {
+            Some(change) => self.window.max(change + 1)..=bytes.len().min(change + CHOICES),
+            None => self.window.max(bytes.len().min(SPAN))..=bytes.len().min(SPAN),
+        }
+    }
+
+    /// The ends that may be anchors, among those in one phase of the step.
+    fn choices(self, bytes: &[u8], phase: usize) -> impl Iterator<Item = usize> {
+        let uniform = runs::is_uniform(bytes);
+        self.ends(bytes)
+            .skip(phase)
+            .step_by(self.step)
+            .filter(move |&end| uniform || runs::ends_on_a_change(&bytes[..end]))
+    }
+
+    /// Whether a match of `bytes` holds a sampled anchor wherever it lies.
+    fn covers(self, bytes: &[u8]) -> bool {
+        (0..self.step).all(|phase| self.choices(bytes, phase).next().is_some())
     }
 }
 
@@ -34,7 +51,14 @@ impl Sampling {
 pub(super) struct Anchor {
     pub(super) pattern: u32,
     /// The offset in the pattern just past the window.
-    pub(super) end: u8,
+    pub(super) end: u32,
+}
+
+impl Anchor {
+    /// The pattern's bytes, and the anchor's end in them.
+    pub(super) fn place(self, patterns: &PatternSet) -> (&[u8], usize) {
+        (patterns.bytes(self.pattern), self.end as usize)
+    }
 }
 
 /// Patterns that are sampled alike.
@@ -44,8 +68,11 @@ pub(super) struct TierPlan {
     patterns: Vec<u32>,
 }
 
-/// Puts each pattern in the first tier that it is long enough for: the one asked for, then one with
-/// the sieve's own window, then one that takes any pattern.
+/// The most tiers that patterns are sorted into.
+pub(super) const TIERS: usize = 3;
+
+/// Puts each pattern in the first tier that covers it: the one asked for, then one with the sieve's
+/// own window, then one that covers any pattern.
 pub(super) fn tiers(patterns: &PatternSet, wanted: Sampling) -> Vec<TierPlan> {
     let len = |id: u32| patterns.bytes(id).len();
     let mut rest: Vec<u32> = patterns.ids().collect();
@@ -55,8 +82,7 @@ pub(super) fn tiers(patterns: &PatternSet, wanted: Sampling) -> Vec<TierPlan> {
         return Vec::new();
     };
 
-    let mut tiers = Vec::new();
-    for sampling in [
+    let samplings: [_; TIERS] = [
         wanted,
         Sampling {
             window: SPAN,
@@ -66,8 +92,12 @@ pub(super) fn tiers(patterns: &PatternSet, wanted: Sampling) -> Vec<TierPlan> {
             window: len(shortest),
             step: 1,
         },
-    ] {
-        let patterns = rest.split_off(rest.partition_point(|&id| len(id) < sampling.shortest()));
+    ];
+    let mut tiers = Vec::new();
+    for sampling in samplings {
+        let patterns: Vec<_> = rest
+            .extract_if(.., |&mut id| sampling.covers(patterns.bytes(id)))
+            .collect();
         if !patterns.is_empty() {
             tiers.push(TierPlan {
                 sampling,
@@ -76,6 +106,7 @@ pub(super) fn tiers(patterns: &PatternSet, wanted: Sampling) -> Vec<TierPlan> {
             });
         }
     }
+    assert!(rest.is_empty(), "the last tier covers any pattern");
     share_buckets(&mut tiers);
     tiers
 }
@@ -123,15 +154,15 @@ impl TierPlan {
         for &pattern in &self.patterns {
             let (bytes, case) = (patterns.bytes(pattern), patterns.case(pattern));
             surprises.clear();
-            surprises.extend(rarity::surprises(bytes, case).take(REACH + 8));
-            let mut spare = [0; 8];
-            let words = Words::new(bytes, &mut spare);
-            let slot =
-                |end| (super::fingerprint::narrow(words, end, window) >> (64 - slot_bits)) as usize;
+            surprises
+                .extend(rarity::surprises(bytes, case).take(self.sampling.ends(bytes).end() + 8));
 
-            for first in window..window + step {
+            let slot =
+                |end| (fingerprint::narrow((bytes, end), window) >> (64 - slot_bits)) as usize;
+
+            for phase in 0..step {
                 choices.clear();
-                choices.extend((first..=bytes.len().min(REACH)).step_by(step).map(|end| {
+                choices.extend(self.sampling.choices(bytes, phase).map(|end| {
                     (
                         traffic_cost(&surprises, end, window)
                             + SHARING_COST * f32::from(sharers[slot(end)]),
@@ -140,7 +171,7 @@ impl TierPlan {
                 }));
                 choices.sort_unstable_by_key(|&(cost, _)| cost.to_bits());
 
-                let mut best = (f32::MAX, first, self.buckets.start);
+                let mut best = (f32::MAX, 0, self.buckets.start);
                 for &(cost, end) in &choices {
                     if cost >= best.0 {
                         break;
@@ -155,7 +186,7 @@ impl TierPlan {
                 sharers[slot(end)] = sharers[slot(end)].saturating_add(1);
                 anchors.push(Anchor {
                     pattern,
-                    end: end as u8,
+                    end: end as u32,
                 });
             }
         }

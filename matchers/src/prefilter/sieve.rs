@@ -4,13 +4,14 @@
 //! the set of values that its anchors have there. A position passes if, for some bucket, each of the
 //! four bytes that end there is in its set.
 
+use std::hint::select_unpredictable;
+
+use super::chunk::Chunk;
 use crate::kernel::{BLOCK, ByteTable, Simd};
 
 /// The bytes that the sieve looks at.
 pub(super) const SPAN: usize = 4;
 pub(super) const BUCKETS: usize = u8::BITS as usize;
-/// The bytes sifted at once: as many blocks as a `u64` can mark.
-pub(super) const CHUNK: usize = BLOCK * u64::BITS as usize;
 
 #[derive(Clone, Debug)]
 pub(super) struct Sieve {
@@ -19,11 +20,6 @@ pub(super) struct Sieve {
     /// The buckets with an anchor of under four bytes, which may lie at the very start of a text.
     open: u8,
 }
-
-/// The buckets that passed each position of a chunk.
-#[derive(Clone, Debug)]
-#[repr(align(64))]
-pub(super) struct Grades([[u8; BLOCK]; CHUNK / BLOCK]);
 
 /// What passed in a chunk.
 #[derive(Clone, Copy)]
@@ -49,7 +45,7 @@ impl Sieve {
         simd: S,
         text: &[u8],
         start: usize,
-        grades: &mut Grades,
+        chunk: &mut Chunk,
     ) -> Sifted<S> {
         let [a, b, c, d] = &self.tables;
         let mut pass = Pass {
@@ -61,34 +57,19 @@ impl Sieve {
             pass.grade(simd.load(&text[start - S::LANES..]));
         }
 
-        let any = simd.splat(u8::MAX);
         let mut sifted = Sifted {
             blocks: 0,
             union: simd.splat(0),
         };
         let (whole, tail) = text[start..].as_chunks::<BLOCK>();
-        for (index, (block, grades)) in whole.iter().zip(&mut grades.0).enumerate() {
-            let mut union = simd.splat(0);
-            for lane in (0..BLOCK).step_by(S::LANES) {
-                let graded = pass.grade(simd.load(&block[lane..]));
-                simd.store(graded, &mut grades[lane..]);
-                union = simd.or(union, graded);
-            }
-            sifted.add(simd, index, union, any);
+        let mut outputs = chunk.copy[1..].iter_mut().zip(&mut chunk.grades);
+        let mut bit = 1;
+        for (block, (copy, grades)) in whole.iter().zip(&mut outputs) {
+            sifted.add(simd, bit, pass.grade_block(block, copy, grades));
+            bit <<= 1;
         }
-        if !tail.is_empty() {
-            let grades = &mut grades.0[whole.len()];
-            let mut union = simd.splat(0);
-            for lane in (0..BLOCK).step_by(S::LANES) {
-                let mut graded = simd.splat(0);
-                if lane < tail.len() {
-                    let inside = simd.load(&INSIDE[BLOCK - (tail.len() - lane)..]);
-                    graded = simd.and(pass.grade(simd.load(&tail[lane..])), inside);
-                }
-                simd.store(graded, &mut grades[lane..]);
-                union = simd.or(union, graded);
-            }
-            sifted.add(simd, whole.len(), union, any);
+        if let (false, Some((copy, grades))) = (tail.is_empty(), outputs.next()) {
+            sifted.add(simd, bit, pass.grade_block(tail, copy, grades));
         }
         sifted
     }
@@ -112,6 +93,32 @@ struct Pass<'a, S: Simd> {
 }
 
 impl<S: Simd> Pass<'_, S> {
+    /// Copies and grades up to a block of bytes. Returns the union of the vectors of grades.
+    #[inline(always)]
+    fn grade_block(
+        &mut self,
+        bytes: &[u8],
+        copy: &mut [u8; BLOCK],
+        grades: &mut [u8; BLOCK],
+    ) -> S::Vector {
+        let simd = self.simd;
+        let mut union = simd.splat(0);
+        for lane in (0..BLOCK).step_by(S::LANES) {
+            let mut graded = simd.splat(0);
+            if lane < bytes.len() {
+                let vector = simd.load(&bytes[lane..]);
+                simd.store(vector, &mut copy[lane..]);
+                graded = self.grade(vector);
+                if bytes.len() < BLOCK {
+                    graded = simd.and(graded, simd.load(&INSIDE[BLOCK - (bytes.len() - lane)..]));
+                }
+            }
+            simd.store(graded, &mut grades[lane..]);
+            union = simd.or(union, graded);
+        }
+        union
+    }
+
     #[inline(always)]
     fn grade(&mut self, bytes: S::Vector) -> S::Vector {
         let simd = self.simd;
@@ -126,8 +133,8 @@ impl<S: Simd> Pass<'_, S> {
 
 impl<S: Simd> Sifted<S> {
     #[inline(always)]
-    fn add(&mut self, simd: S, block: usize, grades: S::Vector, any: S::Vector) {
-        self.blocks |= u64::from(simd.overlap(grades, any) != 0) << block;
+    fn add(&mut self, simd: S, block_bit: u64, grades: S::Vector) {
+        self.blocks |= select_unpredictable(simd.overlap(grades, grades) != 0, block_bit, 0);
         self.union = simd.or(self.union, grades);
     }
 
@@ -135,21 +142,5 @@ impl<S: Simd> Sifted<S> {
     #[inline(always)]
     pub(super) fn touches(&self, simd: S, buckets: u8) -> bool {
         simd.overlap(self.union, simd.splat(buckets)) != 0
-    }
-}
-
-impl Grades {
-    pub(super) fn new() -> Self {
-        Self([[0; BLOCK]; CHUNK / BLOCK])
-    }
-
-    /// One bit for each position of a block that any of `buckets` passed.
-    #[inline(always)]
-    pub(super) fn passed<S: Simd>(&self, simd: S, block: usize, buckets: u8) -> u64 {
-        let mut bits = 0;
-        for lane in (0..BLOCK).step_by(S::LANES) {
-            bits |= simd.overlap(simd.load(&self.0[block][lane..]), simd.splat(buckets)) << lane;
-        }
-        bits
     }
 }

@@ -1,28 +1,27 @@
 //! Takes the positions that passed the sieve through the later stages, for one tier of patterns.
 
 use super::{
-    Lists,
-    directory::Directory,
+    Repeats, Search,
+    chunk::{CHUNK, Chunk},
+    directory::{Directory, Entry},
     fingerprint::Fingerprints,
     plan::{Anchor, Sampling, TierPlan},
-    sieve::{CHUNK, Grades},
-    text::Words,
+    runs::Skipped,
 };
 use crate::{
-    Report,
     kernel::{BLOCK, Simd},
     pattern::PatternSet,
 };
 
 /// The candidates whose wide fingerprints are taken before any is confirmed.
-pub(super) const BATCH: usize = 128;
+const BATCH: usize = 256;
 
 // Rough costs in cycles, by which a tier notices that the engine would be faster than it is.
 const ENGINE_BYTE: usize = 8;
 const WIDE_FINGERPRINT: usize = 8;
-const ENTRY: usize = 2;
-const MISMATCH: usize = 16;
-const COMPARED_BYTES_A_CYCLE: usize = 4;
+const ENTRY: usize = 4;
+const COMPARISON: usize = 24;
+const COMPARED_BYTES_A_CYCLE: usize = 8;
 /// How far a tier may fall behind the engine before it gives up.
 const SLACK: usize = 512;
 
@@ -37,26 +36,30 @@ pub(super) struct Tier {
     directory: Directory,
 }
 
-/// A stretch of text that has been through the sieve.
-pub(super) struct Chunk<'a> {
-    /// The whole text.
-    pub(super) text: &'a [u8],
-    pub(super) words: Words<'a>,
-    pub(super) start: usize,
-    pub(super) grades: &'a Grades,
-    /// One bit for each block in which anything passed.
-    pub(super) blocks: u64,
+/// The positions in a chunk that passed each stage.
+#[derive(Clone, Debug)]
+pub(super) struct Candidates {
+    sifted: [u16; CHUNK],
+    skipped: Skipped,
+    narrowed: [u16; CHUNK],
+    /// Each with the first entry to try.
+    widened: [(u16, u32); BATCH],
+}
+
+impl Candidates {
+    pub(super) fn new() -> Self {
+        Self {
+            sifted: [0; CHUNK],
+            skipped: Skipped::new(),
+            narrowed: [0; CHUNK],
+            widened: [(0, 0); BATCH],
+        }
+    }
 }
 
 impl Tier {
     pub(super) fn new(patterns: &PatternSet, plan: &TierPlan, anchors: &[Anchor]) -> Self {
         let fingerprints = Fingerprints::new(patterns, anchors, plan.sampling.window);
-        let wide = |anchor: Anchor| {
-            fingerprints.wide(
-                Words::new(patterns.bytes(anchor.pattern), &mut [0; 8]),
-                anchor.end.into(),
-            )
-        };
         Self {
             sampling: plan.sampling,
             buckets: plan.buckets.clone().map(|bucket| 1 << bucket).sum(),
@@ -64,88 +67,89 @@ impl Tier {
                 .step_by(plan.sampling.step)
                 .map(|bit| 1 << bit)
                 .sum(),
-            directory: Directory::new(anchors, wide),
+            directory: Directory::new(patterns, anchors, |anchor| {
+                fingerprints.wide(anchor.place(patterns))
+            }),
             fingerprints,
         }
     }
 
-    /// Reports the matches whose anchors end in the chunk, and adds the bytes compared to `passed`.
+    /// Reports the matches whose anchors end in `blocks` of the search's chunk.
     ///
     /// If that proves slower than the engine, stops and returns the first position left undone.
     #[inline(always)]
     pub(super) fn examine<S: Simd>(
         &self,
         simd: S,
+        search: &mut Search,
         chunk: &Chunk,
-        patterns: &PatternSet,
-        lists: &mut Lists,
-        passed: &mut usize,
-        report: Report,
+        blocks: u64,
+        candidates: &mut Candidates,
     ) -> Option<usize> {
-        let Lists {
+        let Candidates {
             sifted,
+            skipped,
             narrowed,
             widened,
-        } = lists;
-        let count = self.list_candidates(simd, chunk, sifted);
-        let end_of = |offset: u16| chunk.start + usize::from(offset) + 1;
-
-        // Each stage writes every candidate and keeps those that pass, so it has no branch to miss.
-        let mut kept = 0;
-        for &offset in &sifted[..count] {
-            narrowed[kept % CHUNK] = offset;
-            kept += usize::from(self.fingerprints.has_narrow(chunk.words, end_of(offset)));
-        }
+        } = candidates;
+        let count = self.list(simd, search.start, chunk, blocks, skipped, sifted);
+        let count = self.keep_narrow(chunk, &sifted[..count], narrowed);
 
         let mut cost = 0;
-        for batch in narrowed[..kept].chunks(BATCH) {
-            let mut kept = 0;
-            for &offset in batch {
-                let hash = self.fingerprints.wide(chunk.words, end_of(offset));
-                widened[kept % BATCH] = (offset, hash);
-                kept += usize::from(self.directory.may_have(hash));
-            }
-
-            for &(offset, hash) in &widened[..kept] {
+        for batch in narrowed[..count].chunks(BATCH) {
+            let count = self.keep_wide(chunk, batch, widened);
+            search.passed += count * self.sampling.window;
+            for &(offset, first) in &widened[..count] {
                 if cost > SLACK + ENGINE_BYTE * usize::from(offset) {
-                    return Some(end_of(offset) - 1);
+                    return Some(search.start + usize::from(offset));
                 }
-                let seen = self.directory.for_each(
-                    hash,
-                    #[inline(always)]
-                    |entry| {
-                        let len = patterns.bytes(entry.pattern).len();
-                        *passed += len;
-                        cost += len / COMPARED_BYTES_A_CYCLE;
-                        match end_of(offset).checked_sub(entry.end.into()) {
-                            Some(start) if patterns.starts(entry.pattern, &chunk.text[start..]) => {
-                                report(entry.pattern, start + len)
-                            }
-                            _ => cost += MISMATCH,
-                        }
-                    },
-                );
-                cost += ENTRY * seen;
+                for entry in self.directory.entries_from(first) {
+                    cost += ENTRY;
+                    if entry.probe_matches(chunk, offset) {
+                        cost += search.confirm(entry, offset, skipped);
+                    }
+                    if entry.last {
+                        break;
+                    }
+                }
             }
             cost += WIDE_FINGERPRINT * batch.len();
         }
         None
     }
 
-    /// Lists the sampled positions that passed the tier's buckets, as offsets into the chunk.
+    /// Lists the sampled positions that passed the tier's buckets, in the chunk at `start`.
     #[inline(always)]
-    fn list_candidates<S: Simd>(&self, simd: S, chunk: &Chunk, list: &mut [u16; CHUNK]) -> usize {
-        let step = self.sampling.step;
-        let (mut blocks, mut count) = (chunk.blocks, 0);
+    fn list<S: Simd>(
+        &self,
+        simd: S,
+        start: usize,
+        chunk: &Chunk,
+        mut blocks: u64,
+        skipped: &mut Skipped,
+        list: &mut [u16; CHUNK],
+    ) -> usize {
+        let Self {
+            buckets,
+            sampled,
+            sampling: Sampling { step, .. },
+            ..
+        } = *self;
+        let mut count = 0;
+        skipped.clear();
         while blocks != 0 {
             let block = blocks.trailing_zeros() as usize;
             blocks &= blocks - 1;
-            let mut bits = chunk.grades.passed(simd, block, self.buckets);
-            if step.is_power_of_two() {
-                bits &= self.sampled;
-            } else {
-                let first = chunk.start + block * BLOCK;
-                bits &= self.sampled << (first.next_multiple_of(step) - first);
+            let mut bits =
+                skipped.remove_from(chunk.passed(simd, block, buckets), simd, chunk, block);
+            if step > 1 {
+                let first = start + block * BLOCK;
+                bits &= sampled
+                    << if step.is_power_of_two() {
+                        0
+                    } else {
+                        first.next_multiple_of(step) - first
+                    };
             }
             let room = list[count..]
                 .first_chunk_mut()
@@ -156,7 +160,71 @@ impl Tier {
         count
     }
 
+    // The next two write every candidate and count those that pass, so they have no branch to miss.
+
+    #[inline(always)]
+    fn keep_narrow(&self, chunk: &Chunk, offsets: &[u16], kept: &mut [u16; CHUNK]) -> usize {
+        let mut count = 0;
+        for &offset in offsets {
+            kept[count % CHUNK] = offset;
+            count += usize::from(self.fingerprints.has_narrow((chunk, offset)));
+        }
+        count
+    }
+
+    #[inline(always)]
+    fn keep_wide(&self, chunk: &Chunk, offsets: &[u16], kept: &mut [(u16, u32); BATCH]) -> usize {
+        let mut count = 0;
+        for &offset in offsets {
+            let (passes, first) = self
+                .directory
+                .look_up(self.fingerprints.wide((chunk, offset)));
+            kept[count % BATCH] = (offset, first);
+            count += usize::from(passes);
+        }
+        count
+    }
+
     pub(super) fn heap_bytes(&self) -> usize {
         size_of::<Self>() + self.fingerprints.heap_bytes() + self.directory.heap_bytes()
+    }
+}
+
+impl Search<'_, '_> {
+    /// Reports the match of an entry whose probe matched, if it is one. Returns the cost of finding out.
+    #[inline(always)]
+    fn confirm(&mut self, entry: &Entry, offset: u16, skipped: &Skipped) -> usize {
+        let len = entry.len as usize;
+        let cost = if entry.probe_is_whole() {
+            0
+        } else {
+            COMPARISON + len / COMPARED_BYTES_A_CYCLE
+        };
+        let Some(start) = (self.start + usize::from(offset) + 1).checked_sub(entry.end as usize)
+        else {
+            return cost;
+        };
+        let end = start + len;
+        if end <= self.text.len()
+            && (entry.probe_is_whole() || self.patterns.starts(entry.pattern, &self.text[start..]))
+        {
+            self.passed += len;
+            (self.report)(entry.pattern, end);
+            if self.repeats == Repeats::Wanted && entry.uniform {
+                self.report_run(entry.pattern, end, skipped.after(offset.into()));
+            }
+        }
+        cost
+    }
+
+    /// After a uniform pattern's match up to `end`, reports those at the next `skipped` positions.
+    #[inline(never)]
+    fn report_run(&mut self, pattern: u32, end: usize, skipped: usize) {
+        for (end, &byte) in (end + 1..).zip(&self.text[end..]).take(skipped) {
+            if !self.patterns.accepts_first(pattern, byte) {
+                break;
+            }
+            (self.report)(pattern, end);
+        }
     }
 }

@@ -1,0 +1,37 @@
+//! Tables indexed by a hash.
+
+/// A table with a power of two of entries, indexed by the high bits of a hash.
+#[derive(Clone, Debug)]
+pub(super) struct Hashed<T> {
+    entries: Box<[T]>,
+    shift: u32,
+}
+
+impl<T: Copy> Hashed<T> {
+    pub(super) fn new(at_least: usize, fill: T) -> Self {
+        let len = at_least.max(2).next_power_of_two();
+        Self {
+            entries: vec![fill; len].into(),
+            shift: 64 - len.ilog2(),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn index(&self, hash: u64) -> usize {
+        (hash >> self.shift) as usize
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self, hash: u64) -> T {
+        self.entries[self.index(hash)]
+    }
+
+    pub(super) fn get_mut(&mut self, hash: u64) -> &mut T {
+        let index = self.index(hash);
+        &mut self.entries[index]
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        size_of_val(&*self.entries)
+    }
+}
