@@ -115,7 +115,8 @@ impl<'a> Loader<'a> {
     fn add_rules(&mut self, path: &Path, text: &str) {
         let file = Arc::from(path);
         let dialect = FileDialect::new(text);
-        for statement in Statements::new(text) {
+        let mut statements = Statements::new(text);
+        for statement in &mut statements {
             if gives_up(path, &mut self.set) {
                 break;
             }
@@ -134,6 +135,12 @@ impl<'a> Loader<'a> {
                     }
                 }
             }
+        }
+        if let Some(line) = statements.first_hidden_block() {
+            let origin = Origin { file, line };
+            self.set.warnings.push(format!(
+                "{origin}: as in Snort 3, all from `#begin` to `#end` is a comment"
+            ));
         }
     }
 

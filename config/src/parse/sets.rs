@@ -239,7 +239,7 @@ impl<'a, S: Set> Sets<'a, S> {
     fn variable(&mut self, name: &str, depth: usize) -> Parsed<&Terms<S>> {
         if !self.by_variable.contains_key(name) {
             let text = self.vars.get(name).ok_or_else(|| {
-                let hint = suggestion(name, self.vars.names());
+                let hint = suggestion(name, self.vars.iter().map(|(name, _)| name));
                 Fault::malformed(format!("variable {} is not in [vars]{hint}", quoted(name)))
             })?;
             let mut terms = Terms::<S>::new();

@@ -69,6 +69,9 @@ pub(crate) struct Statements<'a> {
     lines: Peekable<Lines<'a>>,
     /// The number of the line last taken.
     number: u32,
+    /// The ends of block comments that the rest of the file is known to lack.
+    absent_ends: Vec<&'static str>,
+    first_hidden_block: Option<u32>,
 }
 
 impl<'a> Statements<'a> {
@@ -76,7 +79,14 @@ impl<'a> Statements<'a> {
         Self {
             lines: text.lines().peekable(),
             number: 0,
+            absent_ends: Vec::new(),
+            first_hidden_block: None,
         }
+    }
+
+    /// The line of the first `#begin` so far. Only Snort 3 hides what follows one.
+    pub(crate) fn first_hidden_block(&self) -> Option<u32> {
+        self.first_hidden_block
     }
 
     fn next_line_if(&mut self, wanted: impl FnOnce(&str) -> bool) -> Option<&'a str> {
@@ -91,11 +101,12 @@ impl<'a> Statements<'a> {
             let line = self.next_line_if(|_| true)?;
             let content = line.trim_start_matches(is_padding);
             if content == "#begin" {
-                self.skip_through(|line| line.trim() == "#end");
+                let number = self.number;
+                if self.skip_through("#end") {
+                    self.first_hidden_block.get_or_insert(number);
+                }
             } else if content.starts_with("/*") {
-                if !content.ends_with("*/")
-                    && !self.skip_through(|line| line.trim().ends_with("*/"))
-                {
+                if !content.ends_with("*/") && !self.skip_through("*/") {
                     return Some(line);
                 }
             } else if !content.is_empty() && !content.starts_with('#') {
@@ -104,14 +115,23 @@ impl<'a> Statements<'a> {
         }
     }
 
-    /// Skips to the end of a block comment, if it has one nearby.
-    fn skip_through(&mut self, is_last: impl Fn(&str) -> bool) -> bool {
-        const LONGEST_COMMENT: usize = 1000;
-        let last = self.lines.clone().take(LONGEST_COMMENT).position(is_last);
-        for _ in 0..last.map_or(0, |last| last + 1) {
+    /// Skips the lines of a block comment, if one of them has its `end`.
+    fn skip_through(&mut self, end: &'static str) -> bool {
+        if self.absent_ends.contains(&end) {
+            return false;
+        }
+        let Some(last) = self
+            .lines
+            .clone()
+            .position(|line| line.trim_end().ends_with(end))
+        else {
+            self.absent_ends.push(end);
+            return false;
+        };
+        for _ in 0..=last {
             self.next_line_if(|_| true);
         }
-        last.is_some()
+        true
     }
 }
 

@@ -138,17 +138,28 @@ fn assign(table: &mut Table, key: &str, text: &str) -> Result<Config, String> {
 /// The parser's complaint, with the nearest right name for one that it does not know.
 fn explain(error: &toml::de::Error) -> String {
     let message = error.message().trim_end();
-    let misspelling = || {
-        let (what, rest) = message.strip_prefix("unknown ")?.split_once(" `")?;
-        let (name, expected) = rest.rsplit_once("`, expected ")?;
-        let names = || expected.split('`').skip(1).step_by(2);
-        let (nearest, _) = nearest(name, names())?;
-        let what = if what == "field" { "key" } else { "value" };
-        let all = names().collect::<Vec<_>>().join(", ");
-        Some(format!(
-            "unknown {what} {}; did you mean `{nearest}`? The {what}s here are: {all}",
-            quoted(name)
-        ))
-    };
-    misspelling().unwrap_or_else(|| printable(message).to_string())
+    misspelling(message).unwrap_or_else(|| printable(message).to_string())
+}
+
+/// Rewords serde's "unknown field `x`, expected one of `a`, `b`".
+fn misspelling(message: &str) -> Option<String> {
+    let (what, rest) = message.strip_prefix("unknown ")?.split_once(" `")?;
+    let (name, expected) = rest.rsplit_once("`, expected ")?;
+    let names: Vec<_> = expected.split('`').skip(1).step_by(2).collect();
+    let (nearest, edits) = nearest(name, names.iter().copied())?;
+    let what = if what == "field" { "key" } else { "value" };
+    let elsewhere = section_with(name).filter(|_| what == "key" && edits > 1);
+    let meant = elsewhere.map_or(nearest.to_owned(), |section| format!("{section}.{name}"));
+    let (name, names) = (quoted(name), names.join(", "));
+    Some(format!(
+        "unknown {what} {name}; did you mean `{meant}`? The {what}s here are: {names}"
+    ))
+}
+
+/// A section that has a key called `name`.
+fn section_with(name: &str) -> Option<String> {
+    let mut sections = Table::try_from(Config::default()).ok()?.into_iter();
+    sections
+        .find(|(_, keys)| keys.get(name).is_some())
+        .map(|(section, _)| section)
 }

@@ -10,23 +10,35 @@ use crate::{
 impl Config {
     pub(super) fn validate(&self) -> Result<(), Error> {
         let limits = &self.limits;
-        let at_least_one = [
-            ("limits.flows", limits.flows),
-            ("limits.http_head", limits.http_head.bytes()),
-            ("limits.pcre_steps", limits.pcre_steps as usize),
-            ("limits.thresholds", limits.thresholds),
-            ("limits.alerts_per_packet", limits.alerts_per_packet),
-            ("limits.alert_queue", limits.alert_queue),
-            ("output.stats_interval", self.output.stats_interval as usize),
+        // The upper bounds catch a slip of the finger before it becomes a failed allocation.
+        let ranges = [
+            ("limits.flows", limits.flows, 1..=1 << 28),
+            ("limits.http_head", limits.http_head.bytes(), 1..=1 << 30),
+            ("limits.tunnel_depth", limits.tunnel_depth.into(), 0..=16),
+            ("limits.pcre_steps", limits.pcre_steps as usize, 1..=1 << 30),
+            ("limits.thresholds", limits.thresholds, 1..=1 << 28),
+            (
+                "limits.alerts_per_packet",
+                limits.alerts_per_packet,
+                1..=1 << 16,
+            ),
+            ("limits.alert_queue", limits.alert_queue, 1..=1 << 24),
+            (
+                "output.stats_interval",
+                self.output.stats_interval as usize,
+                1..=86_400,
+            ),
         ];
-        for (key, value) in at_least_one {
-            if value == 0 {
-                return Err(invalid(key, "must be at least 1".to_owned()));
+        for (key, value, range) in ranges {
+            if !range.contains(&value) {
+                let (min, max) = range.into_inner();
+                return Err(invalid(
+                    key,
+                    format!("must be from {min} to {max}, not {value}"),
+                ));
             }
         }
-        self.vars
-            .names()
-            .try_for_each(|name| check_variable(&self.vars, name))
+        check_variables(&self.vars)
     }
 }
 
@@ -38,21 +50,34 @@ fn invalid(key: &str, reason: String) -> Error {
 }
 
 /// A wrong variable would otherwise show only as thousands of skipped rules.
-fn check_variable(vars: &Vars, name: &str) -> Result<(), Error> {
-    let text = vars.get(name).unwrap_or_default();
-    let (Err(as_addresses), Err(as_ports)) = (
-        Sets::<AddressSet>::new(vars).parse(text),
-        Sets::<PortSet>::new(vars).parse(text),
-    ) else {
-        return Ok(());
+fn check_variables(vars: &Vars) -> Result<(), Error> {
+    let (mut addresses, mut ports) = (Sets::<AddressSet>::new(vars), Sets::<PortSet>::new(vars));
+    let mut faulty = Vec::new();
+    for (name, text) in vars.iter() {
+        if let (Err(as_addresses), Err(as_ports)) = (addresses.parse(text), ports.parse(text)) {
+            let fault = if name.contains("PORT") {
+                as_ports
+            } else {
+                as_addresses
+            };
+            faulty.push((name, text, fault.reason));
+        }
+    }
+    // Blame one whose fault is its own, rather than that of a variable which it uses.
+    let uses_another = |text: &str| {
+        faulty
+            .iter()
+            .any(|(name, ..)| text.contains(&format!("${name}")))
     };
-    let fault = if name.contains("PORT") {
-        as_ports
-    } else {
-        as_addresses
-    };
-    Err(invalid(
-        &format!("vars.{name}"),
-        format!("in {}, {}", quoted(text), fault.reason),
-    ))
+    let culprit = faulty
+        .iter()
+        .take(100)
+        .find(|(_, text, _)| !uses_another(text))
+        .or(faulty.first());
+    culprit.map_or(Ok(()), |(name, text, reason)| {
+        Err(invalid(
+            &format!("vars.{name}"),
+            format!("in {}, {reason}", quoted(text)),
+        ))
+    })
 }

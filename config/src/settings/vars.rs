@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use super::values::Scalar;
 
 /// The variables that public rule sets expect, with the values that Suricata ships.
-const DEFAULTS: [(&str, &str); 16] = [
+const DEFAULTS: [(&str, &str); 28] = [
     ("HOME_NET", "[192.168.0.0/16,10.0.0.0/8,172.16.0.0/12]"),
     ("EXTERNAL_NET", "!$HOME_NET"),
     ("HTTP_SERVERS", "$HOME_NET"),
@@ -16,6 +16,13 @@ const DEFAULTS: [(&str, &str); 16] = [
     ("DNS_SERVERS", "$HOME_NET"),
     ("TELNET_SERVERS", "$HOME_NET"),
     ("SIP_SERVERS", "$HOME_NET"),
+    ("DC_SERVERS", "$HOME_NET"),
+    ("DNP3_SERVER", "$HOME_NET"),
+    ("DNP3_CLIENT", "$HOME_NET"),
+    ("MODBUS_SERVER", "$HOME_NET"),
+    ("MODBUS_CLIENT", "$HOME_NET"),
+    ("ENIP_SERVER", "$HOME_NET"),
+    ("ENIP_CLIENT", "$HOME_NET"),
     ("AIM_SERVERS", "$EXTERNAL_NET"),
     ("HTTP_PORTS", "80"),
     ("SHELLCODE_PORTS", "!80"),
@@ -23,6 +30,11 @@ const DEFAULTS: [(&str, &str); 16] = [
     ("SSH_PORTS", "22"),
     ("FTP_PORTS", "21"),
     ("SIP_PORTS", "[5060,5061]"),
+    ("DNP3_PORTS", "20000"),
+    ("MODBUS_PORTS", "502"),
+    ("GENEVE_PORTS", "6081"),
+    ("VXLAN_PORTS", "4789"),
+    ("TEREDO_PORTS", "3544"),
     ("FILE_DATA_PORTS", "[$HTTP_PORTS,110,143]"),
 ];
 
@@ -36,8 +48,9 @@ impl Vars {
         self.0.get(name).map(String::as_str)
     }
 
-    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
-        self.0.keys().map(String::as_str)
+    /// Each variable's name and text.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(name, text)| (&**name, &**text))
     }
 
     /// Defines or replaces `$name`.

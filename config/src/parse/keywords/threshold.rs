@@ -34,9 +34,14 @@ pub(super) fn detection_filter(draft: &mut Draft<'_>, value: &str) -> Parsed {
 
 fn add(draft: &mut Draft<'_>, value: &str, kind: Option<ThresholdKind>) -> Parsed {
     // Suricata ignores whatever follows a forgotten `;` here. A reference is no loss.
-    let value = value.split_once(" reference:").map_or(value, |(value, _)| value);
+    let value = value
+        .split_once(" reference:")
+        .map_or(value, |(value, _)| value);
     draft.rule.thresholds.push(parse(arguments(value), kind)?);
-    require(draft.rule.thresholds.len() <= 2, "a rule may have two thresholds at most")
+    require(
+        draft.rule.thresholds.len() <= 2,
+        "a rule may have two thresholds at most",
+    )
 }
 
 /// Reads `type`, unless `kind` is given, and `track`, `count` and `seconds`, in any order.
