@@ -88,7 +88,7 @@ fn sum_blocks(blocks: &[[u8; 64]]) -> u64 {
 }
 
 impl Packet<'_> {
-    /// Whether a receiver would accept the checksums of IPv4, TCP, UDP and ICMP. A packet that is
+    /// Whether a receiver would accept the checksums of IPv4, TCP, UDP, ICMP and GRE. A packet that is
     /// not [whole](Self::is_whole) fails, unless its frame is trusted.
     #[inline]
     pub(crate) fn checksum_ok(&self) -> bool {
@@ -124,6 +124,9 @@ impl Packet<'_> {
                 body = body
                     .get(..UDP_HEADER + self.payload().len())
                     .unwrap_or(body)
+            }
+            protocol::GRE if matches!(body, [0x80..=0xff, ..]) => {
+                return Sum::default().with(body).is_right();
             }
             other if other != icmp::protocol_of(self.version()) => return true,
             protocol::ICMP => return Sum::default().with(body).is_right(),

@@ -1,7 +1,7 @@
 //! ICMP and ICMPv6.
 
-use super::ip::{Datagram, Version};
-use super::{be16, protocol, transport};
+use super::ip::Version;
+use super::{be16, protocol};
 
 const HEADER: usize = 8;
 
@@ -30,25 +30,12 @@ pub(super) fn payload(version: Version, message: &[u8]) -> Option<&[u8]> {
 pub(crate) struct Icmp<'a> {
     version: Version,
     header: &'a [u8; HEADER],
-    rest: &'a [u8],
-}
-
-/// The packet that an error message is about, as its sender addressed it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Quoted {
-    pub(crate) addresses: (u128, u128),
-    pub(crate) ports: (u16, u16),
-    pub(crate) protocol: u8,
 }
 
 impl<'a> Icmp<'a> {
     pub(super) fn new(version: Version, message: &'a [u8]) -> Option<Self> {
-        let (header, rest) = message.split_first_chunk()?;
-        Some(Self {
-            version,
-            header,
-            rest,
-        })
+        let header = message.first_chunk()?;
+        Some(Self { version, header })
     }
 
     /// The message's type.
@@ -75,17 +62,5 @@ impl<'a> Icmp<'a> {
             Version::V4 => matches!(self.kind(), 3..=5 | 11 | 12),
             Version::V6 => self.kind() < 128,
         }
-    }
-
-    /// The TCP or UDP packet that an error message quotes.
-    pub(crate) fn quoted(&self) -> Option<Quoted> {
-        let datagram = Datagram::parse(self.version, self.rest).filter(|_| self.is_error())?;
-        let ports = datagram.body().first_chunk::<4>()?;
-        let has_ports = matches!(datagram.protocol, protocol::TCP | protocol::UDP);
-        (has_ports && !datagram.fragment).then(|| Quoted {
-            addresses: self.version.addresses(datagram.bytes),
-            ports: transport::ports(ports).into(),
-            protocol: datagram.protocol,
-        })
     }
 }

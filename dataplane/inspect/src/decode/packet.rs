@@ -30,7 +30,7 @@ const _: () = assert!(size_of::<Result<Packet<'_>, DecodeError>>() <= 48);
 pub(super) struct Context {
     pub(super) vlans: [u16; 2],
     pub(super) depth: u8,
-    checksum: ChecksumStatus,
+    pub(super) checksum: ChecksumStatus,
 }
 
 impl Context {

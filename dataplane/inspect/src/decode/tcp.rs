@@ -68,23 +68,16 @@ impl<'a> Tcp<'a> {
         be16(self.header, 14)
     }
 
-    /// The shift that a SYN offers, at most 14 as RFC 7323 asks.
+    /// The shift that a SYN offers, at most 14 as RFC 7323 asks. Linux obeys the last of several.
     pub(crate) fn window_scale(&self) -> Option<u8> {
-        self.option(3).map(|&[shift]| shift.min(14))
-    }
-
-    /// The sender's clock, and the value that it echoes.
-    pub(crate) fn timestamps(&self) -> Option<(u32, u32)> {
-        self.option::<8>(8)
-            .map(|value| (be32(value, 0), be32(value, 4)))
-    }
-
-    /// The value of the last option of this kind and length, which is the one that Linux obeys.
-    fn option<const N: usize>(&self, wanted: u8) -> Option<&'a [u8; N]> {
+        const WINDOW_SCALE: u8 = 3;
         let list = self
             .rest
             .get(..header_len(self.header).checked_sub(HEADER)?)?;
-        let values = options(list).filter(|&(kind, _)| kind == wanted);
-        values.filter_map(|(_, value)| value.try_into().ok()).last()
+        let shifts = options(list).filter_map(|option| match option {
+            (WINDOW_SCALE, &[shift]) => Some(shift.min(14)),
+            _ => None,
+        });
+        shifts.last()
     }
 }

@@ -185,10 +185,7 @@ fn tcp_fields_and_options_are_read() {
         (tcp.seq(), tcp.ack(), tcp.window(), tcp.flags()),
         (20, 11, 512, TcpFlags::SYN | TcpFlags::ACK)
     );
-    assert_eq!(
-        (tcp.window_scale(), tcp.timestamps()),
-        (Some(14), Some((3, 4)))
-    );
+    assert_eq!(tcp.window_scale(), Some(14));
     assert_eq!(packet(&syn).payload(), b"early");
     for impossible_length in [0, 1, 200] {
         assert_eq!(
@@ -202,30 +199,20 @@ fn tcp_fields_and_options_are_read() {
 }
 
 #[test]
-fn an_icmp_error_names_the_packet_that_it_quotes() {
-    for (n, kind, quoted_len) in [(0, 3, 28), (1, 1, 48)] {
-        let cause = segment(ENDS[n], b"data");
-        let message = |kind| {
-            icmp(
-                HOSTS[n].1,
-                HOSTS[n].0,
-                (kind, 4),
-                [0; 4],
-                &ip_packet(&cause)[..quoted_len],
-            )
-        };
-        let error = message(kind);
-        let icmp = packet(&error).icmp().unwrap();
+fn icmp_queries_are_numbered_and_errors_are_not() {
+    for (n, kind, numbers) in [
+        (0, 8, Some((1, 2))),
+        (0, 3, None),
+        (1, 129, Some((1, 2))),
+        (1, 1, None),
+    ] {
+        let message = icmp(HOSTS[n].0, HOSTS[n].1, (kind, 4), [0, 1, 0, 2], []);
+        let icmp = packet(&message).icmp().unwrap();
         assert_eq!(
             (icmp.kind(), icmp.code(), icmp.id_and_seq()),
-            (kind, 4, None)
+            (kind, 4, numbers)
         );
-        let quoted = icmp.quoted().unwrap();
-        assert_eq!(
-            (quoted.addresses, quoted.ports, quoted.protocol),
-            (addresses(HOSTS[n]), (5000, 80), 6)
-        );
-        assert_eq!(packet(&message(200)).icmp().unwrap().quoted(), None);
+        assert_eq!(icmp.is_error(), numbers.is_none());
     }
 }
 
@@ -394,6 +381,15 @@ fn wrong_checksums_are_found_in_every_protocol() {
         assert!(!packet(&edited(&good, good.len() - 1, &[0])).checksum_ok());
     }
     let datagram = udp(ENDS[0].0, ENDS[0].1, "data");
+    let gre = |sum| {
+        ip(
+            "::1",
+            "::2",
+            protocol::GRE,
+            [0x80, 0, 0, 0, 0x7f, sum, 0, 0],
+        )
+    };
+    assert!(packet(&gre(0xff)).checksum_ok() && !packet(&gre(0xfe)).checksum_ok());
     assert!(
         !packet(&edited(&datagram, 22, &[1])).checksum_ok(),
         "the IPv4 header's"
@@ -455,8 +451,8 @@ fn damaged_frames_never_panic_and_the_short_cut_agrees_with_the_long_way() {
                 each.fragment(),
                 each.checksum_ok(),
             );
-            let tcp = each.tcp().map(|tcp| (tcp.window_scale(), tcp.timestamps()));
-            std::hint::black_box((ip, tcp, each.icmp().map(|icmp| icmp.quoted())));
+            let tcp = each.tcp().map(|tcp| tcp.window_scale());
+            std::hint::black_box((ip, tcp, each.icmp().map(|icmp| icmp.id_and_seq())));
             assert!(each.payload().len() <= each.body().len());
         }
     }

@@ -3,6 +3,7 @@
 use super::ip::{IPV6_HEADER, Version};
 use super::link::{self, Layer};
 use super::{DecodeError, Packet, be16, decode_ip, protocol};
+use crate::frame::ChecksumStatus;
 
 const VXLAN_PORT: u16 = 4789;
 const GENEVE_PORT: u16 = 6081;
@@ -62,6 +63,10 @@ impl<'a> Packet<'a> {
         let mut context = self.derived_context();
         context.vlans = network.vlans;
         context.depth = context.depth.saturating_add(1);
+        // The tunnel's end discards a damaged packet, and with it what it carries.
+        if !self.checksum_ok() {
+            context.checksum = ChecksumStatus::Bad;
+        }
         decode_ip(network.version, network.bytes, context)
     }
 }
