@@ -21,6 +21,14 @@ pub(crate) fn raw_byte(character: char) -> Option<u8> {
     (!byte.is_ascii()).then_some(byte)
 }
 
+/// Where `text` first carries a byte that was not UTF-8.
+pub(crate) fn find_raw_byte(text: &str) -> Option<usize> {
+    if text.is_ascii() {
+        return None;
+    }
+    text.find(|character| raw_byte(character).is_some())
+}
+
 /// What a person would see for `character`.
 pub(crate) fn readable(character: char) -> char {
     raw_byte(character).map_or(character, |byte| {

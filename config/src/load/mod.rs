@@ -10,7 +10,7 @@ use foldhash::HashMap;
 
 use crate::{
     Config, Error, Origin, Rule, RuleSet, Size, SkipKind, Skipped, Unreadable,
-    parse::{self, Directive, FileDialect, Parsed, Parser, Sets, Statements},
+    parse::{self, Directive, Fault, FileDialect, Parsed, Parser, Sets, Statement, Statements},
     report::{printable_path, quoted},
     text,
 };
@@ -116,31 +116,44 @@ impl<'a> Loader<'a> {
         let file = Arc::from(path);
         let dialect = FileDialect::new(text);
         let mut statements = Statements::new(text);
+        let mut first_not_utf8 = None;
         for statement in &mut statements {
             if gives_up(path, &mut self.set) {
                 break;
             }
+            if first_not_utf8.is_none() && text::find_raw_byte(statement.text()).is_some() {
+                first_not_utf8 = Some(statement.origin(&file).line);
+            }
             match self.parser.rule(&statement, &file, &dialect) {
                 Ok(rule) => self.add(rule),
-                Err(fault) => {
-                    let (gid, sid) = parse::id_of(statement.text());
-                    let disable = &self.config.rules.disable;
-                    // Disabling a rule is how an operator accepts that it does not load.
-                    if sid
-                        .is_some_and(|sid| disable.iter().any(|choice| choice.selects_id(gid, sid)))
-                    {
-                        self.set.disabled += 1;
-                    } else {
-                        self.set.skipped.push(statement.skipped(&file, fault, sid));
-                    }
-                }
+                Err(fault) => self.skip(&statement, &file, fault),
             }
         }
-        if let Some(line) = statements.first_hidden_block() {
-            let origin = Origin { file, line };
-            self.set.warnings.push(format!(
-                "{origin}: as in Snort 3, all from `#begin` to `#end` is a comment"
-            ));
+        let guesses = [
+            (
+                first_not_utf8,
+                "this is not UTF-8, so messages are read as Windows-1252",
+            ),
+            (
+                statements.first_hidden_block(),
+                "as in Snort 3, all from `#begin` to `#end` is a comment",
+            ),
+        ];
+        for (line, guess) in guesses {
+            self.set
+                .warnings
+                .extend(line.map(|line| format!("{}:{line}: {guess}", printable_path(path))));
+        }
+    }
+
+    /// Disabling a rule is how an operator accepts that it does not load.
+    fn skip(&mut self, statement: &Statement<'_>, file: &Arc<Path>, fault: Fault) {
+        let (gid, sid) = parse::id_of(statement.text());
+        let disable = &self.config.rules.disable;
+        if sid.is_some_and(|sid| disable.iter().any(|selector| selector.selects_id(gid, sid))) {
+            self.set.disabled += 1;
+        } else {
+            self.set.skipped.push(statement.skipped(file, fault, sid));
         }
     }
 

@@ -74,12 +74,9 @@ impl Config {
 
 /// The file as a `Config`, whose errors know their place, and as a table to lay overrides on.
 fn read(path: &Path) -> Result<(Config, Table), Error> {
-    let text: String = text::read(path, MAX_FILE_SIZE)?
-        .chars()
-        .map(text::readable)
-        .collect();
-    let locate = |error: toml::de::Error| {
-        let offset = text.floor_char_boundary(error.span().map_or(0, |span| span.start));
+    let text = text::read(path, MAX_FILE_SIZE)?;
+    let error_at = |offset: usize, reason: &str| {
+        let offset = text.floor_char_boundary(offset);
         let start = text[..offset].rfind('\n').map_or(0, |newline| newline + 1);
         let line = text[start..].lines().next().unwrap_or_default();
         let number = text[..start].matches('\n').count() + 1;
@@ -89,8 +86,22 @@ fn read(path: &Path) -> Result<(Config, Table), Error> {
                 printable_path(path),
                 column(line, offset - start)
             ),
-            reason: format!("{}\n{}", explain(&error), excerpt(line, offset - start)),
+            reason: format!("{reason}\n{}", excerpt(line, offset - start)),
         }
+    };
+    // A comment may be in any code page, but a guess at that of a path could name another file.
+    let mut start = 0;
+    for line in text.split_inclusive('\n') {
+        if let Some(offset) = line.split('#').next().and_then(text::find_raw_byte) {
+            return Err(error_at(
+                start + offset,
+                "this is not UTF-8; save the file as UTF-8",
+            ));
+        }
+        start += line.len();
+    }
+    let locate = |error: toml::de::Error| {
+        error_at(error.span().map_or(0, |span| span.start), &explain(&error))
     };
     Ok((
         toml::from_str(&text).map_err(locate)?,

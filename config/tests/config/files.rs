@@ -78,6 +78,12 @@ fn a_pattern_keeps_a_byte_that_is_not_utf_8() {
 }
 
 #[test]
+fn a_guess_at_a_code_page_is_a_warning() {
+    let set = Folder::with(&[("a.rules", b"# \xe9\nalert ip (msg:\"\xe9\"; sid:1;)")]).load(&[]);
+    assert!(set.warnings[0].contains("a.rules:2: this is not UTF-8"));
+}
+
+#[test]
 fn a_file_that_is_not_text_is_named_and_the_others_load() {
     let all: [(&[u8], &str); 4] = [
         (b"\x1f\x8b\x08\x00", "compressed"),

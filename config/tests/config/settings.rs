@@ -132,6 +132,8 @@ fn a_file_may_be_saved_by_windows() {
     for content in [text.as_bytes(), &utf16, b"# caf\xe9\n[limits]\nflows = 7"] {
         assert_eq!(load(content, &[]).unwrap().limits.flows, 7);
     }
+    let error = load(b"[rules]\npaths = ['r\xe8gles']", &[]).unwrap_err();
+    assert!(error.contains(":2:12: this is not UTF-8"), "{error}");
 }
 
 #[test]
