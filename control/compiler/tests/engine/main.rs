@@ -1,7 +1,14 @@
 //! Rules and crafted traffic in, alerts and verdicts out: the compiler and the engine together.
 
+mod allocation;
 mod checksums;
 mod encapsulation;
 mod fragments;
+mod keywords;
+mod messages;
+mod overload;
 mod reject;
+mod reload;
 mod rig;
+mod state;
+mod streams;

@@ -7,7 +7,8 @@ use std::time::Duration;
 use baleen_compiler::Compiler;
 use baleen_config::{Config, parse_rules};
 use baleen_inspect::{
-    Counters, Engine, Event, Frame, LinkType, Shared, Sink, Timestamp, Toward, Verdict,
+    ChecksumStatus, Counters, Engine, Event, Frame, LinkType, Shared, Sink, Tables, Timestamp,
+    Toward, Verdict,
 };
 
 /// A client and a server in IPv4, then in IPv6.
@@ -26,7 +27,10 @@ pub(crate) struct Rig {
     pub(crate) engine: Engine,
     pub(crate) link: LinkType,
     pub(crate) said: Said,
+    pub(crate) checksum: ChecksumStatus,
     now: Timestamp,
+    config: Config,
+    compiler: Compiler,
 }
 
 #[derive(Default)]
@@ -53,21 +57,30 @@ impl Rig {
         ]
         .concat();
         let config = Config::load(None::<&Path>, &settings).unwrap();
-        let mut set = parse_rules(rules, &config);
-        let tables = Compiler::new().compile(&mut set, &config).unwrap().tables;
-        assert!(set.skipped.is_empty(), "{:#?}", set.skipped);
+        let mut compiler = Compiler::new();
+        let tables = compile(&mut compiler, rules, &config);
         Self {
-            engine: Engine::new(&config, Box::new(tables), Arc::new(Shared::new(&config))),
+            engine: Engine::new(&config, tables, Arc::new(Shared::new(&config))),
             link: LinkType::Ethernet,
             said: Said::default(),
             now: Timestamp::from_secs(1_000_000),
+            checksum: ChecksumStatus::Unknown,
+            config,
+            compiler,
         }
+    }
+
+    /// Swaps in other rules.
+    pub(crate) fn reload(&mut self, rules: &str) {
+        self.engine
+            .swap_tables(compile(&mut self.compiler, rules, &self.config));
     }
 
     /// Inspects the frames as one burst.
     pub(crate) fn send(&mut self, frames: &[Vec<u8>]) -> Vec<Verdict> {
         let frame = |data| Frame {
             link: self.link,
+            checksum: self.checksum,
             ..Frame::ethernet(data, self.now)
         };
         let frames: Vec<_> = frames.iter().map(Vec::as_slice).map(frame).collect();
@@ -107,6 +120,13 @@ impl Rig {
     pub(crate) fn counters(&self) -> Counters {
         self.engine.counters()
     }
+}
+
+fn compile(compiler: &mut Compiler, rules: &str, config: &Config) -> Box<Tables> {
+    let mut set = parse_rules(rules, config);
+    let tables = compiler.compile(&mut set, config).unwrap().tables;
+    assert!(set.skipped.is_empty(), "{:#?}", set.skipped);
+    Box::new(tables)
 }
 
 impl Sink for Said {
