@@ -7,9 +7,9 @@
 use std::{cell::OnceCell, ops::BitOrAssign};
 
 use super::{
-    Fault, Parsed, Statements, header,
+    Fault, Options, Parsed, Statements, header,
     keywords::{self, Keyword, Meaning},
-    options::{self, RawOption},
+    options,
 };
 
 /// A family of rule syntax.
@@ -36,7 +36,7 @@ impl BitOrAssign<Option<Dialect>> for Evidence {
 }
 
 impl Evidence {
-    fn of_rule(header: &str, options: &[(&Keyword, RawOption<'_>)]) -> Self {
+    fn of_rule(header: &str, options: &Options<'_>) -> Self {
         let mut evidence = Self {
             classic: false,
             snort3: header::is_short(header),
@@ -76,7 +76,7 @@ impl Evidence {
 }
 
 /// A modifier needs a content before it, and a sticky buffer a test after it.
-fn dialect_by_order(options: &[(&Keyword, RawOption<'_>)]) -> Option<Dialect> {
+fn dialect_by_order(options: &Options<'_>) -> Option<Dialect> {
     let first = options
         .iter()
         .position(|(keyword, _)| is_ambiguous(keyword))?;
@@ -115,11 +115,7 @@ impl<'a> FileDialect<'a> {
     }
 
     /// The dialect in which to read one of the file's rules.
-    pub(super) fn of_rule(
-        &self,
-        header: &str,
-        options: &[(&Keyword, RawOption<'_>)],
-    ) -> Parsed<Dialect> {
+    pub(super) fn of_rule(&self, header: &str, options: &Options<'_>) -> Parsed<Dialect> {
         let own = Evidence::of_rule(header, options);
         if let Some(dialect) = own.verdict() {
             return Ok(dialect);

@@ -1,7 +1,7 @@
 //! A rule while its options are being read.
 
 use super::{
-    Classes, Dialect, Fault, Parsed, Sections, Slots, coherence, fault::require, fingerprint,
+    Classes, Dialect, Parsed, Sections, Slots, coherence, fault::require, fingerprint,
     header::Header,
 };
 use crate::{AppProtocol, Buffer, Direction, FlowFilter, Origin, Rule, RuleInfo, Scope, Step};
@@ -11,11 +11,10 @@ pub(crate) const DEFAULT_PRIORITY: u8 = 3;
 
 /// What keywords work on.
 pub(super) struct Draft<'a> {
-    /// All but the sections, the sid and the priority.
+    /// All but the sections and the priority. Its sid is 0 until it is given one.
     pub(super) rule: Rule,
     pub(super) sections: Sections,
     pub(super) slots: Slots,
-    pub(super) sid: Option<u32>,
     pub(super) priority: Option<u8>,
     pub(super) dialect: Dialect,
     pub(super) classes: &'a mut Classes,
@@ -64,7 +63,6 @@ impl<'a> Draft<'a> {
             rule,
             sections: Sections::default(),
             slots: Slots::default(),
-            sid: None,
             priority: None,
             dialect,
             classes,
@@ -115,9 +113,6 @@ impl<'a> Draft<'a> {
     /// The finished rule, given the fingerprint of its text.
     pub(super) fn finish(self, text: u64) -> Parsed<Rule> {
         let mut rule = self.rule;
-        rule.info.sid = self
-            .sid
-            .ok_or_else(|| Fault::malformed("the rule has no `sid`"))?;
         let class = rule.info.class.as_deref();
         rule.info.priority = self
             .priority

@@ -42,11 +42,15 @@ impl Fault {
 
     /// Points at `text`, unless it already points somewhere.
     pub(crate) fn or_at(self, text: &str) -> Self {
-        if self.address.is_some() {
+        if self.is_located() {
             self
         } else {
             self.at(text)
         }
+    }
+
+    pub(crate) fn is_located(&self) -> bool {
+        self.address.is_some()
     }
 
     /// Puts the name of what was being parsed before the reason.

@@ -56,6 +56,7 @@ const FOREIGN_PROTOCOLS: &str = "arp bittorrent-dht dcerpc dhcp dnp3 doh2 enip e
     http2 ike ikev2 imap krb5 ldap mdns modbus mqtt nfs ntp pgsql pop3 quic rdp rfb sctp sip smb \
     snmp telnet tftp websocket";
 
+#[derive(Clone)]
 pub(super) struct Header {
     pub(super) action: Action,
     /// Whether the action raises no alert, as Snort's `sdrop`.

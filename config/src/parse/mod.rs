@@ -25,6 +25,7 @@ use dialect::Dialect;
 pub(crate) use dialect::FileDialect;
 pub(crate) use directive::{Directive, Limit};
 use draft::{DEFAULT_PRIORITY, Draft};
+use fault::require;
 pub(crate) use fault::{Fault, Parsed};
 use header::Headers;
 use sections::Sections;
@@ -38,6 +39,9 @@ use crate::{Config, Rule};
 const MAX_LENGTH: usize = 1 << 20;
 /// The most options in one rule.
 const MAX_OPTIONS: usize = 1024;
+
+/// A rule's options, each with its line of the table of keywords.
+type Options<'a> = [(&'static keywords::Keyword, options::RawOption<'a>)];
 
 /// Parses rules, which share their classes and their sets of addresses and ports.
 pub(crate) struct Parser<'a> {
@@ -84,20 +88,50 @@ impl<'a> Parser<'a> {
         }
 
         let dialect = dialect.of_rule(header_text, &options)?;
-        let origin = statement.origin(file);
-        let mut draft = Draft::new(
-            header,
-            origin,
-            dialect,
-            &mut self.classes,
-            self.keep_metadata,
-        );
-        for (keyword, option) in options {
-            keyword
-                .apply(&mut draft, option.value)
-                .map_err(|fault| fault.or_at(option.name).within(keyword.name))?;
+        let mut draft = |options: &Options<'_>| {
+            let origin = statement.origin(file);
+            let mut draft = Draft::new(
+                header.clone(),
+                origin,
+                dialect,
+                &mut self.classes,
+                self.keep_metadata,
+            );
+            for (keyword, option) in options {
+                keyword
+                    .apply(&mut draft, option.value)
+                    .map_err(|fault| fault.or_at(option.name).within(keyword.name))?;
+            }
+            draft.finish(statement.fingerprint())
+        };
+        let rule = draft(&options).map_err(|fault| locate(fault, &options, draft))?;
+        require(rule.info.sid != 0, "the rule has no `sid`")?;
+        Ok(rule)
+    }
+}
+
+/// Points a fault of the whole rule at the option that brings it about: the first to show it
+/// after the longest run of options that is a sound rule.
+fn locate(
+    fault: Fault,
+    options: &Options<'_>,
+    mut draft: impl FnMut(&Options<'_>) -> Parsed<Rule>,
+) -> Fault {
+    const MOST_TRIES: usize = 64;
+    if fault.is_located() {
+        return fault;
+    }
+    let mut culprit = None;
+    for (index, (_, option)) in options.iter().enumerate().rev().take(MOST_TRIES) {
+        match draft(&options[..=index]) {
+            Ok(_) => break,
+            Err(earlier) if earlier.reason == fault.reason => culprit = Some(option.name),
+            Err(_) => {}
         }
-        draft.finish(statement.fingerprint())
+    }
+    match culprit {
+        Some(name) => fault.at(name),
+        None => fault,
     }
 }
 

@@ -46,19 +46,19 @@ fn malformed_options() {
         (r#"content:"a"; offset:0; »within:5;"#, "cannot have both"),
         (r#"content:"a"; startswith; »depth:5;"#, "already has an end"),
         (r#"content:"a"; depth:»n;"#, "nothing before this defines `n`"),
-        (r#"content:"a"; byte_extract:1,0,n; depth:n;"#, "used before it is read"),
+        (r#"content:"a"; byte_extract:1,0,n; »depth:n;"#, "used before it is read"),
         (r#"content:"a"; nocase; http_uri; »pcre:"/b/R";"#, "needs a match before it"),
         (r#"pcre:"/a/U»H";"#, "two buffers"),
         (r#"http.uri; content:"a"; »http_header;"#, "another buffer"),
         (r#"http.uri; »http.method; content:"a";"#, "nothing tests the buffer"),
-        (r#"content:"a"; http.uri;"#, "nothing tests the last buffer"),
+        (r#"content:"a"; »http.uri;"#, "nothing tests the last buffer"),
         (r#"»to_lowercase; content:"a";"#, "must follow a sticky buffer"),
         (r#"»base64_data; content:"a";"#, "needs a `base64_decode`"),
         (r#"flow:to_client; »http.uri; content:"a";"#, "both directions"),
         (r#"http.uri; content:"a"; »tls.sni; content:"a";"#, "two application protocols"),
-        (r#"http.host; content:"A";"#, "upper case"),
-        (r#"http.uri; bsize:3; content:"abcd";"#, "longer than the size test"),
-        (r#"tls.sni; content:"a"; file.data; content:"a";"#, "tls has no `file.data`"),
+        (r#"http.host; »content:"A"; http.uri; content:"b";"#, "upper case"),
+        (r#"http.uri; bsize:3; »content:"abcd";"#, "longer than the size test"),
+        (r#"tls.sni; content:"a"; file.data; »content:"a";"#, "tls has no `file.data`"),
         ("ttl:»256;", "out of range"),
         ("dsize:»1<>2;", "no number passes"),
         ("byte_test:»9,=,1,0;", "at most 8 bytes"),
@@ -84,7 +84,7 @@ fn malformed_headers() {
         ("alert tcp any any -> any any (sid:1;»", "no closing `)`"),
         ("alert tcp any any -> any any (sid:1;) »dsize:1;)", "text after the closing"),
         ("alert tcp any any -> any any (ttl:1;)", "no `sid`"),
-        ("alert udp any any -> any any (urilen:1; sid:1;)", "over UDP"),
+        ("alert udp any any -> any any (»urilen:1; sid:1;)", "over UDP"),
     ];
     assert_faults(SkipKind::Malformed, cases.map(|(text, reason)| (text.to_owned(), reason)));
 }
@@ -101,7 +101,7 @@ fn what_other_engines_have_is_unsupported() {
         (with_header("byte_test:1,=,1,0,»dce;"), "`dce`"),
         (with_header(r#"http_uri:»path; content:"a";"#), "`path`"),
         (with_header("»metadata:engine shared, soid 3|1;"), "shared-object"),
-        (with_header(r#"dsize:4; http.uri; content:"a";"#), "a test of one packet"),
+        (with_header(r#"dsize:4; http.uri; »content:"a";"#), "a test of one packet"),
     ];
     assert_faults(SkipKind::Unsupported, cases);
 }

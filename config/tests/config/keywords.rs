@@ -212,6 +212,22 @@ fn byte_keywords() {
 }
 
 #[test]
+fn base64_arguments() {
+    let expected = Base64Decode {
+        bytes: Some(4),
+        offset: 1,
+        relative: true,
+        steps: Vec::new(),
+    };
+    for form in ["bytes 4, offset 1, relative", "relative,offset 1 bytes 4"] {
+        assert_eq!(
+            last_step(&format!("base64_decode:{form};")),
+            Step::Base64Decode(expected.clone())
+        );
+    }
+}
+
+#[test]
 fn state_keywords() {
     let rule = rule(
         "flowbits:isnotset, a | b; flowbits:toggle,c; xbits:noalert; flowint:n,>=,m; flowint:n,=,2;

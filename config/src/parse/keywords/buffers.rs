@@ -153,12 +153,15 @@ pub(super) fn base64_decode(draft: &mut Draft<'_>, value: &str) -> Parsed {
         relative: false,
         steps: Vec::new(),
     };
-    for argument in arguments(value).filter(|argument| !argument.is_empty()) {
-        match setting(argument) {
-            ("bytes", bytes) => decode.bytes = Some(decimal(bytes)?).filter(|&bytes| bytes > 0),
-            ("offset", offset) => decode.offset = decimal(offset)?,
-            ("relative", "") => decode.relative = true,
-            _ => return Err(unknown_argument(argument)),
+    // Suricata needs no commas here.
+    let mut words = arguments(value).flat_map(str::split_ascii_whitespace);
+    while let Some(word) = words.next() {
+        let mut number = || decimal(words.next().unwrap_or(word));
+        match word {
+            "bytes" => decode.bytes = Some(number()?).filter(|&bytes| bytes > 0),
+            "offset" => decode.offset = number()?,
+            "relative" => decode.relative = true,
+            _ => return Err(unknown_argument(word)),
         }
     }
     // Relative or not, it decodes the buffer of the step before it.

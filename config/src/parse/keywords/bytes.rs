@@ -41,7 +41,7 @@ struct Format {
 impl Format {
     fn read(&mut self, argument: &str) -> Parsed {
         let (name, value) = setting(argument);
-        match (name, value) {
+        match (&*name.to_ascii_lowercase(), value) {
             ("relative", "") => self.relative = true,
             ("string", "") => self.is_text = true,
             ("string", radix) => {
@@ -99,7 +99,7 @@ fn positional<'a, const N: usize>(
     if first.contains(&"") {
         return Err(Fault::malformed(format!("expected {usage}")).at(value));
     }
-    Ok((first, rest))
+    Ok((first, rest.filter(|argument| !argument.is_empty())))
 }
 
 fn multiplier(text: &str) -> Parsed<u32> {

@@ -43,7 +43,10 @@ fn unescape(text: &str) -> Box<str> {
 pub(super) fn sid(draft: &mut Draft<'_>, value: &str) -> Parsed {
     let sid = decimal(value)?;
     require(sid > 0, "cannot be 0")?;
-    require(draft.sid.replace(sid).is_none(), "the rule already has one")
+    require(
+        std::mem::replace(&mut draft.rule.info.sid, sid) == 0,
+        "the rule already has one",
+    )
 }
 
 pub(super) fn gid(draft: &mut Draft<'_>, value: &str) -> Parsed {
