@@ -3,9 +3,9 @@
 use crate::{
     BuildError, Engine, Kernel, OccurrenceMap, Options, Pattern, Report,
     exact::Exact,
-    kernel::{Isa, Simd, with_simd},
+    kernel::Isa,
     pattern::PatternSet,
-    prefilter::{Prefilter, Repeats, Sampling, Search, Workspace},
+    prefilter::{Prefilter, Repeats, Sampling, Search, Sifted, Workspace},
 };
 
 /// Patterns compiled for searching. A clone shares no memory with the original.
@@ -77,11 +77,7 @@ impl Matcher {
                 window: options.window.unwrap_or(4),
                 step: options.step.unwrap_or(1),
             };
-            Box::new(Prefilter::new(
-                &patterns,
-                sampling,
-                with_simd!(isa, |simd| simd.by_nibbles()),
-            ))
+            Box::new(Prefilter::new(&patterns, sampling, isa))
         });
         Ok(Self {
             prefilter,
@@ -121,8 +117,30 @@ impl Matcher {
         })
     }
 
+    #[inline]
     fn search(
         &self,
+        text: &[u8],
+        repeats: Repeats,
+        scratch: &mut Scratch,
+        report: Report,
+    ) -> usize {
+        let Some(prefilter) = &self.prefilter else {
+            self.exact
+                .search(self.isa, &self.patterns, text, &mut scratch.map, report);
+            return text.len();
+        };
+        match prefilter.begin(text, &mut scratch.workspace) {
+            Some(sifted) => self.finish(prefilter, sifted, text, repeats, scratch, report),
+            None => 0,
+        }
+    }
+
+    #[inline(never)]
+    fn finish(
+        &self,
+        prefilter: &Prefilter,
+        sifted: Sifted,
         text: &[u8],
         repeats: Repeats,
         scratch: &mut Scratch,
@@ -133,22 +151,12 @@ impl Matcher {
             self.exact
                 .search(self.isa, &self.patterns, text, map, report)
         };
-        let Some(prefilter) = &self.prefilter else {
-            engine(text, report);
-            return text.len();
-        };
-        let search = Search {
-            patterns: &self.patterns,
-            text,
-            repeats,
-            report,
-            start: 0,
-            passed: 0,
-        };
-        with_simd!(self.isa, |simd| simd.enter(
-            #[inline(always)]
-            || prefilter.search(simd, search, workspace, &mut engine)
-        ))
+        prefilter.finish(
+            sifted,
+            Search::new(&self.patterns, text, repeats, report),
+            workspace,
+            &mut engine,
+        )
     }
 
     /// The length of the longest pattern, or 0 if there is none.

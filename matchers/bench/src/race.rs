@@ -7,6 +7,10 @@ use baleen_matchers::{Matcher, Options, Pattern, Scratch};
 
 use crate::input::Payloads;
 
+/// A pass is timed in laps this long: too short for most to be interrupted, even on a busy machine.
+const LAP_BYTES: usize = 128 << 10;
+const TURNS: u32 = 5;
+
 /// Anything that finds which patterns a text holds.
 pub(crate) trait Searcher {
     fn search(&mut self, text: &[u8], found: &mut Found);
@@ -40,7 +44,8 @@ struct Ours(Matcher, Scratch);
 
 impl Searcher for Ours {
     fn search(&mut self, text: &[u8], found: &mut Found) {
-        self.0.scan_patterns(text, &mut self.1, |id| found.insert(id));
+        self.0
+            .scan_patterns(text, &mut self.1, |id| found.insert(id));
     }
 
     fn table_bytes(&self) -> usize {
@@ -87,19 +92,26 @@ impl Contender {
         self.searcher.table_bytes()
     }
 
-    /// Scans each payload alone, and shows `visit` the patterns found in it.
-    fn pass(&mut self, payloads: &Payloads, mut visit: impl FnMut(&[u32])) -> Duration {
-        let start = Instant::now();
+    /// Scans each payload alone, and shows `visit` the patterns found in it. Returns each lap's time.
+    fn pass(&mut self, payloads: &Payloads, mut visit: impl FnMut(&[u32])) -> Vec<Duration> {
+        let mut laps = Vec::with_capacity(payloads.bytes() / LAP_BYTES + 1);
+        let (mut start, mut bytes) = (Instant::now(), 0);
         for text in payloads.iter() {
             self.searcher.search(text, &mut self.found);
             visit(&self.found.ids);
             self.found.clear();
+            bytes += text.len();
+            if bytes >= LAP_BYTES {
+                laps.push(start.elapsed());
+                (start, bytes) = (Instant::now(), 0);
+            }
         }
-        start.elapsed()
+        laps.push(start.elapsed());
+        laps
     }
 }
 
-/// Each contender's speed in Gbit/s: its best pass, so that a busy machine slows none of them.
+/// Each contender's speed in Gbit/s, from its best time over each lap of the payloads.
 ///
 /// They take turns until each has run for `time`. Fails if they disagree on any payload.
 pub(crate) fn race(
@@ -125,20 +137,22 @@ pub(crate) fn race(
         }
     }
 
-    const TURNS: u32 = 5;
-    let mut spent = best.clone();
+    let total = |laps: &Vec<Duration>| laps.iter().sum::<Duration>();
+    let mut spent: Vec<_> = best.iter().map(total).collect();
     for turn in 1..=TURNS {
         for ((contender, best), spent) in contenders.iter_mut().zip(&mut best).zip(&mut spent) {
             while *spent < time * turn / TURNS {
-                let pass = contender.pass(payloads, |_| {});
-                *best = pass.min(*best);
-                *spent += pass;
+                let laps = contender.pass(payloads, |_| {});
+                *spent += total(&laps);
+                best.iter_mut()
+                    .zip(laps)
+                    .for_each(|(best, lap)| *best = lap.min(*best));
             }
         }
     }
     Ok(best
         .iter()
-        .map(|best| 8.0 * payloads.bytes() as f64 / best.as_nanos() as f64)
+        .map(|best| 8.0 * payloads.bytes() as f64 / total(best).as_nanos() as f64)
         .collect())
 }
 

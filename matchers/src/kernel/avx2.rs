@@ -5,6 +5,7 @@
 use std::arch::x86_64::*;
 
 use super::simd::{ByteTable, Simd, padded};
+use super::words::{Words, last_index};
 
 /// Only [`Self::detect`] makes one.
 #[derive(Clone, Copy, Debug)]
@@ -26,6 +27,11 @@ impl Simd for Avx2 {
     type Table<'a> = [__m256i; 2];
 
     const LANES: usize = 32;
+
+    #[inline(always)]
+    fn words(self) -> impl Words {
+        self
+    }
 
     fn by_nibbles(self) -> bool {
         true
@@ -118,5 +124,63 @@ impl Simd for Avx2 {
                 _mm256_shuffle_epi8(*high, self.and(_mm256_srli_epi16::<4>(bytes), nibble)),
             )
         }
+    }
+}
+
+impl Words for Avx2 {
+    type Vector = __m256i;
+
+    const WORDS: usize = 8;
+
+    #[inline(always)]
+    fn repeat(self, word: u32) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { _mm256_set1_epi32(word as i32) }
+    }
+
+    #[inline(always)]
+    fn widen(self, values: &[u16]) -> __m256i {
+        let values = &values[..8];
+        // SAFETY: `self` proves that the instructions exist, and the slice is as long as the load.
+        unsafe { _mm256_cvtepu16_epi32(_mm_loadu_si128(values.as_ptr().cast())) }
+    }
+
+    #[inline(always)]
+    fn gather<const SCALE: i32>(self, bytes: &[u8], indices: __m256i) -> __m256i {
+        let last = self.repeat(last_index::<SCALE>(bytes) as u32);
+        // SAFETY: `self` proves that the instructions exist, and each index is cut to the last in range.
+        unsafe {
+            _mm256_i32gather_epi32::<SCALE>(bytes.as_ptr().cast(), _mm256_min_epu32(indices, last))
+        }
+    }
+
+    #[inline(always)]
+    fn mask(self, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { _mm256_and_si256(a, b) }
+    }
+
+    #[inline(always)]
+    fn wrapping_add(self, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { _mm256_add_epi32(a, b) }
+    }
+
+    #[inline(always)]
+    fn wrapping_mul(self, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { _mm256_mullo_epi32(a, b) }
+    }
+
+    #[inline(always)]
+    fn shift_right(self, words: __m256i, counts: __m256i) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { _mm256_srlv_epi32(words, counts) }
+    }
+
+    #[inline(always)]
+    fn low_bits(self, words: __m256i) -> u64 {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_slli_epi32::<31>(words))) as u64 }
     }
 }

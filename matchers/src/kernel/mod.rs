@@ -8,8 +8,11 @@ mod avx512;
 mod neon;
 mod portable;
 mod simd;
+mod words;
 
+pub(crate) use portable::Portable;
 pub(crate) use simd::{BLOCK, ByteTable, Simd};
+pub(crate) use words::Words;
 
 use std::{fmt, str::FromStr};
 

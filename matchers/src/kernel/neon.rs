@@ -5,6 +5,7 @@
 use std::arch::{aarch64::*, is_aarch64_feature_detected};
 
 use super::simd::{ByteTable, Simd, padded};
+use super::{Portable, Words};
 
 /// Only [`Self::detect`] makes one.
 #[derive(Clone, Copy, Debug)]
@@ -22,6 +23,11 @@ impl Simd for Neon {
     type Table<'a> = [uint8x16_t; 2];
 
     const LANES: usize = 16;
+
+    #[inline(always)]
+    fn words(self) -> impl Words {
+        Portable
+    }
 
     fn by_nibbles(self) -> bool {
         true

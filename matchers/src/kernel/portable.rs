@@ -1,6 +1,7 @@
 //! Eight lanes in an ordinary register.
 
 use super::simd::{ByteTable, Simd, padded};
+use super::words::{Words, last_index};
 
 const ONES: u64 = u64::from_le_bytes([1; 8]);
 
@@ -12,6 +13,11 @@ impl Simd for Portable {
     type Table<'a> = &'a [u8; 256];
 
     const LANES: usize = 8;
+
+    #[inline(always)]
+    fn words(self) -> impl Words {
+        self
+    }
 
     fn by_nibbles(self) -> bool {
         false
@@ -77,5 +83,52 @@ impl Simd for Portable {
             entries |= u64::from(table[usize::from(byte)]) << (8 * lane);
         }
         entries
+    }
+}
+
+impl Words for Portable {
+    type Vector = u32;
+
+    const WORDS: usize = 1;
+
+    #[inline(always)]
+    fn repeat(self, word: u32) -> u32 {
+        word
+    }
+
+    #[inline(always)]
+    fn widen(self, values: &[u16]) -> u32 {
+        values[0].into()
+    }
+
+    #[inline(always)]
+    fn gather<const SCALE: i32>(self, bytes: &[u8], indices: u32) -> u32 {
+        let at = (indices as usize).min(last_index::<SCALE>(bytes) as usize) * SCALE as usize;
+        u32::from_le_bytes(padded(&bytes[at..]))
+    }
+
+    #[inline(always)]
+    fn mask(self, a: u32, b: u32) -> u32 {
+        a & b
+    }
+
+    #[inline(always)]
+    fn wrapping_add(self, a: u32, b: u32) -> u32 {
+        a.wrapping_add(b)
+    }
+
+    #[inline(always)]
+    fn wrapping_mul(self, a: u32, b: u32) -> u32 {
+        a.wrapping_mul(b)
+    }
+
+    #[inline(always)]
+    fn shift_right(self, words: u32, counts: u32) -> u32 {
+        words >> counts
+    }
+
+    #[inline(always)]
+    fn low_bits(self, words: u32) -> u64 {
+        (words & 1).into()
     }
 }

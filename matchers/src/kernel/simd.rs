@@ -1,5 +1,7 @@
 //! The few vector operations that the prefilter is written over.
 
+use super::Words;
+
 /// The bytes that one `u64` of candidate bits covers: a whole number of vectors in any kernel.
 pub(crate) const BLOCK: usize = 64;
 
@@ -11,6 +13,9 @@ pub(crate) trait Simd: Copy {
     type Table<'a>;
 
     const LANES: usize;
+
+    /// The best lanes of 32 bits that come with this instruction set.
+    fn words(self) -> impl Words;
 
     /// Whether [`Self::look_up`] sees a byte as two separate nibbles.
     fn by_nibbles(self) -> bool;
@@ -47,11 +52,14 @@ pub(crate) trait Simd: Copy {
     /// Writes `base` plus the index of each set bit, in order. Later slots get any value.
     #[inline(always)]
     fn list_bits(self, bits: u64, base: u16, list: &mut [u16; BLOCK]) {
-        let mut count = 0;
-        for (byte, first) in bits.to_le_bytes().into_iter().zip((0..).step_by(8)) {
-            let indices = SET_BITS[usize::from(byte)].map(|index| base + first + index);
-            list[count..count + 8].copy_from_slice(&indices);
+        let (mut count, mut bases) = (0, [base; 8]);
+        for byte in bits.to_le_bytes() {
+            let indices = &SET_BITS[usize::from(byte)];
+            list[count..count + 8].copy_from_slice(&std::array::from_fn::<_, 8, _>(|at| {
+                bases[at] + indices[at]
+            }));
             count += byte.count_ones() as usize;
+            bases = bases.map(|base| base + 8);
         }
     }
 }

@@ -30,28 +30,20 @@ impl Chunk {
 
     /// Fills the margins of the chunk that starts at `start`, as far as `text` has bytes for them.
     #[inline(always)]
-    pub(super) fn fill_margins<S: Simd>(&mut self, simd: S, text: &[u8], start: usize) {
+    pub(super) fn fill_margins(&mut self, text: &[u8], start: usize) {
         if let Some(before) = text[..start].last_chunk() {
             self.copy[0] = *before;
         }
         if let Some(after) = text.get(start + CHUNK..) {
-            for lane in (0..AROUND.min(after.len())).step_by(S::LANES) {
-                simd.store(
-                    simd.load(&after[lane..]),
-                    &mut self.copy[BLOCKS + 1][lane..],
-                );
-            }
+            let after = &after[..after.len().min(AROUND)];
+            self.copy[BLOCKS + 1][..after.len()].copy_from_slice(after);
         }
     }
 
-    /// The bytes that start `back` bytes, at most [`AROUND`], before the end of the one at `offset`.
+    /// The copy, such that an offset into it is `back` bytes before the end of the byte at that offset.
     #[inline(always)]
-    pub(super) fn read<const N: usize>(&self, offset: u16, back: usize) -> [u8; N] {
-        // The remainders change nothing, but prove that the read is in bounds.
-        let at = usize::from(offset) % CHUNK + BLOCK + 1 - back % (2 * AROUND);
-        *self.copy.as_flattened()[at..]
-            .first_chunk()
-            .expect("the margin is longer than any read")
+    pub(super) fn shifted(&self, back: usize) -> &[u8] {
+        &self.copy.as_flattened()[BLOCK + 1 - back..]
     }
 
     /// One bit for each position of a block that any of `buckets` passed.
@@ -66,10 +58,33 @@ impl Chunk {
     }
 }
 
-/// What [`Chunk::read`] gives at an anchor that ends at `end` in `pattern`, with zeros outside it.
-pub(super) fn read_pattern<const N: usize>(pattern: &[u8], end: usize, back: usize) -> [u8; N] {
-    let inside = &pattern[end.saturating_sub(back)..pattern.len().min(end + N - back)];
-    let mut bytes = [0; N];
-    bytes[back.saturating_sub(end)..][..inside.len()].copy_from_slice(inside);
-    bytes
+/// The end of a window: in a pattern, or at an offset in a chunk.
+pub(super) trait Place: Copy {
+    /// The bytes that start `back` before it, up to [`AROUND`]. Those outside the pattern or text mean nothing.
+    fn read<const N: usize>(self, back: usize) -> [u8; N];
+}
+
+/// A pattern, and the offset just past the window.
+impl Place for (&[u8], usize) {
+    #[inline]
+    fn read<const N: usize>(self, back: usize) -> [u8; N] {
+        let (pattern, end) = self;
+        let inside = &pattern[end.saturating_sub(back)..pattern.len().min(end + N - back)];
+        let mut bytes = [0; N];
+        bytes[back.saturating_sub(end)..][..inside.len()].copy_from_slice(inside);
+        bytes
+    }
+}
+
+/// A chunk, and the offset of the window's last byte.
+impl Place for (&Chunk, u16) {
+    #[inline(always)]
+    fn read<const N: usize>(self, back: usize) -> [u8; N] {
+        let (chunk, offset) = self;
+        // The remainders change nothing, but prove that the read is in bounds.
+        let bytes = &chunk.shifted(back % (2 * AROUND))[usize::from(offset) % CHUNK..];
+        *bytes
+            .first_chunk()
+            .expect("the margin is longer than any read")
+    }
 }

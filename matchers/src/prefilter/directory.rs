@@ -1,8 +1,7 @@
 //! The last stage: from a wide fingerprint to the patterns that have it, and comparison with them.
 
 use super::{
-    chunk::{AROUND, Chunk},
-    fingerprint::Place,
+    chunk::{AROUND, Chunk, Place},
     hashed::Hashed,
     plan::Anchor,
     runs,
@@ -47,7 +46,7 @@ impl Directory {
     pub(super) fn new(
         patterns: &PatternSet,
         anchors: &[Anchor],
-        fingerprint: impl Fn(Anchor) -> u64,
+        fingerprint: impl Fn(Anchor) -> u32,
     ) -> Self {
         let mut hashed: Vec<_> = anchors
             .iter()
@@ -76,7 +75,7 @@ impl Directory {
 
     /// Whether any entry may have the fingerprint, and if so, which is the first to try.
     #[inline(always)]
-    pub(super) fn look_up(&self, hash: u64) -> (bool, u32) {
+    pub(super) fn look_up(&self, hash: u32) -> (bool, u32) {
         let slot = self.slots.get(hash);
         (summary(hash) & !slot.summary == 0, slot.first)
     }
@@ -93,8 +92,8 @@ impl Directory {
 }
 
 #[inline(always)]
-fn summary(hash: u64) -> u32 {
-    1 << (hash % 32) | 1 << ((hash >> 32) % 32)
+fn summary(hash: u32) -> u32 {
+    1 << (hash % 32) | 1 << ((hash >> 5) % 32)
 }
 
 impl Entry {
@@ -125,7 +124,8 @@ impl Entry {
     /// Whether the probe matches with the anchor's last byte at `offset`. It may reach outside the text.
     #[inline(always)]
     pub(super) fn probe_matches(&self, chunk: &Chunk, offset: u16) -> bool {
-        (u128::from_le_bytes(chunk.read(offset, self.back.into())) ^ self.probe) & self.significant
+        (u128::from_le_bytes((chunk, offset).read(self.back.into())) ^ self.probe)
+            & self.significant
             == 0
     }
 

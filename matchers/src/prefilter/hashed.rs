@@ -12,21 +12,21 @@ impl<T: Copy> Hashed<T> {
         let len = at_least.max(2).next_power_of_two();
         Self {
             entries: vec![fill; len].into(),
-            shift: 64 - len.ilog2(),
+            shift: 32 - len.ilog2(),
         }
     }
 
     #[inline(always)]
-    pub(super) fn index(&self, hash: u64) -> usize {
+    pub(super) fn index(&self, hash: u32) -> usize {
         (hash >> self.shift) as usize
     }
 
     #[inline(always)]
-    pub(super) fn get(&self, hash: u64) -> T {
+    pub(super) fn get(&self, hash: u32) -> T {
         self.entries[self.index(hash)]
     }
 
-    pub(super) fn get_mut(&mut self, hash: u64) -> &mut T {
+    pub(super) fn get_mut(&mut self, hash: u32) -> &mut T {
         let index = self.index(hash);
         &mut self.entries[index]
     }

@@ -4,8 +4,8 @@
 //! step. A text's positions then go through four stages, each dearer and reached by fewer:
 //!
 //! 1. the [`sieve`], on every position, in vector registers;
-//! 2. a narrow [`fingerprint`] of the window, in a bit table;
-//! 3. a wide fingerprint of up to sixteen bytes around it, in the [`directory`];
+//! 2. a [`narrow`] fingerprint of the window, in a bit table;
+//! 3. a [`wide`] fingerprint of up to sixteen bytes around it, in the [`directory`];
 //! 4. comparison with the patterns that have that fingerprint.
 //!
 //! Where candidates are so dense that this is slower than the engine, the engine takes over.
@@ -13,15 +13,17 @@
 mod buckets;
 mod chunk;
 mod directory;
-mod fingerprint;
 mod hashed;
+mod narrow;
 mod plan;
 mod runs;
 mod sieve;
+mod wide;
 
 mod tier;
 
 pub(crate) use plan::Sampling;
+pub(crate) use sieve::Sifted;
 
 use std::ops::Range;
 
@@ -31,7 +33,11 @@ use plan::TIERS;
 use sieve::Sieve;
 use tier::{Candidates, Tier};
 
-use crate::{Report, kernel::Simd, pattern::PatternSet};
+use crate::{
+    Report,
+    kernel::{BLOCK, Isa, Simd, with_simd},
+    pattern::PatternSet,
+};
 
 /// Whether a search must report each match in a run of one byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,6 +51,7 @@ pub(crate) type Fallback<'a> = &'a mut dyn FnMut(&[u8], Report);
 
 #[derive(Clone, Debug)]
 pub(crate) struct Prefilter {
+    isa: Isa,
     sieve: Sieve,
     /// From the longest patterns to the shortest.
     tiers: Box<[Tier]>,
@@ -72,22 +79,40 @@ impl Workspace {
 
 /// One search, part of the way through its text.
 pub(crate) struct Search<'a, 'r> {
-    pub(crate) patterns: &'a PatternSet,
-    pub(crate) text: &'a [u8],
-    pub(crate) repeats: Repeats,
-    pub(crate) report: Report<'r>,
+    patterns: &'a PatternSet,
+    text: &'a [u8],
+    repeats: Repeats,
+    report: Report<'r>,
     /// Where the current chunk starts.
-    pub(crate) start: usize,
+    start: usize,
     /// The bytes compared with a pattern or handed to the engine so far.
-    pub(crate) passed: usize,
+    passed: usize,
+}
+
+impl<'a, 'r> Search<'a, 'r> {
+    #[inline(always)]
+    pub(crate) fn new(
+        patterns: &'a PatternSet,
+        text: &'a [u8],
+        repeats: Repeats,
+        report: Report<'r>,
+    ) -> Self {
+        Self {
+            patterns,
+            text,
+            repeats,
+            report,
+            start: 0,
+            passed: 0,
+        }
+    }
 }
 
 impl Prefilter {
-    /// Builds the tables for a kernel that looks bytes up whole, or by nibbles.
-    pub(crate) fn new(patterns: &PatternSet, sampling: Sampling, by_nibbles: bool) -> Self {
+    pub(crate) fn new(patterns: &PatternSet, sampling: Sampling, isa: Isa) -> Self {
         let plans = plan::tiers(patterns, sampling);
         let phases = plans.first().map_or(1, |plan| plan.sampling.step);
-        let mut buckets = Buckets::new(by_nibbles);
+        let mut buckets = Buckets::new(with_simd!(isa, |simd| simd.by_nibbles()));
         let mut anchor_ends = vec![0; patterns.len() * phases];
         let mut tier_of = vec![0; patterns.len()];
         let mut tiers = Vec::new();
@@ -105,6 +130,7 @@ impl Prefilter {
             tiers.push(Tier::new(patterns, plan, &anchors));
         }
         Self {
+            isa,
             sieve: buckets.finish(),
             tiers: tiers.into(),
             tier_of: tier_of.into(),
@@ -117,40 +143,55 @@ impl Prefilter {
         self.tiers.first().map(|tier| tier.sampling)
     }
 
-    /// Reports every match in `text`. Returns the bytes compared or handed to `engine`.
+    /// Sifts the first chunk of `text`. Returns `None` if that is all of it, and nothing passed.
+    ///
+    /// Most texts end here, so this is kept apart from all that [`Self::finish`] has to set up.
+    #[inline(never)]
+    pub(crate) fn begin(&self, text: &[u8], workspace: &mut Workspace) -> Option<Sifted> {
+        let (sieve, chunk) = (&self.sieve, &mut workspace.chunk);
+        let sifted = if text.len() < BLOCK {
+            with_simd!(self.isa, |simd| simd.enter(
+                #[inline(always)]
+                move || sieve.sift_short(simd, text, chunk)
+            ))
+        } else {
+            self.sift(text, 0, chunk)
+        };
+        (sifted.blocks != 0 || text.len() > CHUNK).then_some(sifted)
+    }
+
     #[inline(always)]
-    pub(crate) fn search<S: Simd>(
+    fn sift(&self, text: &[u8], start: usize, chunk: &mut Chunk) -> Sifted {
+        with_simd!(self.isa, |simd| simd.enter(
+            #[inline(always)]
+            move || self.sieve.sift(simd, text, start, chunk)
+        ))
+    }
+
+    /// Reports every match in a text that [`Self::begin`] did not shed. Returns the bytes that got past.
+    #[inline(always)]
+    pub(crate) fn finish(
         &self,
-        simd: S,
+        mut sifted: Sifted,
         mut search: Search,
         workspace: &mut Workspace,
         engine: Fallback,
     ) -> usize {
         let Workspace { chunk, candidates } = workspace;
         let text = search.text;
-        while search.start < text.len() {
+        loop {
             let start = search.start;
             let mut end = text.len().min(start + CHUNK);
-            let sifted = self.sieve.sift(simd, &text[..end], start, chunk);
             if sifted.blocks != 0 {
-                chunk.fill_margins(simd, text, start);
+                chunk.fill_margins(text, start);
                 let mut done = [end; TIERS];
                 for (tier, done) in self.tiers.iter().zip(&mut done) {
-                    if sifted.touches(simd, tier.buckets) {
-                        *done = simd
-                            .enter(
-                                #[inline(always)]
-                                || {
-                                    tier.examine(
-                                        simd,
-                                        &mut search,
-                                        chunk,
-                                        sifted.blocks,
-                                        candidates,
-                                    )
-                                },
-                            )
-                            .unwrap_or(end);
+                    if sifted.buckets & tier.buckets != 0 {
+                        *done = with_simd!(self.isa, |simd| simd.enter(
+                            #[inline(always)]
+                            || tier.examine(simd, &mut search, chunk, sifted.blocks, candidates)
+                        ))
+                        .unwrap_or(end);
                     }
                 }
                 if done.iter().any(|&done| done < end) {
@@ -167,9 +208,12 @@ impl Prefilter {
                     );
                 }
             }
+            if end == text.len() {
+                return search.passed.min(end);
+            }
             search.start = end;
+            sifted = self.sift(text, end, chunk);
         }
-        search.passed.min(text.len())
     }
 
     /// Has the engine report the matches whose anchors' last bytes lie in their tier's `undone`.

@@ -4,7 +4,8 @@ use std::ops::{Range, RangeInclusive};
 
 use super::{
     buckets::Buckets,
-    fingerprint, runs,
+    hashed::Hashed,
+    narrow, runs,
     sieve::{BUCKETS, SPAN},
 };
 use crate::{
@@ -148,8 +149,7 @@ impl TierPlan {
     pub(super) fn pick_anchors(&self, patterns: &PatternSet, sieve: &mut Buckets) -> Vec<Anchor> {
         let Sampling { window, step } = self.sampling;
         let mut anchors = Vec::with_capacity(self.patterns.len() * step);
-        let mut sharers = vec![0u8; (8 * anchors.capacity()).next_power_of_two()];
-        let slot_bits = sharers.len().ilog2();
+        let mut sharers = Hashed::new(8 * anchors.capacity(), 0u8);
         let (mut surprises, mut choices) = (Vec::new(), Vec::new());
         for &pattern in &self.patterns {
             let (bytes, case) = (patterns.bytes(pattern), patterns.case(pattern));
@@ -157,15 +157,14 @@ impl TierPlan {
             surprises
                 .extend(rarity::surprises(bytes, case).take(self.sampling.ends(bytes).end() + 8));
 
-            let slot =
-                |end| (fingerprint::narrow((bytes, end), window) >> (64 - slot_bits)) as usize;
+            let slot = |end| narrow::fingerprint((bytes, end), window);
 
             for phase in 0..step {
                 choices.clear();
                 choices.extend(self.sampling.choices(bytes, phase).map(|end| {
                     (
                         traffic_cost(&surprises, end, window)
-                            + SHARING_COST * f32::from(sharers[slot(end)]),
+                            + SHARING_COST * f32::from(sharers.get(slot(end))),
                         end,
                     )
                 }));
@@ -183,7 +182,7 @@ impl TierPlan {
                 }
                 let (_, end, bucket) = best;
                 sieve.add(&bytes[..end], case, bucket);
-                sharers[slot(end)] = sharers[slot(end)].saturating_add(1);
+                *sharers.get_mut(slot(end)) = sharers.get(slot(end)).saturating_add(1);
                 anchors.push(Anchor {
                     pattern,
                     end: end as u32,

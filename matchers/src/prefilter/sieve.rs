@@ -6,7 +6,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::chunk::Chunk;
+use super::chunk::{CHUNK, Chunk};
 use crate::kernel::{BLOCK, ByteTable, Simd};
 
 /// The bytes that the sieve looks at.
@@ -23,11 +23,11 @@ pub(super) struct Sieve {
 
 /// What passed in a chunk.
 #[derive(Clone, Copy)]
-pub(super) struct Sifted<S: Simd> {
+pub(crate) struct Sifted {
     /// One bit for each block in which anything did.
     pub(super) blocks: u64,
-    /// The union of all vectors of grades.
-    union: S::Vector,
+    /// The buckets that passed anything.
+    pub(super) buckets: u8,
 }
 
 impl Sieve {
@@ -38,7 +38,7 @@ impl Sieve {
         }
     }
 
-    /// Grades the positions from `start` to the end of `text`, which are at most a chunk.
+    /// Copies and grades the chunk of `text` that begins at `start`.
     #[inline(always)]
     pub(super) fn sift<S: Simd>(
         &self,
@@ -46,32 +46,48 @@ impl Sieve {
         text: &[u8],
         start: usize,
         chunk: &mut Chunk,
-    ) -> Sifted<S> {
-        let [a, b, c, d] = &self.tables;
-        let mut pass = Pass {
-            simd,
-            tables: [simd.table(a), simd.table(b), simd.table(c), simd.table(d)],
-            carried: [simd.splat(self.open); SPAN - 1],
-        };
+    ) -> Sifted {
+        let mut pass = self.begin(simd);
         if start > 0 {
             pass.grade(simd.load(&text[start - S::LANES..]));
         }
 
-        let mut sifted = Sifted {
-            blocks: 0,
-            union: simd.splat(0),
-        };
-        let (whole, tail) = text[start..].as_chunks::<BLOCK>();
+        let (whole, tail) = text[start..text.len().min(start + CHUNK)].as_chunks::<BLOCK>();
         let mut outputs = chunk.copy[1..].iter_mut().zip(&mut chunk.grades);
-        let mut bit = 1;
-        for (block, (copy, grades)) in whole.iter().zip(&mut outputs) {
-            sifted.add(simd, bit, pass.grade_block(block, copy, grades));
+        let (mut union, mut blocks, mut bit) = (simd.splat(0), 0, 1);
+        let mut add = |grades| {
+            union = simd.or(union, grades);
+            blocks |= select_unpredictable(simd.overlap(grades, grades) != 0, bit, 0);
             bit <<= 1;
+        };
+        for (block, (copy, grades)) in whole.iter().zip(&mut outputs) {
+            add(pass.grade_block(block, copy, grades));
         }
         if let (false, Some((copy, grades))) = (tail.is_empty(), outputs.next()) {
-            sifted.add(simd, bit, pass.grade_block(tail, copy, grades));
+            add(pass.grade_block(tail, copy, grades));
         }
-        sifted
+        Sifted::new(simd, blocks, union)
+    }
+
+    /// [`Self::sift`] for a whole text of under a block, where setting up a loop would take longer than the work.
+    #[inline(always)]
+    pub(super) fn sift_short<S: Simd>(&self, simd: S, text: &[u8], chunk: &mut Chunk) -> Sifted {
+        let union = self.begin(simd).grade_block(
+            &text[..text.len() % BLOCK],
+            &mut chunk.copy[1],
+            &mut chunk.grades[0],
+        );
+        Sifted::new(simd, u64::from(simd.overlap(union, union) != 0), union)
+    }
+
+    #[inline(always)]
+    fn begin<S: Simd>(&self, simd: S) -> Pass<'_, S> {
+        let [a, b, c, d] = &self.tables;
+        Pass {
+            simd,
+            tables: [simd.table(a), simd.table(b), simd.table(c), simd.table(d)],
+            carried: [simd.splat(self.open); SPAN - 1],
+        }
     }
 }
 
@@ -131,16 +147,17 @@ impl<S: Simd> Pass<'_, S> {
     }
 }
 
-impl<S: Simd> Sifted<S> {
+impl Sifted {
     #[inline(always)]
-    fn add(&mut self, simd: S, block_bit: u64, grades: S::Vector) {
-        self.blocks |= select_unpredictable(simd.overlap(grades, grades) != 0, block_bit, 0);
-        self.union = simd.or(self.union, grades);
-    }
-
-    /// Whether any of `buckets` passed anything.
-    #[inline(always)]
-    pub(super) fn touches(&self, simd: S, buckets: u8) -> bool {
-        simd.overlap(self.union, simd.splat(buckets)) != 0
+    fn new<S: Simd>(simd: S, blocks: u64, union: S::Vector) -> Self {
+        let mut lanes = [0; BLOCK];
+        if blocks == 0 {
+            return Self { blocks, buckets: 0 };
+        }
+        simd.store(union, &mut lanes);
+        Self {
+            blocks,
+            buckets: lanes[..S::LANES].iter().fold(0, |all, lane| all | lane),
+        }
     }
 }

@@ -1,20 +1,20 @@
 //! Takes the positions that passed the sieve through the later stages, for one tier of patterns.
 
+use std::num::NonZeroU64;
+
 use super::{
     Repeats, Search,
     chunk::{CHUNK, Chunk},
     directory::{Directory, Entry},
-    fingerprint::Fingerprints,
+    narrow::Windows,
     plan::{Anchor, Sampling, TierPlan},
     runs::Skipped,
+    wide::{self, Extent, Extents},
 };
 use crate::{
     kernel::{BLOCK, Simd},
     pattern::PatternSet,
 };
-
-/// The candidates whose wide fingerprints are taken before any is confirmed.
-const BATCH: usize = 256;
 
 // Rough costs in cycles, by which a tier notices that the engine would be faster than it is.
 const ENGINE_BYTE: usize = 8;
@@ -32,7 +32,8 @@ pub(super) struct Tier {
     pub(super) buckets: u8,
     /// A bit at each multiple of the step.
     sampled: u64,
-    fingerprints: Fingerprints,
+    windows: Windows,
+    extents: Extents,
     directory: Directory,
 }
 
@@ -41,9 +42,19 @@ pub(super) struct Tier {
 pub(super) struct Candidates {
     sifted: [u16; CHUNK],
     skipped: Skipped,
+    /// As indices into `sifted`.
     narrowed: [u16; CHUNK],
-    /// Each with the first entry to try.
-    widened: [(u16, u32); BATCH],
+    batch: Batch,
+}
+
+/// A block's worth of candidates in the wide stage.
+#[derive(Clone, Debug)]
+struct Batch {
+    offsets: [u16; BLOCK],
+    extents: [Extent; BLOCK],
+    fingerprints: [u32; BLOCK],
+    /// The first entry to try.
+    firsts: [u32; BLOCK],
 }
 
 impl Candidates {
@@ -52,14 +63,19 @@ impl Candidates {
             sifted: [0; CHUNK],
             skipped: Skipped::new(),
             narrowed: [0; CHUNK],
-            widened: [(0, 0); BATCH],
+            batch: Batch {
+                offsets: [0; BLOCK],
+                extents: [Extent::default(); BLOCK],
+                fingerprints: [0; BLOCK],
+                firsts: [0; BLOCK],
+            },
         }
     }
 }
 
 impl Tier {
     pub(super) fn new(patterns: &PatternSet, plan: &TierPlan, anchors: &[Anchor]) -> Self {
-        let fingerprints = Fingerprints::new(patterns, anchors, plan.sampling.window);
+        let extents = Extents::new(patterns, anchors, plan.sampling.window);
         Self {
             sampling: plan.sampling,
             buckets: plan.buckets.clone().map(|bucket| 1 << bucket).sum(),
@@ -68,9 +84,11 @@ impl Tier {
                 .map(|bit| 1 << bit)
                 .sum(),
             directory: Directory::new(patterns, anchors, |anchor| {
-                fingerprints.wide(anchor.place(patterns))
+                let place = anchor.place(patterns);
+                wide::fingerprint(place, extents.at(place))
             }),
-            fingerprints,
+            windows: Windows::new(patterns, anchors, plan.sampling.window),
+            extents,
         }
     }
 
@@ -90,20 +108,21 @@ impl Tier {
             sifted,
             skipped,
             narrowed,
-            widened,
+            batch,
         } = candidates;
         let count = self.list(simd, search.start, chunk, blocks, skipped, sifted);
-        let count = self.keep_narrow(chunk, &sifted[..count], narrowed);
+        let count = self.keep_narrow(simd, chunk, sifted, count, narrowed);
 
         let mut cost = 0;
-        for batch in narrowed[..count].chunks(BATCH) {
-            let count = self.keep_wide(chunk, batch, widened);
-            search.passed += count * self.sampling.window;
-            for &(offset, first) in &widened[..count] {
+        for indices in narrowed[..count].chunks(BLOCK) {
+            let passed = self.keep_wide(chunk, sifted, indices, batch);
+            search.passed += passed.count_ones() as usize * self.sampling.window;
+            for index in set_bits(passed) {
+                let offset = batch.offsets[index];
                 if cost > SLACK + ENGINE_BYTE * usize::from(offset) {
                     return Some(search.start + usize::from(offset));
                 }
-                for entry in self.directory.entries_from(first) {
+                for entry in self.directory.entries_from(batch.firsts[index]) {
                     cost += ENTRY;
                     if entry.probe_matches(chunk, offset) {
                         cost += search.confirm(entry, offset, skipped);
@@ -113,7 +132,7 @@ impl Tier {
                     }
                 }
             }
-            cost += WIDE_FINGERPRINT * batch.len();
+            cost += WIDE_FINGERPRINT * indices.len();
         }
         None
     }
@@ -125,7 +144,7 @@ impl Tier {
         simd: S,
         start: usize,
         chunk: &Chunk,
-        mut blocks: u64,
+        blocks: u64,
         skipped: &mut Skipped,
         list: &mut [u16; CHUNK],
     ) -> usize {
@@ -137,9 +156,7 @@ impl Tier {
         } = *self;
         let mut count = 0;
         skipped.clear();
-        while blocks != 0 {
-            let block = blocks.trailing_zeros() as usize;
-            blocks &= blocks - 1;
+        for block in set_bits(blocks) {
             let mut bits =
                 skipped.remove_from(chunk.passed(simd, block, buckets), simd, chunk, block);
             if step > 1 {
@@ -151,43 +168,94 @@ impl Tier {
                         first.next_multiple_of(step) - first
                     };
             }
-            let room = list[count..]
-                .first_chunk_mut()
-                .expect("earlier blocks list no more than their own positions");
-            simd.list_bits(bits, (block * BLOCK) as u16, room);
-            count += bits.count_ones() as usize;
+            count += append(simd, bits, block, &mut list[count..]);
         }
         count
     }
 
-    // The next two write every candidate and count those that pass, so they have no branch to miss.
-
+    /// Lists the indices of those among the first `count` offsets whose windows may be anchors.
     #[inline(always)]
-    fn keep_narrow(&self, chunk: &Chunk, offsets: &[u16], kept: &mut [u16; CHUNK]) -> usize {
-        let mut count = 0;
-        for &offset in offsets {
-            kept[count % CHUNK] = offset;
-            count += usize::from(self.fingerprints.has_narrow((chunk, offset)));
+    fn keep_narrow<S: Simd>(
+        &self,
+        simd: S,
+        chunk: &Chunk,
+        offsets: &[u16; CHUNK],
+        count: usize,
+        list: &mut [u16; CHUNK],
+    ) -> usize {
+        let mut kept = 0;
+        for (block, offsets) in offsets
+            .as_chunks()
+            .0
+            .iter()
+            .enumerate()
+            .take(count.div_ceil(BLOCK))
+        {
+            let passed = self.windows.test(
+                simd.words(),
+                chunk,
+                offsets,
+                (count - block * BLOCK).min(BLOCK),
+            );
+            kept += append(simd, passed, block, &mut list[kept..]);
         }
-        count
+        kept
     }
 
+    /// One bit for each of `indices` whose wide fingerprint may be in the directory.
+    ///
+    /// Each look-up is a loop of its own, with no branch, so that many cache misses overlap.
     #[inline(always)]
-    fn keep_wide(&self, chunk: &Chunk, offsets: &[u16], kept: &mut [(u16, u32); BATCH]) -> usize {
-        let mut count = 0;
-        for &offset in offsets {
-            let (passes, first) = self
-                .directory
-                .look_up(self.fingerprints.wide((chunk, offset)));
-            kept[count % BATCH] = (offset, first);
-            count += usize::from(passes);
+    fn keep_wide(
+        &self,
+        chunk: &Chunk,
+        sifted: &[u16; CHUNK],
+        indices: &[u16],
+        batch: &mut Batch,
+    ) -> u64 {
+        let count = indices.len().min(BLOCK);
+        for (at, &index) in indices[..count].iter().enumerate() {
+            batch.offsets[at] = sifted[usize::from(index) % CHUNK];
+            batch.extents[at] = self.extents.at((chunk, batch.offsets[at]));
         }
-        count
+        for at in 0..count {
+            batch.fingerprints[at] =
+                wide::fingerprint((chunk, batch.offsets[at]), batch.extents[at]);
+        }
+        let mut passed = 0;
+        for at in (0..count).rev() {
+            let passes;
+            (passes, batch.firsts[at]) = self.directory.look_up(batch.fingerprints[at]);
+            passed = 2 * passed + u64::from(passes);
+        }
+        passed
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
-        size_of::<Self>() + self.fingerprints.heap_bytes() + self.directory.heap_bytes()
+        size_of::<Self>()
+            + self.windows.heap_bytes()
+            + self.extents.heap_bytes()
+            + self.directory.heap_bytes()
     }
+}
+
+#[inline(always)]
+fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = NonZeroU64::new(bits)?.trailing_zeros();
+        bits &= bits - 1;
+        Some(lowest as usize)
+    })
+}
+
+/// Writes the positions of a block's set bits at the start of `room`, and returns how many there are.
+#[inline(always)]
+fn append<S: Simd>(simd: S, bits: u64, block: usize, room: &mut [u16]) -> usize {
+    let room = room
+        .first_chunk_mut()
+        .expect("earlier blocks list no more than their own positions");
+    simd.list_bits(bits, (block * BLOCK) as u16, room);
+    bits.count_ones() as usize
 }
 
 impl Search<'_, '_> {
