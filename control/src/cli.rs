@@ -1,0 +1,229 @@
+//! The command line. Its comments are the help text and the manual page.
+
+use std::num::NonZeroU16;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use baleen_config::Config;
+use clap::{Args, Parser, Subcommand};
+
+use crate::socket::ReloadOptions;
+
+/// Where the Debian package puts the configuration.
+const PACKAGED_CONFIG: &str = "/etc/baleen/baleen.toml";
+
+/// An inline intrusion prevention dataplane that runs Snort and Suricata rules on DPDK
+#[derive(Parser)]
+#[command(name = "baleen", version)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Inspect capture files; needs neither root nor DPDK
+    Scan(ScanArgs),
+    /// Say how many rules load, and why the others do not
+    Check(CheckArgs),
+    /// Inspect live traffic on DPDK ports
+    ///
+    /// SIGHUP reloads the rules and reopens the logs. SIGUSR2 reloads the rules.
+    /// SIGTERM and SIGINT forward what is under way, flush the logs and exit.
+    #[command(mut_arg("config", |config| config.required(true)))]
+    Run(ConfigArgs),
+    /// Control a running baleen
+    Ctl(CtlArgs),
+    /// Watch a running baleen
+    Top(TopArgs),
+    /// Check this machine's set-up, and print the commands that fix it
+    ///
+    /// Without --config, this reads /etc/baleen/baleen.toml if there is one.
+    Doctor(ConfigArgs),
+    /// Run inline on traffic of its own making, reload, and show what passed
+    Demo {
+        /// Keep the configuration, rules, captures and logs in this new folder
+        #[arg(long, value_name = "FOLDER")]
+        keep: Option<PathBuf>,
+    },
+    /// Print a shell's completions
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Write the manual pages
+    #[command(hide = true)]
+    Manual {
+        /// The folder for them
+        folder: PathBuf,
+    },
+}
+
+#[derive(Args, Clone)]
+pub(crate) struct ConfigArgs {
+    /// The configuration file
+    #[arg(short, long, value_name = "FILE")]
+    pub(crate) config: Option<PathBuf>,
+    /// Override a key of the configuration; a value that is not TOML is a string
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub(crate) set: Vec<String>,
+}
+
+impl ConfigArgs {
+    pub(crate) fn load(&self) -> Result<Config> {
+        Ok(Config::load(self.config.as_deref(), &self.set)?)
+    }
+
+    /// Falls back on the package's configuration, where it is installed.
+    pub(crate) fn or_packaged(mut self) -> Self {
+        self.config = self.config.or_else(packaged_config);
+        self
+    }
+}
+
+fn packaged_config() -> Option<PathBuf> {
+    Path::new(PACKAGED_CONFIG)
+        .exists()
+        .then(|| PACKAGED_CONFIG.into())
+}
+
+#[derive(Args)]
+pub(crate) struct RuleArgs {
+    /// A rule file, or a folder of *.rules; may be repeated, and replaces rules.paths
+    #[arg(short, long, value_name = "PATH", required_unless_present_any = ["config", "set"])]
+    rules: Vec<PathBuf>,
+    /// Fail if any rule does not load
+    #[arg(long)]
+    strict: bool,
+    #[command(flatten)]
+    pub(crate) settings: ConfigArgs,
+}
+
+impl RuleArgs {
+    pub(crate) fn config(&self) -> Result<Config> {
+        let mut config = self.settings.load()?;
+        config.rules.strict |= self.strict;
+        if !self.rules.is_empty() {
+            config.rules.paths.clone_from(&self.rules);
+        }
+        Ok(config)
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct ScanArgs {
+    #[command(flatten)]
+    pub(crate) rules: RuleArgs,
+    /// Write EVE JSON to this file, replacing it [default: standard output, or output.eve with --config]
+    #[arg(long, value_name = "FILE")]
+    pub(crate) eve: Option<PathBuf>,
+    /// Write a fast.log to this file, replacing it
+    #[arg(long, value_name = "FILE")]
+    pub(crate) fast: Option<PathBuf>,
+    /// How many threads inspect
+    #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u16).range(1..=256))]
+    pub(crate) workers: u16,
+    /// Decide as if in the wire: drop what the rules say
+    #[arg(long)]
+    pub(crate) inline: bool,
+    /// Write what would have been forwarded to this pcap file
+    #[arg(short, long, value_name = "FILE", requires = "inline")]
+    pub(crate) write: Option<PathBuf>,
+    /// Name the N rules that cost the most
+    #[arg(long, value_name = "N", num_args = 0..=1, require_equals = true, default_missing_value = "20")]
+    pub(crate) profile: Option<NonZeroU16>,
+    /// pcap or pcapng files, gzipped or not, read in turn as one stream; - is standard input
+    #[arg(value_name = "CAPTURE", required = true)]
+    pub(crate) captures: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+pub(crate) struct CheckArgs {
+    #[command(flatten)]
+    pub(crate) rules: RuleArgs,
+    /// Show every rule that does not load, not only the first few for each reason
+    #[arg(long)]
+    pub(crate) all: bool,
+    /// Show each rule group's engine, prefilter, states and bytes
+    #[arg(long)]
+    pub(crate) explain: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct SocketArgs {
+    /// The control socket [default: ./control.sock, or else the one that /etc/baleen/baleen.toml names]
+    #[arg(short, long, value_name = "PATH", global = true)]
+    socket: Option<PathBuf>,
+    /// Use the control socket that this configuration file names
+    #[arg(
+        short,
+        long,
+        value_name = "FILE",
+        global = true,
+        conflicts_with = "socket"
+    )]
+    config: Option<PathBuf>,
+}
+
+impl SocketArgs {
+    pub(crate) fn path(self) -> Result<PathBuf> {
+        let here = Config::default().control.socket;
+        let config = self
+            .config
+            .or_else(|| packaged_config().filter(|_| !here.exists()));
+        match self.socket {
+            Some(path) => Ok(path),
+            None => Ok(ConfigArgs {
+                config,
+                set: Vec::new(),
+            }
+            .load()?
+            .control
+            .socket),
+        }
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct CtlArgs {
+    #[command(flatten)]
+    pub(crate) socket: SocketArgs,
+    /// Print the reply as one JSON object
+    #[arg(long, global = true)]
+    pub(crate) json: bool,
+    #[command(subcommand)]
+    pub(crate) request: CtlRequest,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum CtlRequest {
+    /// Read the rules again, and return once every worker has them
+    Reload(ReloadOptions),
+    /// Return at once to the rules that ran before the present ones
+    Rollback,
+    /// Show the counters of each worker and port
+    Stats,
+    /// Reopen the log files, after they were rotated
+    ReopenLogs,
+    /// Forward what is under way, flush the logs, and return once baleen has exited
+    Shutdown,
+}
+
+#[derive(Args)]
+pub(crate) struct TopArgs {
+    #[command(flatten)]
+    pub(crate) socket: SocketArgs,
+    /// Seconds between updates
+    #[arg(short, long, value_name = "SECONDS", default_value = "1", value_parser = clap::value_parser!(u16).range(1..))]
+    pub(crate) interval: u16,
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn the_definition_is_consistent() {
+        super::Cli::command().debug_assert();
+    }
+}

@@ -1,0 +1,40 @@
+//! `baleen ctl`: one request to a running baleen.
+
+use anyhow::Result;
+use serde_json::{Value, json};
+
+use crate::cli::{CtlArgs, CtlRequest};
+use crate::socket::{Change, Client};
+use crate::{status, terminal};
+
+pub(crate) fn run(args: CtlArgs) -> Result<()> {
+    let mut client = Client::connect(&args.socket.path()?)?;
+    let reply: Value = match &args.request {
+        CtlRequest::Reload(options) => client.call_with("reload", options)?,
+        CtlRequest::Rollback => client.call("rollback")?,
+        CtlRequest::Stats => client.call("stats")?,
+        CtlRequest::ReopenLogs => client.call("reopen-log-files")?,
+        CtlRequest::Shutdown => client.shut_down()?,
+    };
+    if args.json {
+        let object = if reply.is_object() {
+            reply
+        } else {
+            json!({ "message": reply })
+        };
+        return Ok(terminal::print_json(&object)?);
+    }
+    match args.request {
+        CtlRequest::Reload(_) | CtlRequest::Rollback => {
+            let change: Change = serde_json::from_value(reply)?;
+            change
+                .warnings
+                .iter()
+                .for_each(|warning| terminal::tell(format_args!("warning: {warning}")));
+            terminal::print(change)?;
+        }
+        CtlRequest::Stats => terminal::print(status::totals(&serde_json::from_value(reply)?))?,
+        CtlRequest::ReopenLogs | CtlRequest::Shutdown => {}
+    }
+    Ok(())
+}

@@ -1,0 +1,178 @@
+//! `baleen run`: the service around the dataplane.
+//!
+//! Each duty that can wait for something has a thread: reloads, the logs, signals, and each client of the control
+//! socket or of the metrics. The main thread starts them, feeds the watchdog, and shuts down.
+
+mod accept;
+mod diagnostics;
+mod log_file;
+mod metrics;
+mod reload;
+mod service;
+mod socket_file;
+mod state;
+mod systemd;
+mod writer;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use baleen_compiler::Compiler;
+use baleen_inspect::Shared;
+use baleen_runtime::{Dataplane, User};
+use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR2, SIGXFSZ};
+use signal_hook::iterator::Signals;
+
+use crate::cli::ConfigArgs;
+use crate::rules::Loaded;
+use crate::socket::{self, Snapshot};
+use crate::terminal::counted;
+use reload::Reloads;
+use service::Service;
+use socket_file::SocketFile;
+use state::{Generation, State};
+use systemd::Systemd;
+use writer::{Logs, Writer};
+
+/// The longest time between two looks at the workers.
+const WATCH_INTERVAL: Duration = Duration::from_secs(1);
+
+pub(crate) fn run(settings: ConfigArgs) -> Result<()> {
+    diagnostics::start();
+    // From here on these wait their turn, and no longer kill us. SIGXFSZ comes with a log at its size limit.
+    let signals = Signals::new([SIGHUP, SIGUSR2, SIGINT, SIGTERM, SIGXFSZ])?;
+    let systemd = Systemd::connect();
+    let config = settings.load()?;
+
+    // Whatever needs root, or may fail, comes before the ports open.
+    let (_socket_file, control_listener) = SocketFile::listen(&config.control.socket)?;
+    let metrics_listener = config
+        .metrics
+        .enabled
+        .then(|| metrics::listen(config.metrics.listen))
+        .transpose()?;
+    let mut compiler = Compiler::new();
+    let loaded = Loaded::verified(&config, &mut compiler)?;
+    loaded
+        .inventory
+        .warnings()
+        .for_each(|warning| tracing::warn!("{warning}"));
+    let mut logs = Logs::open(&config.output)?;
+    if let Some(user) = config
+        .dataplane
+        .user
+        .as_deref()
+        .map(User::lookup)
+        .transpose()?
+    {
+        logs.files()
+            .try_for_each(|file| file.give_to(user.uid))
+            .context("cannot give the logs to dataplane.user")?;
+    }
+
+    let first = Generation::new(config, loaded);
+    let (dataplane, events) = Dataplane::start(
+        &first.config,
+        &first.tables,
+        Arc::new(Shared::new(&first.config)),
+    )?;
+    let state = Arc::new(State::new(dataplane, first));
+    let (stop, stop_requested) = bounded(1);
+    let service = Arc::new(Service {
+        reloads: Reloads::spawn(Arc::clone(&state), settings, compiler)?,
+        writer: Writer::spawn(logs, events, Arc::clone(&state))?,
+        state: Arc::clone(&state),
+        stop,
+    });
+    let for_signals = Arc::clone(&service);
+    thread::Builder::new()
+        .name("signals".into())
+        .spawn(move || obey(signals, &for_signals))?;
+    let for_clients = Arc::clone(&service);
+    accept::spawn("control", control_listener, move |client| {
+        socket::converse(client, client, |command| {
+            for_clients
+                .execute(command)
+                .map_err(|error| format!("{error:#}"))
+        })
+    })?;
+    if let Some(listener) = metrics_listener {
+        metrics::spawn(listener, Arc::clone(&state))?;
+    }
+
+    tracing::info!(
+        "running with {}",
+        counted(state.generation().inventory.loaded(), "rule")
+    );
+    systemd.notify("READY=1");
+    watch(&state.dataplane, &systemd, &stop_requested);
+    systemd.notify("STOPPING=1");
+    state.dataplane.stop();
+    if let Err(error) = service.writer.finish() {
+        tracing::warn!("{error:#}; the last events are lost");
+    }
+    log_totals(&state.snapshot());
+    Ok(())
+}
+
+fn obey(mut signals: Signals, service: &Service) {
+    for signal in signals.forever() {
+        match signal {
+            SIGINT | SIGTERM => service.shut_down(),
+            SIGUSR2 => service.reloads.reload_in_background(),
+            SIGHUP => {
+                service.reloads.reload_in_background();
+                service
+                    .writer
+                    .reopen()
+                    .unwrap_or_else(|error| tracing::error!("{error:#}"));
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Feeds the watchdog while every worker polls, until we are asked to stop.
+fn watch(dataplane: &Dataplane, systemd: &Systemd, stop: &Receiver<()>) {
+    let timeout = Systemd::watchdog_timeout();
+    let interval = timeout.map_or(WATCH_INTERVAL, |timeout| WATCH_INTERVAL.min(timeout / 4));
+    let mut was_stalled = false;
+    while stop.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {
+        let stalled = dataplane.stalled();
+        if !stalled && timeout.is_some() {
+            systemd.notify("WATCHDOG=1");
+        }
+        match (std::mem::replace(&mut was_stalled, stalled), stalled) {
+            (false, true) => {
+                tracing::error!("a worker has stalled; `baleen ctl stats` shows which")
+            }
+            (true, false) => tracing::info!("every worker polls again"),
+            _ => {}
+        }
+    }
+}
+
+fn log_totals(
+    Snapshot {
+        dataplane,
+        events_lost,
+        ..
+    }: &Snapshot,
+) {
+    let traffic = &dataplane.traffic;
+    tracing::info!(
+        "stopped: {} packets received, {} sent, {} dropped; {events_lost} events lost; {} mbufs in use",
+        traffic.rx_packets,
+        traffic.tx_packets,
+        traffic.drops.total(),
+        dataplane.mbufs.in_use,
+    );
+}
+
+/// Our locks guard only values that are whole at every moment, so a holder's panic spoils nothing.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,239 @@
+//! Changes of rules. One thread makes them all, in the order in which they were asked for.
+//!
+//! That also keeps memory flat: the allocator holds an arena for each thread that compiles.
+
+use std::collections::{HashMap, HashSet};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Instant;
+use std::{io, thread};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use baleen_compiler::Compiler;
+use baleen_config::{Config, RuleSet, SkipKind};
+use crossbeam_channel::{Receiver, Sender, bounded, select};
+
+use super::state::{Generation, State};
+use crate::cli::ConfigArgs;
+use crate::rules::{Inventory, Loaded, name_skipped};
+use crate::socket::{Change, ReloadOptions};
+use crate::terminal::counted;
+
+/// A change of rules.
+#[derive(Clone, Copy)]
+pub(super) enum Job {
+    Reload(ReloadOptions),
+    Rollback,
+}
+
+/// The way to the thread that changes the rules.
+#[derive(Clone)]
+pub(super) struct Reloads {
+    jobs: Sender<(Job, Sender<Result<Change>>)>,
+    /// Holds one reload that nobody waits for. It serves all who ask for one before it starts.
+    unattended: Sender<()>,
+}
+
+impl Reloads {
+    pub(super) fn spawn(
+        state: Arc<State>,
+        settings: ConfigArgs,
+        compiler: Compiler,
+    ) -> io::Result<Self> {
+        let ((jobs, job_queue), (unattended, unattended_queue)) = (bounded(0), bounded(1));
+        let reloader = Reloader {
+            state,
+            settings,
+            compiler,
+            previous: None,
+        };
+        thread::Builder::new()
+            .name("reload".into())
+            .spawn(move || reloader.serve(&job_queue, &unattended_queue))?;
+        Ok(Self { jobs, unattended })
+    }
+
+    /// Waits for its turn, and then until every worker has the rules.
+    pub(super) fn run(&self, job: Job) -> Result<Change> {
+        let (reply, outcome) = bounded(1);
+        self.jobs
+            .send((job, reply))
+            .ok()
+            .and_then(|()| outcome.recv().ok())
+            .context("baleen is shutting down")?
+    }
+
+    pub(super) fn reload_in_background(&self) {
+        self.unattended.try_send(()).ok();
+    }
+}
+
+struct Reloader {
+    state: Arc<State>,
+    settings: ConfigArgs,
+    compiler: Compiler,
+    previous: Option<Arc<Generation>>,
+}
+
+impl Reloader {
+    fn serve(mut self, jobs: &Receiver<(Job, Sender<Result<Change>>)>, unattended: &Receiver<()>) {
+        loop {
+            let next = select! {
+                recv(jobs) -> job => job.map(|(job, reply)| (job, Some(reply))),
+                recv(unattended) -> ask => ask.map(|()| (Job::Reload(ReloadOptions::default()), None)),
+            };
+            let Ok((job, reply)) = next else { return };
+            let outcome = self.carry_out(job);
+            // The client may have left.
+            reply.and_then(|reply| reply.send(outcome).ok());
+        }
+    }
+
+    fn carry_out(&mut self, job: Job) -> Result<Change> {
+        let started = Instant::now();
+        let attempt = AssertUnwindSafe(|| match job {
+            Job::Reload(options) => self.reload(options),
+            Job::Rollback => self.roll_back(),
+        });
+        let outcome = catch_unwind(attempt)
+            .unwrap_or_else(|_| Err(anyhow!("compiling the rules panicked; the old rules stay")));
+        let outcome = outcome.map(|change| Change {
+            seconds: started.elapsed().as_secs_f64(),
+            ..change
+        });
+        match &outcome {
+            _ if matches!(job, Job::Reload(options) if options.dry_run) => {}
+            Ok(change) => {
+                change
+                    .warnings
+                    .iter()
+                    .for_each(|warning| tracing::warn!("{warning}"));
+                tracing::info!("{}", change.headline());
+            }
+            Err(error) => tracing::error!("{error:#}"),
+        }
+        outcome
+    }
+
+    fn reload(&mut self, options: ReloadOptions) -> Result<Change> {
+        let running = self.state.generation();
+        let (next, warnings) = self
+            .read(&running, options.force)
+            .context("the reload was refused, and the old rules stay")?;
+        let change = Change {
+            warnings,
+            ..difference(&running.inventory, &next.inventory)
+        };
+        if options.dry_run {
+            Ok(change)
+        } else {
+            self.install(Arc::new(next), change)
+        }
+    }
+
+    fn roll_back(&mut self) -> Result<Change> {
+        let previous = self
+            .previous
+            .clone()
+            .context("there has been no reload to roll back")?;
+        let change = difference(&self.state.generation().inventory, &previous.inventory);
+        self.install(previous, change)
+    }
+
+    fn read(&mut self, running: &Generation, force: bool) -> Result<(Generation, Vec<String>)> {
+        let saved = self.settings.load()?;
+        let config = with_rule_settings(&running.config, &saved);
+        let mut warnings = Vec::new();
+        if config != saved {
+            warnings.push("a reload applies [rules], [vars], [matcher] and [prefilter]; the other changes need a restart".into());
+        }
+        let loaded = Loaded::judged(&config, &mut self.compiler, |set| {
+            warnings.extend(judge(set, &running.inventory, config.rules.strict, force)?);
+            Ok(())
+        })?;
+        Ok((Generation::new(config, loaded), warnings))
+    }
+
+    fn install(&mut self, next: Arc<Generation>, change: Change) -> Result<Change> {
+        let installed = self.state.dataplane.install(&next.tables);
+        // A stalled worker fails the install, but the others have the tables, and it takes them when it wakes.
+        self.previous = Some(self.state.replace_generation(next));
+        Ok(Change {
+            generation: Some(installed?),
+            ..change
+        })
+    }
+}
+
+fn with_rule_settings(running: &Config, saved: &Config) -> Config {
+    let Config {
+        rules,
+        vars,
+        matcher,
+        prefilter,
+        ..
+    } = saved.clone();
+    Config {
+        rules,
+        vars,
+        matcher,
+        prefilter,
+        ..running.clone()
+    }
+}
+
+/// Refuses a rule set that has got worse, or else gives what is newly wrong with it.
+fn judge(set: &RuleSet, running: &Inventory, strict: bool, force: bool) -> Result<Vec<String>> {
+    let known: HashSet<_> = running
+        .skipped
+        .iter()
+        .map(|rule| (rule.fingerprint, rule.kind))
+        .collect();
+    let skipped: Vec<_> = set
+        .skipped
+        .iter()
+        .filter(|rule| !known.contains(&(rule.fingerprint, rule.kind)))
+        .collect();
+    if !force {
+        let malformed: Vec<_> = skipped
+            .iter()
+            .filter(|rule| rule.kind == SkipKind::Malformed)
+            .collect();
+        if !malformed.is_empty() {
+            let shown: String = malformed
+                .iter()
+                .take(5)
+                .map(|rule| format!("{rule}\n{}\n", rule.excerpt))
+                .collect();
+            bail!(
+                "{}\n{shown}`baleen ctl reload --force` loads the rest",
+                counted(malformed.len(), "newly malformed rule")
+            );
+        }
+        set.verify(strict)?;
+    }
+    ensure!(!set.rules.is_empty(), "no rule loaded");
+    let unreadable = set.unreadable.iter().map(ToString::to_string);
+    Ok(unreadable
+        .chain(set.warnings.iter().cloned())
+        .chain(name_skipped(skipped.into_iter()))
+        .collect())
+}
+
+fn difference(old: &Inventory, new: &Inventory) -> Change {
+    let mut old: HashMap<_, _> = old.versions.iter().copied().collect();
+    let mut change = Change {
+        rules: new.loaded(),
+        ..Change::default()
+    };
+    for (id @ (_, sid), fingerprint) in &new.versions {
+        match old.remove(id) {
+            None => change.added.push(*sid),
+            Some(before) if before != *fingerprint => change.changed.push(*sid),
+            Some(_) => {}
+        }
+    }
+    change.removed.extend(old.keys().map(|(_, sid)| sid));
+    change.removed.sort_unstable();
+    change
+}

@@ -1,0 +1,150 @@
+//! What the threads of `run` share.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use baleen_config::{Config, RuleInfo};
+use baleen_inspect::Tables;
+use baleen_runtime::Dataplane;
+use baleen_stats::PortStats;
+use serde_json::{Value, json};
+
+use super::lock;
+use crate::output;
+use crate::rules::{Inventory, Loaded};
+use crate::socket::{BusyRule, Snapshot};
+
+/// How many of each worker's rules a snapshot names.
+const BUSIEST: usize = 10;
+
+/// Rules that run, or ran.
+pub(super) struct Generation {
+    pub(super) config: Config,
+    pub(super) tables: Arc<Tables>,
+    pub(super) inventory: Inventory,
+}
+
+impl Generation {
+    pub(super) fn new(config: Config, loaded: Loaded) -> Self {
+        Self {
+            config,
+            tables: Arc::new(loaded.tables),
+            inventory: loaded.inventory,
+        }
+    }
+}
+
+/// One worker's alerts, by gid and sid.
+type Tally = HashMap<(u32, u32), (Arc<RuleInfo>, u64)>;
+
+pub(super) struct State {
+    pub(super) dataplane: Dataplane,
+    started: Instant,
+    /// The running rules, and when they took over.
+    running: Mutex<(Arc<Generation>, String)>,
+    tallies: Mutex<Vec<Tally>>,
+    lines_lost: AtomicU64,
+}
+
+impl State {
+    pub(super) fn new(dataplane: Dataplane, first: Generation) -> Self {
+        Self {
+            dataplane,
+            started: Instant::now(),
+            tallies: Mutex::new(vec![Tally::new(); first.config.dataplane.cores.len()]),
+            running: Mutex::new((Arc::new(first), output::now())),
+            lines_lost: AtomicU64::new(0),
+        }
+    }
+
+    pub(super) fn generation(&self) -> Arc<Generation> {
+        Arc::clone(&lock(&self.running).0)
+    }
+
+    /// Returns the generation that ran until now.
+    pub(super) fn replace_generation(&self, next: Arc<Generation>) -> Arc<Generation> {
+        // Tallies of rules that are gone would pile up over a long life.
+        for tally in lock(&self.tallies)
+            .iter_mut()
+            .filter(|tally| !tally.is_empty())
+        {
+            *tally = next
+                .inventory
+                .versions
+                .iter()
+                .filter_map(|(id, _)| tally.remove_entry(id))
+                .collect();
+        }
+        std::mem::replace(&mut *lock(&self.running), (next, output::now())).0
+    }
+
+    pub(super) fn count_alert(&self, worker: usize, rule: &Arc<RuleInfo>) {
+        if let Some(tally) = lock(&self.tallies).get_mut(worker) {
+            let (latest, alerts) = tally
+                .entry((rule.gid, rule.sid))
+                .or_insert_with(|| (Arc::clone(rule), 0));
+            latest.clone_from(rule);
+            *alerts += 1;
+        }
+    }
+
+    /// Records how many lines the logs have lost in all.
+    pub(super) fn set_lines_lost(&self, lines: u64) {
+        self.lines_lost.store(lines, Ordering::Relaxed);
+    }
+
+    pub(super) fn snapshot(&self) -> Snapshot {
+        let dataplane = self.dataplane.stats();
+        let (generation, since) = lock(&self.running).clone();
+        let lost_in_queues: u64 = dataplane
+            .workers
+            .iter()
+            .map(|worker| worker.events_lost)
+            .sum();
+        Snapshot {
+            uptime: self.started.elapsed().as_secs_f64(),
+            rules: generation.inventory.counts(since),
+            events_lost: lost_in_queues + self.lines_lost.load(Ordering::Relaxed),
+            dataplane,
+            busiest_rules: lock(&self.tallies).iter().map(busiest).collect(),
+        }
+    }
+
+    /// The counters as EVE and `dump-counters` give them.
+    pub(super) fn eve_counters(&self) -> Value {
+        let snapshot = self.snapshot();
+        let Snapshot {
+            dataplane,
+            events_lost,
+            ..
+        } = &snapshot;
+        let sum = |count: fn(&PortStats) -> u64| dataplane.ports.iter().map(count).sum::<u64>();
+        let mut counters =
+            output::counters(&snapshot.engine(), &snapshot.rules, snapshot.uptime as u64);
+        counters["capture"] = json!({
+            "packets": dataplane.traffic.rx_packets,
+            "rx_errors": sum(|port| port.missed + port.no_mbuf + port.errors),
+            "tx_errors": dataplane.traffic.drops.tx_full + dataplane.traffic.drops.link_down,
+            "dpdk": { "imissed": sum(|port| port.missed), "no_mbufs": sum(|port| port.no_mbuf), "ierrors": sum(|port| port.errors) },
+        });
+        counters["baleen"]["traffic"] = json!(dataplane.traffic);
+        counters["baleen"]["mbufs"] = json!(dataplane.mbufs);
+        counters["baleen"]["generation"] = json!(dataplane.generation);
+        counters["baleen"]["events_lost"] = json!(events_lost);
+        counters
+    }
+}
+
+fn busiest(tally: &Tally) -> Vec<BusyRule> {
+    let mut rules: Vec<_> = tally.values().collect();
+    rules.sort_unstable_by_key(|(rule, alerts)| (std::cmp::Reverse(*alerts), rule.sid));
+    let describe = |(rule, alerts): &(Arc<RuleInfo>, u64)| BusyRule {
+        gid: rule.gid,
+        sid: rule.sid,
+        msg: rule.msg.to_string(),
+        alerts: *alerts,
+    };
+    rules.into_iter().take(BUSIEST).map(describe).collect()
+}

@@ -1,0 +1,102 @@
+//! What a client may ask for.
+
+use serde::{Deserialize, Serialize};
+
+/// A request that the service carries out.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[allow(
+    missing_docs,
+    reason = "`COMMANDS` names each one, and docs/control.md describes it"
+)]
+pub enum Command {
+    CaptureMode,
+    ConfGet { key: String },
+    DumpCounters,
+    FailedRules,
+    IfaceList,
+    IfaceStat { port: String },
+    Reload(ReloadOptions),
+    ReloadRules,
+    ReloadRulesInBackground,
+    ReloadTime,
+    ReopenLogFiles,
+    Rollback,
+    RulesetStats,
+    RunningMode,
+    Shutdown,
+    Stats,
+    Uptime,
+    Version,
+}
+
+/// How to reload.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::Args)]
+#[serde(default, rename_all = "kebab-case")]
+pub struct ReloadOptions {
+    /// Load what can be loaded, despite unreadable files or newly malformed rules
+    #[arg(long)]
+    pub force: bool,
+    /// Say what would be added, changed and removed, and keep the running rules
+    #[arg(long)]
+    pub dry_run: bool,
+}
+
+/// The arguments of every command; each takes those that it knows.
+#[derive(Debug, Default, Deserialize)]
+pub(super) struct Arguments {
+    variable: Option<String>,
+    iface: Option<String>,
+    #[serde(flatten)]
+    reload: ReloadOptions,
+}
+
+/// Makes a command from its arguments, or names the one that is missing.
+type Build = fn(Arguments) -> Result<Command, &'static str>;
+
+const COMMANDS: &[(&str, Build)] = &[
+    // Suricata's.
+    ("shutdown", |_| Ok(Command::Shutdown)),
+    ("version", |_| Ok(Command::Version)),
+    ("uptime", |_| Ok(Command::Uptime)),
+    ("running-mode", |_| Ok(Command::RunningMode)),
+    ("capture-mode", |_| Ok(Command::CaptureMode)),
+    ("conf-get", |given| {
+        Ok(Command::ConfGet {
+            key: given.variable.ok_or("variable")?,
+        })
+    }),
+    ("dump-counters", |_| Ok(Command::DumpCounters)),
+    ("reload-rules", |_| Ok(Command::ReloadRules)),
+    ("ruleset-reload-rules", |_| Ok(Command::ReloadRules)),
+    ("ruleset-reload-nonblocking", |_| {
+        Ok(Command::ReloadRulesInBackground)
+    }),
+    ("ruleset-reload-time", |_| Ok(Command::ReloadTime)),
+    ("ruleset-stats", |_| Ok(Command::RulesetStats)),
+    ("ruleset-failed-rules", |_| Ok(Command::FailedRules)),
+    ("reopen-log-files", |_| Ok(Command::ReopenLogFiles)),
+    ("iface-list", |_| Ok(Command::IfaceList)),
+    ("iface-stat", |given| {
+        Ok(Command::IfaceStat {
+            port: given.iface.ok_or("iface")?,
+        })
+    }),
+    // Our own.
+    ("reload", |given| Ok(Command::Reload(given.reload))),
+    ("rollback", |_| Ok(Command::Rollback)),
+    ("stats", |_| Ok(Command::Stats)),
+];
+
+impl Command {
+    pub(super) fn names() -> impl Iterator<Item = &'static str> {
+        COMMANDS.iter().map(|(name, _)| *name)
+    }
+
+    pub(super) fn new(name: &str, arguments: Arguments) -> Result<Self, String> {
+        let (_, build) = COMMANDS
+            .iter()
+            .find(|(known, _)| *known == name)
+            .ok_or("Unknown command")?;
+        build(arguments).map_err(|missing| format!("{name} needs the argument \"{missing}\""))
+    }
+}

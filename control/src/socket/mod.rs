@@ -1,0 +1,11 @@
+//! The control socket, which speaks the protocol of Suricata's unix socket.
+
+mod client;
+mod command;
+mod protocol;
+mod replies;
+
+pub(crate) use client::Client;
+pub use command::{Command, ReloadOptions};
+pub use protocol::{Answer, converse};
+pub(crate) use replies::{BusyRule, Change, RuleCounts, Snapshot};

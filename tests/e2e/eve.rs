@@ -1,0 +1,1 @@
+//! The logs, beside those that Suricata writes for the same capture.

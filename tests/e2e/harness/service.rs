@@ -1,0 +1,90 @@
+//! A running `baleen run`.
+
+use std::fs::File;
+use std::os::unix::net::UnixStream;
+use std::process::{Child, Command};
+
+use serde_json::Value;
+
+use super::{Ran, Sandbox, wait_until};
+
+/// It is killed when dropped. Its control socket is `control.sock`, and its messages go to `run.log`.
+pub(crate) struct Service<'a> {
+    sandbox: &'a Sandbox,
+    child: Child,
+}
+
+impl<'a> Service<'a> {
+    /// Runs the sandbox's `baleen.toml`, and returns once the workers poll.
+    pub(crate) fn start(sandbox: &'a Sandbox) -> Self {
+        Self::start_with(sandbox, &mut sandbox.baleen("run --config baleen.toml"))
+    }
+
+    /// The same with a command of the caller's, which must `exec` baleen if it is something else.
+    pub(crate) fn start_with(sandbox: &'a Sandbox, command: &mut Command) -> Self {
+        let child = command
+            .stderr(File::create(sandbox.path("run.log")).unwrap())
+            .spawn()
+            .unwrap();
+        let mut service = Self { sandbox, child };
+        wait_until("baleen answers", || {
+            assert_eq!(
+                service.child.try_wait().unwrap(),
+                None,
+                "baleen did not start"
+            );
+            UnixStream::connect(sandbox.path("control.sock")).is_ok()
+                && service.ctl("stats").code == Some(0)
+        });
+        service
+    }
+
+    pub(crate) fn pid(&self) -> u32 {
+        self.child.id()
+    }
+
+    pub(crate) fn ctl(&self, arguments: &str) -> Ran {
+        self.sandbox
+            .run(&format!("ctl --socket control.sock {arguments}"))
+    }
+
+    pub(crate) fn stats(&self) -> Value {
+        self.ctl("stats --json").json()
+    }
+
+    /// Sends a signal, such as `HUP`.
+    pub(crate) fn signal(&self, name: &str) {
+        Ran::from(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.pid())]))
+            .succeeds();
+    }
+
+    pub(crate) fn log(&self) -> String {
+        self.sandbox.text("run.log")
+    }
+
+    /// Sends SIGTERM, asserts exit 0, and gives the messages.
+    pub(crate) fn stop(self) -> String {
+        self.signal("TERM");
+        self.wait()
+    }
+
+    /// Waits for the end, asserts exit 0, and gives the messages.
+    pub(crate) fn wait(mut self) -> String {
+        wait_until("baleen exits", || self.child.try_wait().unwrap().is_some());
+        assert_eq!(self.child.wait().unwrap().code(), Some(0));
+        self.log()
+    }
+}
+
+impl Drop for Service<'_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!(
+                "baleen said:\n{}",
+                std::fs::read_to_string(self.sandbox.path("run.log")).unwrap_or_default()
+            );
+        }
+        self.child.kill().ok();
+        self.child.wait().ok();
+    }
+}
