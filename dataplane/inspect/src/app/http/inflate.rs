@@ -1,14 +1,12 @@
 //! One layer of `Content-Encoding`, undone as its bytes arrive.
 
-use zlib_rs::{Inflate, InflateFlush, Status};
-
+use super::deflate::{Decoder, SLACK, Status};
 use super::wrapper::{Unwrapped, Wrapper};
 use crate::Failure;
 use crate::app::reader::take_up_to;
 use crate::pool::BufferPool;
 
-/// What zlib holds for one stream: its window and its tables.
-const STATE_BYTES: usize = 48 << 10;
+const STATE_BYTES: usize = size_of::<Inflater>() + MOST_KEPT;
 const MOST_SPARES: usize = 256;
 /// Input is kept until it gives some output, up to this much, in case it is not compressed at all.
 const MOST_KEPT: usize = 1 << 10;
@@ -23,7 +21,7 @@ impl Spares {
         pool.charge(STATE_BYTES)?;
         Ok(self.0.pop().unwrap_or_else(|| {
             Box::new(Inflater {
-                stream: Inflate::new(false, 15),
+                stream: Decoder::new(),
                 phase: Phase::default(),
                 kept: Vec::with_capacity(MOST_KEPT),
             })
@@ -33,7 +31,7 @@ impl Spares {
     pub(super) fn put_back(&mut self, mut inflater: Box<Inflater>, pool: &mut BufferPool) {
         pool.refund(STATE_BYTES);
         if self.0.len() < MOST_SPARES {
-            inflater.stream.reset(false);
+            inflater.stream.reset();
             inflater.phase = Phase::default();
             inflater.kept.clear();
             self.0.push(inflater);
@@ -42,7 +40,7 @@ impl Spares {
 }
 
 pub(super) struct Inflater {
-    stream: Inflate,
+    stream: Decoder,
     phase: Phase,
     kept: Vec<u8>,
 }
@@ -110,24 +108,19 @@ impl Inflater {
         pool: &mut BufferPool,
     ) -> Result<bool, Failure> {
         while out.len() < most {
-            let start = out.len();
-            let room = (8 * input.len() + 512).min(most - start);
+            let mut filled = out.len();
+            let room = (4 * input.len() + 512).min(most - filled) + SLACK;
             pool.reserve(out, room)?;
-            out.resize(start + room, 0);
-            let (read, written) = (self.stream.total_in(), self.stream.total_out());
-            let status = self
-                .stream
-                .decompress(input, &mut out[start..], InflateFlush::NoFlush);
-            let written = (self.stream.total_out() - written) as usize;
-            input = &input[(self.stream.total_in() - read) as usize..];
-            out.truncate(start + written);
+            out.resize(filled + room, 0);
+            let status = self.stream.decode(&mut input, out, &mut filled);
+            out.truncate(filled.min(most));
             match status {
-                Ok(Status::StreamEnd) | Err(_) => {
+                Status::NeedsRoom => {}
+                Status::NeedsInput => break,
+                Status::Finished | Status::Corrupt => {
                     self.phase = Phase::Over;
-                    return Ok(status.is_ok());
+                    return Ok(status == Status::Finished);
                 }
-                Ok(_) if written < room => break,
-                Ok(_) => {}
             }
         }
         Ok(true)

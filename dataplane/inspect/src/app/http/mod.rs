@@ -2,6 +2,7 @@
 
 mod best_fit;
 mod body;
+mod deflate;
 mod framing;
 mod headers;
 mod inflate;
