@@ -38,7 +38,6 @@ pub struct Compiled {
 }
 
 /// One multi-pattern search.
-#[non_exhaustive]
 pub struct Group {
     /// What it searches.
     pub name: String,
