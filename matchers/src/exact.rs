@@ -44,15 +44,12 @@ impl Exact {
         report: Report,
     ) {
         // The automata use no vectors, but gain from the bit counts and shifts that come with them.
-        with_simd!(isa, |simd| simd.enter(
-            #[inline(always)]
-            || match self {
-                Self::Ciac(ciac) => ciac.search(patterns, text, report),
-                Self::Lulea(lulea) => lulea.search(patterns, text, report),
-                Self::Sam(sam) => sam.search(patterns, text, report),
-                Self::E2xb => map.search(patterns, text, report),
-            }
-        ))
+        with_simd!(isa, |simd| match self {
+            Self::Ciac(ciac) => ciac.search(patterns, text, report),
+            Self::Lulea(lulea) => lulea.search(patterns, text, report),
+            Self::Sam(sam) => sam.search(patterns, text, report),
+            Self::E2xb => map.search(patterns, text, report),
+        })
     }
 
     pub(crate) fn engine(&self) -> Engine {

@@ -4,7 +4,8 @@
 
 use std::arch::x86_64::*;
 
-use super::simd::{ByteTable, Simd, padded};
+use super::grade::{GradeTables, Grader, InRegisters, Shuffle};
+use super::simd::{Simd, padded_word};
 use super::words::{Words, last_index};
 
 /// Only [`Self::detect`] makes one.
@@ -24,13 +25,17 @@ impl Avx2 {
 
 impl Simd for Avx2 {
     type Vector = __m256i;
-    type Table<'a> = [__m256i; 2];
 
     const LANES: usize = 32;
 
     #[inline(always)]
     fn words(self) -> impl Words {
         self
+    }
+
+    #[inline(always)]
+    fn grader(self, tables: &GradeTables) -> impl Grader<Self::Vector> {
+        InRegisters::new(self, tables)
     }
 
     fn by_nibbles(self) -> bool {
@@ -56,8 +61,14 @@ impl Simd for Avx2 {
 
     #[inline(always)]
     fn load(self, bytes: &[u8]) -> __m256i {
-        // SAFETY: `self` proves that the instructions exist, and the array is one vector long.
-        unsafe { _mm256_loadu_si256(padded::<32>(bytes).as_ptr().cast()) }
+        // SAFETY: `self` proves that the instructions exist, and the load is of a whole vector.
+        unsafe {
+            if bytes.len() >= Self::LANES {
+                return _mm256_loadu_si256(bytes.as_ptr().cast());
+            }
+            let word = |at| padded_word(bytes, at) as i64;
+            _mm256_setr_epi64x(word(0), word(8), word(16), word(24))
+        }
     }
 
     #[inline(always)]
@@ -86,43 +97,11 @@ impl Simd for Avx2 {
     }
 
     #[inline(always)]
-    fn shift_in(self, before: __m256i, vector: __m256i) -> __m256i {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe {
-            _mm256_alignr_epi8::<15>(vector, _mm256_permute2x128_si256::<0x21>(before, vector))
-        }
-    }
-
-    #[inline(always)]
     fn overlap(self, a: __m256i, b: __m256i) -> u64 {
         // SAFETY: `self` proves that the instructions exist.
         unsafe {
             let disjoint = _mm256_cmpeq_epi8(self.and(a, b), self.splat(0));
             u64::from(!_mm256_movemask_epi8(disjoint) as u32)
-        }
-    }
-
-    #[inline(always)]
-    fn table(self, table: &ByteTable) -> [__m256i; 2] {
-        let both = self.load(table.nibbles.as_flattened());
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe {
-            [
-                _mm256_permute4x64_epi64::<0x44>(both),
-                _mm256_permute4x64_epi64::<0xee>(both),
-            ]
-        }
-    }
-
-    #[inline(always)]
-    fn look_up(self, [low, high]: &[__m256i; 2], bytes: __m256i) -> __m256i {
-        let nibble = self.splat(0x0f);
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe {
-            self.and(
-                _mm256_shuffle_epi8(*low, self.and(bytes, nibble)),
-                _mm256_shuffle_epi8(*high, self.and(_mm256_srli_epi16::<4>(bytes), nibble)),
-            )
         }
     }
 }
@@ -143,6 +122,20 @@ impl Words for Avx2 {
         let values = &values[..8];
         // SAFETY: `self` proves that the instructions exist, and the slice is as long as the load.
         unsafe { _mm256_cvtepu16_epi32(_mm_loadu_si128(values.as_ptr().cast())) }
+    }
+
+    #[inline(always)]
+    fn read(self, values: &[u32]) -> __m256i {
+        let values = &values[..Self::WORDS];
+        // SAFETY: `self` proves that the instructions exist, and the slice is one vector long.
+        unsafe { _mm256_loadu_si256(values.as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn write(self, words: __m256i, values: &mut [u32]) {
+        let values = &mut values[..Self::WORDS];
+        // SAFETY: `self` proves that the instructions exist, and the slice is one vector long.
+        unsafe { _mm256_storeu_si256(values.as_mut_ptr().cast(), words) }
     }
 
     #[inline(always)]
@@ -182,5 +175,41 @@ impl Words for Avx2 {
     fn low_bits(self, words: __m256i) -> u64 {
         // SAFETY: `self` proves that the instructions exist.
         unsafe { _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_slli_epi32::<31>(words))) as u64 }
+    }
+}
+
+impl Shuffle for Avx2 {
+    type Table = [__m256i; 2];
+
+    #[inline(always)]
+    fn table(self, _: &[u8; 256], nibbles: &[[u8; 16]; 2]) -> [__m256i; 2] {
+        let both = self.load(nibbles.as_flattened());
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe {
+            [
+                _mm256_permute4x64_epi64::<0x44>(both),
+                _mm256_permute4x64_epi64::<0xee>(both),
+            ]
+        }
+    }
+
+    #[inline(always)]
+    fn look_up(self, [low, high]: &[__m256i; 2], bytes: __m256i) -> __m256i {
+        let nibble = self.splat(0x0f);
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe {
+            self.and(
+                _mm256_shuffle_epi8(*low, self.and(bytes, nibble)),
+                _mm256_shuffle_epi8(*high, self.and(_mm256_srli_epi16::<4>(bytes), nibble)),
+            )
+        }
+    }
+
+    #[inline(always)]
+    fn shift_in(self, before: __m256i, vector: __m256i) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe {
+            _mm256_alignr_epi8::<15>(vector, _mm256_permute2x128_si256::<0x21>(before, vector))
+        }
     }
 }

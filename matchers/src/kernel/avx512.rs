@@ -4,7 +4,8 @@
 
 use std::arch::x86_64::*;
 
-use super::simd::{BLOCK, ByteTable, Simd};
+use super::grade::{GradeTables, Grader, InRegisters, Shuffle};
+use super::simd::{BLOCK, Simd};
 use super::words::{Words, last_index};
 
 /// 63, 64, 65 and so on: across two vectors, the lanes that `shift_in` takes.
@@ -39,13 +40,17 @@ impl Avx512 {
 
 impl Simd for Avx512 {
     type Vector = __m512i;
-    type Table<'a> = [__m512i; 4];
 
     const LANES: usize = 64;
 
     #[inline(always)]
     fn words(self) -> impl Words {
         self
+    }
+
+    #[inline(always)]
+    fn grader(self, tables: &GradeTables) -> impl Grader<Self::Vector> {
+        InRegisters::new(self, tables)
     }
 
     fn by_nibbles(self) -> bool {
@@ -109,37 +114,9 @@ impl Simd for Avx512 {
     }
 
     #[inline(always)]
-    fn shift_in(self, before: __m512i, vector: __m512i) -> __m512i {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe { _mm512_permutex2var_epi8(before, self.load(&SHIFTED), vector) }
-    }
-
-    #[inline(always)]
     fn overlap(self, a: __m512i, b: __m512i) -> u64 {
         // SAFETY: `self` proves that the instructions exist.
         unsafe { _mm512_test_epi8_mask(a, b) }
-    }
-
-    #[inline(always)]
-    fn table(self, table: &ByteTable) -> [__m512i; 4] {
-        let bytes = &table.bytes;
-        [
-            self.load(bytes),
-            self.load(&bytes[64..]),
-            self.load(&bytes[128..]),
-            self.load(&bytes[192..]),
-        ]
-    }
-
-    #[inline(always)]
-    fn look_up(self, table: &[__m512i; 4], bytes: __m512i) -> __m512i {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe {
-            let high = _mm512_movepi8_mask(bytes);
-            // Each permute covers half of the table, and leaves the other half's lanes as they are.
-            let low_done = _mm512_mask2_permutex2var_epi8(table[0], bytes, !high, table[1]);
-            _mm512_mask2_permutex2var_epi8(table[2], low_done, high, table[3])
-        }
     }
 
     #[inline(always)]
@@ -180,6 +157,20 @@ impl Words for Avx512 {
     }
 
     #[inline(always)]
+    fn read(self, values: &[u32]) -> __m512i {
+        let values = &values[..Self::WORDS];
+        // SAFETY: `self` proves that the instructions exist, and the slice is one vector long.
+        unsafe { _mm512_loadu_si512(values.as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn write(self, words: __m512i, values: &mut [u32]) {
+        let values = &mut values[..Self::WORDS];
+        // SAFETY: `self` proves that the instructions exist, and the slice is one vector long.
+        unsafe { _mm512_storeu_si512(values.as_mut_ptr().cast(), words) }
+    }
+
+    #[inline(always)]
     fn gather<const SCALE: i32>(self, bytes: &[u8], indices: __m512i) -> __m512i {
         let last = self.repeat(last_index::<SCALE>(bytes) as u32);
         // SAFETY: `self` proves that the instructions exist, and each index is cut to the last in range.
@@ -216,5 +207,36 @@ impl Words for Avx512 {
     fn low_bits(self, words: __m512i) -> u64 {
         // SAFETY: `self` proves that the instructions exist.
         unsafe { _mm512_test_epi32_mask(words, self.repeat(1)).into() }
+    }
+}
+
+impl Shuffle for Avx512 {
+    type Table = [__m512i; 4];
+
+    #[inline(always)]
+    fn table(self, bytes: &[u8; 256], _: &[[u8; 16]; 2]) -> [__m512i; 4] {
+        [
+            self.load(bytes),
+            self.load(&bytes[64..]),
+            self.load(&bytes[128..]),
+            self.load(&bytes[192..]),
+        ]
+    }
+
+    #[inline(always)]
+    fn look_up(self, table: &[__m512i; 4], bytes: __m512i) -> __m512i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe {
+            let high = _mm512_movepi8_mask(bytes);
+            // Each permute covers half of the table, and leaves the other half's lanes as they are.
+            let low_done = _mm512_mask2_permutex2var_epi8(table[0], bytes, !high, table[1]);
+            _mm512_mask2_permutex2var_epi8(table[2], low_done, high, table[3])
+        }
+    }
+
+    #[inline(always)]
+    fn shift_in(self, before: __m512i, vector: __m512i) -> __m512i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { _mm512_permutex2var_epi8(before, self.load(&SHIFTED), vector) }
     }
 }

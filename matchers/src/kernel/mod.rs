@@ -4,14 +4,16 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod grade;
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 mod neon;
 mod portable;
 mod simd;
 mod words;
 
+pub(crate) use grade::{GradeTables, Grader, SPAN};
 pub(crate) use portable::Portable;
-pub(crate) use simd::{BLOCK, ByteTable, Simd};
+pub(crate) use simd::{BLOCK, Simd};
 pub(crate) use words::Words;
 
 use std::{fmt, str::FromStr};
@@ -72,7 +74,7 @@ impl FromStr for Kernel {
 /// A kernel, with the proof that this processor can run it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Isa {
-    Portable(portable::Portable),
+    Portable(Portable),
     #[cfg(target_arch = "x86_64")]
     Avx2(avx2::Avx2),
     #[cfg(target_arch = "x86_64")]
@@ -82,9 +84,16 @@ pub(crate) enum Isa {
 }
 
 impl Isa {
+    pub(crate) const PORTABLE: Self = Self::Portable(Portable);
+
+    /// See [`Simd::by_nibbles`].
+    pub(crate) fn by_nibbles(self) -> bool {
+        with_simd!(self, |simd| simd.by_nibbles())
+    }
+
     pub(crate) fn new(kernel: Kernel) -> Option<Self> {
         match kernel {
-            Kernel::Portable => Some(Self::Portable(portable::Portable)),
+            Kernel::Portable => Some(Self::PORTABLE),
             #[cfg(target_arch = "x86_64")]
             Kernel::Avx2 => avx2::Avx2::detect().map(Self::Avx2),
             #[cfg(target_arch = "x86_64")]
@@ -96,17 +105,29 @@ impl Isa {
     }
 }
 
-/// Evaluates `$body` with `$simd` bound to the [`Simd`] that `$isa` holds.
+/// Evaluates `$body` in a function compiled for `$isa`, with `$simd` bound to its [`Simd`].
 macro_rules! with_simd {
     ($isa:expr, |$simd:ident| $body:expr) => {
         match $isa {
-            $crate::kernel::Isa::Portable($simd) => $body,
+            $crate::kernel::Isa::Portable($simd) => $simd.enter(
+                #[inline(always)]
+                move || $body,
+            ),
             #[cfg(target_arch = "x86_64")]
-            $crate::kernel::Isa::Avx2($simd) => $body,
+            $crate::kernel::Isa::Avx2($simd) => $simd.enter(
+                #[inline(always)]
+                move || $body,
+            ),
             #[cfg(target_arch = "x86_64")]
-            $crate::kernel::Isa::Avx512($simd) => $body,
+            $crate::kernel::Isa::Avx512($simd) => $simd.enter(
+                #[inline(always)]
+                move || $body,
+            ),
             #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
-            $crate::kernel::Isa::Neon($simd) => $body,
+            $crate::kernel::Isa::Neon($simd) => $simd.enter(
+                #[inline(always)]
+                move || $body,
+            ),
         }
     };
 }

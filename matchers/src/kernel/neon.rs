@@ -4,7 +4,8 @@
 
 use std::arch::{aarch64::*, is_aarch64_feature_detected};
 
-use super::simd::{ByteTable, Simd, padded};
+use super::grade::{GradeTables, Grader, InRegisters, Shuffle};
+use super::simd::{Simd, padded_word};
 use super::{Portable, Words};
 
 /// Only [`Self::detect`] makes one.
@@ -20,13 +21,17 @@ impl Neon {
 
 impl Simd for Neon {
     type Vector = uint8x16_t;
-    type Table<'a> = [uint8x16_t; 2];
 
     const LANES: usize = 16;
 
     #[inline(always)]
     fn words(self) -> impl Words {
         Portable
+    }
+
+    #[inline(always)]
+    fn grader(self, tables: &GradeTables) -> impl Grader<Self::Vector> {
+        InRegisters::new(self, tables)
     }
 
     fn by_nibbles(self) -> bool {
@@ -52,8 +57,16 @@ impl Simd for Neon {
 
     #[inline(always)]
     fn load(self, bytes: &[u8]) -> uint8x16_t {
-        // SAFETY: `self` proves that the instructions exist, and the array is one vector long.
-        unsafe { vld1q_u8(padded::<16>(bytes).as_ptr()) }
+        // SAFETY: `self` proves that the instructions exist, and the load is of a whole vector.
+        unsafe {
+            if bytes.len() >= Self::LANES {
+                return vld1q_u8(bytes.as_ptr());
+            }
+            vcombine_u8(
+                vcreate_u8(padded_word(bytes, 0)),
+                vcreate_u8(padded_word(bytes, 8)),
+            )
+        }
     }
 
     #[inline(always)]
@@ -82,12 +95,6 @@ impl Simd for Neon {
     }
 
     #[inline(always)]
-    fn shift_in(self, before: uint8x16_t, vector: uint8x16_t) -> uint8x16_t {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe { vextq_u8::<15>(before, vector) }
-    }
-
-    #[inline(always)]
     fn overlap(self, a: uint8x16_t, b: uint8x16_t) -> u64 {
         let weights = self.load([[1, 2, 4, 8, 16, 32, 64, 128]; 2].as_flattened());
         // SAFETY: `self` proves that the instructions exist.
@@ -98,10 +105,14 @@ impl Simd for Neon {
             vaddvq_u16(vreinterpretq_u16_u8(pairs)).into()
         }
     }
+}
+
+impl Shuffle for Neon {
+    type Table = [uint8x16_t; 2];
 
     #[inline(always)]
-    fn table(self, table: &ByteTable) -> [uint8x16_t; 2] {
-        [self.load(&table.nibbles[0]), self.load(&table.nibbles[1])]
+    fn table(self, _: &[u8; 256], nibbles: &[[u8; 16]; 2]) -> [uint8x16_t; 2] {
+        [self.load(&nibbles[0]), self.load(&nibbles[1])]
     }
 
     #[inline(always)]
@@ -113,5 +124,11 @@ impl Simd for Neon {
                 vqtbl1q_u8(*high, vshrq_n_u8::<4>(bytes)),
             )
         }
+    }
+
+    #[inline(always)]
+    fn shift_in(self, before: uint8x16_t, vector: uint8x16_t) -> uint8x16_t {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { vextq_u8::<15>(before, vector) }
     }
 }

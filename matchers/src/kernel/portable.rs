@@ -1,6 +1,7 @@
 //! Eight lanes in an ordinary register.
 
-use super::simd::{ByteTable, Simd, padded};
+use super::grade::{GradeTables, Grader, InMemory};
+use super::simd::{Simd, padded_word};
 use super::words::{Words, last_index};
 
 const ONES: u64 = u64::from_le_bytes([1; 8]);
@@ -10,13 +11,17 @@ pub(crate) struct Portable;
 
 impl Simd for Portable {
     type Vector = u64;
-    type Table<'a> = &'a [u8; 256];
 
     const LANES: usize = 8;
 
     #[inline(always)]
     fn words(self) -> impl Words {
         self
+    }
+
+    #[inline(always)]
+    fn grader(self, tables: &GradeTables) -> impl Grader<Self::Vector> {
+        InMemory::new(tables)
     }
 
     fn by_nibbles(self) -> bool {
@@ -35,7 +40,9 @@ impl Simd for Portable {
 
     #[inline(always)]
     fn load(self, bytes: &[u8]) -> u64 {
-        u64::from_le_bytes(padded(bytes))
+        bytes
+            .first_chunk()
+            .map_or_else(|| padded_word(bytes, 0), |word| u64::from_le_bytes(*word))
     }
 
     #[inline(always)]
@@ -59,30 +66,11 @@ impl Simd for Portable {
     }
 
     #[inline(always)]
-    fn shift_in(self, before: u64, vector: u64) -> u64 {
-        before >> 56 | vector << 8
-    }
-
-    #[inline(always)]
     fn overlap(self, a: u64, b: u64) -> u64 {
         let (shared, low) = (a & b, ONES * 0x7f);
         let tops = (((shared & low) + low) | shared) & !low;
         // The product lines the lanes' top bits up in its last byte.
         tops.wrapping_mul(0x0002_0408_1020_4081) >> 56
-    }
-
-    #[inline(always)]
-    fn table(self, table: &ByteTable) -> &[u8; 256] {
-        &table.bytes
-    }
-
-    #[inline(always)]
-    fn look_up(self, table: &&[u8; 256], bytes: u64) -> u64 {
-        let mut entries = 0;
-        for (lane, byte) in bytes.to_le_bytes().into_iter().enumerate() {
-            entries |= u64::from(table[usize::from(byte)]) << (8 * lane);
-        }
-        entries
     }
 }
 
@@ -102,9 +90,19 @@ impl Words for Portable {
     }
 
     #[inline(always)]
+    fn read(self, values: &[u32]) -> u32 {
+        values[0]
+    }
+
+    #[inline(always)]
+    fn write(self, words: u32, values: &mut [u32]) {
+        values[0] = words;
+    }
+
+    #[inline(always)]
     fn gather<const SCALE: i32>(self, bytes: &[u8], indices: u32) -> u32 {
         let at = (indices as usize).min(last_index::<SCALE>(bytes) as usize) * SCALE as usize;
-        u32::from_le_bytes(padded(&bytes[at..]))
+        u32::from_le_bytes(*bytes[at..].first_chunk().expect("the index is in range"))
     }
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! The few vector operations that the prefilter is written over.
 
-use super::Words;
+use super::{GradeTables, Grader, Words};
 
 /// The bytes that one `u64` of candidate bits covers: a whole number of vectors in any kernel.
 pub(crate) const BLOCK: usize = 64;
@@ -9,15 +9,13 @@ pub(crate) const BLOCK: usize = 64;
 pub(crate) trait Simd: Copy {
     /// `LANES` bytes.
     type Vector: Copy;
-    /// A [`ByteTable`], ready for look-ups.
-    type Table<'a>;
 
     const LANES: usize;
 
     /// The best lanes of 32 bits that come with this instruction set.
     fn words(self) -> impl Words;
 
-    /// Whether [`Self::look_up`] sees a byte as two separate nibbles.
+    /// Whether [`Self::grader`] sees a byte as two separate nibbles, and so may set further bits.
     fn by_nibbles(self) -> bool;
 
     /// Calls `work` in a function compiled for this instruction set. Only what is inlined into
@@ -38,21 +36,16 @@ pub(crate) trait Simd: Copy {
 
     fn xor(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
 
-    /// The last lane of `before`, followed by all of `vector` but its last.
-    fn shift_in(self, before: Self::Vector, vector: Self::Vector) -> Self::Vector;
-
     /// One bit for each lane in which `a` and `b` share a bit.
     fn overlap(self, a: Self::Vector, b: Self::Vector) -> u64;
 
-    fn table(self, table: &ByteTable) -> Self::Table<'_>;
-
-    /// Each lane's entry in the table. Going by nibbles may set further bits, but clears none.
-    fn look_up(self, table: &Self::Table<'_>, bytes: Self::Vector) -> Self::Vector;
+    fn grader(self, tables: &GradeTables) -> impl Grader<Self::Vector>;
 
     /// Writes `base` plus the index of each set bit, in order. Later slots get any value.
     #[inline(always)]
     fn list_bits(self, bits: u64, base: u16, list: &mut [u16; BLOCK]) {
-        let (mut count, mut bases) = (0, [base; 8]);
+        // Hidden from the optimiser, which would otherwise fill a vector anew for each byte.
+        let (mut count, mut bases) = (0, std::hint::black_box([base; 8]));
         for byte in bits.to_le_bytes() {
             let indices = &SET_BITS[usize::from(byte)];
             list[count..count + 8].copy_from_slice(&std::array::from_fn::<_, 8, _>(|at| {
@@ -80,32 +73,32 @@ static SET_BITS: [[u16; 8]; 256] = {
     table
 };
 
-/// Eight bits for each byte value, in the two forms that kernels look them up in.
-#[derive(Clone, Debug)]
-#[repr(C, align(64))]
-pub(crate) struct ByteTable {
-    pub(super) bytes: [u8; 256],
-    /// The union of the entries that share a low nibble, then of those that share a high one.
-    pub(super) nibbles: [[u8; 16]; 2],
-}
-
-impl ByteTable {
-    pub(crate) fn new(bytes: [u8; 256]) -> Self {
-        let mut nibbles = [[0; 16]; 2];
-        for (byte, entry) in bytes.iter().enumerate() {
-            nibbles[0][byte % 16] |= entry;
-            nibbles[1][byte / 16] |= entry;
-        }
-        Self { bytes, nibbles }
-    }
-}
-
-/// The first `N` bytes, padded with zeros if there are fewer.
+/// The eight bytes from `at` on, with zeros past the end of `bytes`.
+///
+/// This stays in registers. A vector loaded from a padded copy would wait for the copy's stores.
 #[inline(always)]
-pub(super) fn padded<const N: usize>(bytes: &[u8]) -> [u8; N] {
-    bytes.first_chunk().copied().unwrap_or_else(|| {
-        let mut padded = [0; N];
-        padded[..bytes.len()].copy_from_slice(bytes);
-        padded
-    })
+pub(super) fn padded_word(bytes: &[u8], at: usize) -> u64 {
+    let len = bytes.len();
+    let (word, start) = if len >= 8 {
+        let start = at.min(len - 8);
+        (
+            u64::from_le_bytes(*bytes[start..].first_chunk().expect("eight bytes are left")),
+            start,
+        )
+    } else if let (Some(&first), Some(&last)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        (
+            u64::from(u32::from_le_bytes(first))
+                | u64::from(u32::from_le_bytes(last)) << (8 * (len - 4)),
+            0,
+        )
+    } else {
+        (
+            bytes
+                .iter()
+                .rev()
+                .fold(0, |word, &byte| word << 8 | u64::from(byte)),
+            0,
+        )
+    };
+    word.unbounded_shr(8 * (at - start) as u32)
 }

@@ -12,6 +12,12 @@ pub(crate) trait Words: Copy {
     /// The first `WORDS` values.
     fn widen(self, values: &[u16]) -> Self::Vector;
 
+    /// The first `WORDS` values.
+    fn read(self, values: &[u32]) -> Self::Vector;
+
+    /// Overwrites the first `WORDS` values.
+    fn write(self, words: Self::Vector, values: &mut [u32]);
+
     /// The little-endian word at `SCALE` times each index. One out of range reads some word in range.
     fn gather<const SCALE: i32>(self, bytes: &[u8], indices: Self::Vector) -> Self::Vector;
 

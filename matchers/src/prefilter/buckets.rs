@@ -2,8 +2,12 @@
 
 use std::ops::Range;
 
-use super::sieve::{BUCKETS, SPAN, Sieve};
-use crate::{Case, rarity};
+use super::sieve::{BUCKETS, Sieve};
+use crate::{
+    Case,
+    kernel::{GradeTables, Isa, SPAN},
+    rarity,
+};
 
 /// A probability in plain data, and in compressed or encrypted data.
 type Shares = [f32; 2];
@@ -12,7 +16,9 @@ const WEIGHTS: Shares = [1.0, 2.0];
 
 /// The sieve while it is being filled.
 pub(super) struct Buckets {
+    isa: Isa,
     digits: Vec<Digit>,
+    /// The buckets with an anchor of under four bytes, which may lie at the very start of a text.
     open: u8,
 }
 
@@ -30,11 +36,16 @@ struct Digit {
 }
 
 impl Buckets {
-    pub(super) fn new(by_nibbles: bool) -> Self {
-        let masks: &[u8] = if by_nibbles { &[0x0f, 0xf0] } else { &[0xff] };
+    pub(super) fn new(isa: Isa) -> Self {
+        let masks: &[u8] = if isa.by_nibbles() {
+            &[0x0f, 0xf0]
+        } else {
+            &[0xff]
+        };
         let digits =
             (0..SPAN).flat_map(|back| masks.iter().map(move |&mask| Digit::new(back, mask)));
         Self {
+            isa,
             digits: digits.collect(),
             open: 0,
         }
@@ -92,7 +103,10 @@ impl Buckets {
                 *entry &= digit.allowed[byte & usize::from(digit.mask)];
             }
         }
-        Sieve::new(tables, self.open)
+        Sieve {
+            isa: self.isa,
+            tables: GradeTables::new(tables, self.open),
+        }
     }
 }
 

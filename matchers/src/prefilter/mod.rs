@@ -35,9 +35,12 @@ use tier::{Candidates, Tier};
 
 use crate::{
     Report,
-    kernel::{BLOCK, Isa, Simd, with_simd},
+    kernel::{Isa, Simd, with_simd},
     pattern::PatternSet,
 };
+
+/// With more patterns than this, a sieve that goes by nibbles passes so much that the portable one is faster.
+const MOST_BY_NIBBLES: usize = 4000;
 
 /// Whether a search must report each match in a run of one byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -112,7 +115,11 @@ impl Prefilter {
     pub(crate) fn new(patterns: &PatternSet, sampling: Sampling, isa: Isa) -> Self {
         let plans = plan::tiers(patterns, sampling);
         let phases = plans.first().map_or(1, |plan| plan.sampling.step);
-        let mut buckets = Buckets::new(with_simd!(isa, |simd| simd.by_nibbles()));
+        let mut buckets = Buckets::new(if isa.by_nibbles() && patterns.len() > MOST_BY_NIBBLES {
+            Isa::PORTABLE
+        } else {
+            isa
+        });
         let mut anchor_ends = vec![0; patterns.len() * phases];
         let mut tier_of = vec![0; patterns.len()];
         let mut tiers = Vec::new();
@@ -148,24 +155,27 @@ impl Prefilter {
     /// Most texts end here, so this is kept apart from all that [`Self::finish`] has to set up.
     #[inline(never)]
     pub(crate) fn begin(&self, text: &[u8], workspace: &mut Workspace) -> Option<Sifted> {
-        let (sieve, chunk) = (&self.sieve, &mut workspace.chunk);
-        let sifted = if text.len() < BLOCK {
-            with_simd!(self.isa, |simd| simd.enter(
-                #[inline(always)]
-                move || sieve.sift_short(simd, text, chunk)
-            ))
-        } else {
-            self.sift(text, 0, chunk)
-        };
-        (sifted.blocks != 0 || text.len() > CHUNK).then_some(sifted)
+        let chunk = &mut workspace.chunk;
+        let sifted = self.sieve.sift(text, 0, chunk);
+        let shed = text.len() <= CHUNK && (sifted.blocks == 0 || self.dismisses(sifted, chunk));
+        (!shed).then_some(sifted)
     }
 
+    /// Whether the candidates in a text's only chunk are few, and none has a narrow fingerprint.
     #[inline(always)]
-    fn sift(&self, text: &[u8], start: usize, chunk: &mut Chunk) -> Sifted {
-        with_simd!(self.isa, |simd| simd.enter(
-            #[inline(always)]
-            move || self.sieve.sift(simd, text, start, chunk)
-        ))
+    fn dismisses(&self, sifted: Sifted, chunk: &Chunk) -> bool {
+        let Sifted { blocks, buckets } = sifted;
+        let two_at_most =
+            |blocks: u64| (blocks & (blocks - 1)).is_power_of_two() || blocks.is_power_of_two();
+        two_at_most(blocks)
+            && with_simd!(self.isa, |simd| {
+                for tier in &self.tiers {
+                    if buckets & tier.buckets != 0 && !tier.dismisses(simd, chunk, blocks) {
+                        return false;
+                    }
+                }
+                true
+            })
     }
 
     /// Reports every match in a text that [`Self::begin`] did not shed. Returns the bytes that got past.
@@ -187,9 +197,13 @@ impl Prefilter {
                 let mut done = [end; TIERS];
                 for (tier, done) in self.tiers.iter().zip(&mut done) {
                     if sifted.buckets & tier.buckets != 0 {
-                        *done = with_simd!(self.isa, |simd| simd.enter(
-                            #[inline(always)]
-                            || tier.examine(simd, &mut search, chunk, sifted.blocks, candidates)
+                        let (search, chunk, candidates) = (&mut search, &*chunk, &mut *candidates);
+                        *done = with_simd!(self.isa, |simd| tier.examine(
+                            simd,
+                            search,
+                            chunk,
+                            sifted.blocks,
+                            candidates
                         ))
                         .unwrap_or(end);
                     }
@@ -212,7 +226,7 @@ impl Prefilter {
                 return search.passed.min(end);
             }
             search.start = end;
-            sifted = self.sift(text, end, chunk);
+            sifted = self.sieve.sift(text, end, chunk);
         }
     }
 

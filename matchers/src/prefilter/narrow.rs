@@ -75,37 +75,70 @@ impl Windows {
         }
     }
 
-    /// One bit for each of the first `count` offsets, one or more, where an anchor may end.
+    /// Whether an anchor may end at `offset`.
     #[inline(always)]
-    pub(super) fn test<W: Words>(
+    pub(super) fn may_end(&self, chunk: &Chunk, offset: u16) -> bool {
+        self.test(Portable, fingerprint((chunk, offset), self.window)) != 0
+    }
+
+    /// Writes the fingerprints at the first `count` offsets.
+    ///
+    /// Testing them is a separate loop, as a gather that waits for another stalls the processor.
+    #[inline(always)]
+    pub(super) fn hash_all<W: Words>(
         &self,
         lanes: W,
         chunk: &Chunk,
-        offsets: &[u16; BLOCK],
+        offsets: &[u16],
         count: usize,
-    ) -> u64 {
-        let mut passed = 0;
-        for first in (0..count).step_by(W::WORDS) {
-            let offsets = lanes.widen(&offsets[first..]);
-            let hashes = hash(
-                lanes,
-                self.window,
-                #[inline(always)]
-                |back| lanes.gather::<1>(chunk.shifted(back), offsets),
+        hashes: &mut [u32],
+    ) {
+        let window = self.window;
+        let vectors = offsets
+            .chunks_exact(W::WORDS)
+            .zip(hashes.chunks_exact_mut(W::WORDS));
+        for (offsets, hashes) in vectors.take(count.div_ceil(W::WORDS)) {
+            let offsets = lanes.widen(offsets);
+            lanes.write(
+                hash(
+                    lanes,
+                    window,
+                    #[inline(always)]
+                    |back| lanes.gather::<1>(chunk.shifted(back), offsets),
+                ),
+                hashes,
             );
-            let indices = lanes.shift_right(hashes, lanes.repeat(self.shift));
-            let words = lanes.gather::<4>(self.filter.as_flattened(), indices);
-            let mut present = lanes.repeat(1);
-            for field in BIT_FIELDS {
-                let bits = lanes.mask(
-                    lanes.shift_right(hashes, lanes.repeat(field)),
-                    lanes.repeat(31),
-                );
-                present = lanes.mask(present, lanes.shift_right(words, bits));
-            }
-            passed |= lanes.low_bits(present) << first;
+        }
+    }
+
+    /// One bit for each of the first `count` fingerprints, one or more, that an anchor may have.
+    #[inline(always)]
+    pub(super) fn test_all<W: Words>(&self, lanes: W, hashes: &[u32; BLOCK], count: usize) -> u64 {
+        let mut passed = 0;
+        for hashes in hashes[..count.next_multiple_of(W::WORDS)]
+            .chunks_exact(W::WORDS)
+            .rev()
+        {
+            passed = passed << W::WORDS | self.test(lanes, lanes.read(hashes));
         }
         passed & u64::MAX >> (BLOCK - count)
+    }
+
+    #[inline(always)]
+    fn test<W: Words>(&self, lanes: W, hashes: W::Vector) -> u64 {
+        let words = lanes.gather::<4>(
+            self.filter.as_flattened(),
+            lanes.shift_right(hashes, lanes.repeat(self.shift)),
+        );
+        let mut present = lanes.repeat(1);
+        for field in BIT_FIELDS {
+            let bits = lanes.mask(
+                lanes.shift_right(hashes, lanes.repeat(field)),
+                lanes.repeat(31),
+            );
+            present = lanes.mask(present, lanes.shift_right(words, bits));
+        }
+        lanes.low_bits(present)
     }
 
     pub(super) fn heap_bytes(&self) -> usize {

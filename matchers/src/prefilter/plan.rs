@@ -2,13 +2,9 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use super::{
-    buckets::Buckets,
-    hashed::Hashed,
-    narrow, runs,
-    sieve::{BUCKETS, SPAN},
-};
+use super::{buckets::Buckets, hashed::Hashed, narrow, runs, sieve::BUCKETS};
 use crate::{
+    kernel::SPAN,
     pattern::PatternSet,
     rarity::{self, Surprise},
 };

@@ -5,11 +5,8 @@
 //! as it is anchored on a change of byte. A *uniform* pattern is anchored at its start, and so is found
 //! where a run begins: its further matches follow from that one.
 
-use super::{
-    chunk::{BLOCKS, Chunk},
-    sieve::SPAN,
-};
-use crate::kernel::{BLOCK, Simd};
+use super::chunk::{BLOCKS, Chunk};
+use crate::kernel::{BLOCK, SPAN, Simd};
 
 /// Whether all `bytes` are the same. A caseless pattern is in lower case, so this holds for it too.
 pub(super) fn is_uniform(bytes: &[u8]) -> bool {

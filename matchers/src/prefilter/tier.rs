@@ -42,6 +42,8 @@ pub(super) struct Tier {
 pub(super) struct Candidates {
     sifted: [u16; CHUNK],
     skipped: Skipped,
+    /// The narrow fingerprints of `sifted`.
+    hashes: [u32; CHUNK],
     /// As indices into `sifted`.
     narrowed: [u16; CHUNK],
     batch: Batch,
@@ -62,6 +64,7 @@ impl Candidates {
         Self {
             sifted: [0; CHUNK],
             skipped: Skipped::new(),
+            hashes: [0; CHUNK],
             narrowed: [0; CHUNK],
             batch: Batch {
                 offsets: [0; BLOCK],
@@ -92,6 +95,21 @@ impl Tier {
         }
     }
 
+    /// Whether no candidate in `blocks` has a narrow fingerprint, asked of one after another.
+    ///
+    /// For a handful of them, that answers sooner than listing them would.
+    #[inline(always)]
+    pub(super) fn dismisses<S: Simd>(&self, simd: S, chunk: &Chunk, blocks: u64) -> bool {
+        for block in set_bits(blocks) {
+            for bit in set_bits(chunk.passed(simd, block, self.buckets)) {
+                if self.windows.may_end(chunk, (block * BLOCK + bit) as u16) {
+                    return false;
+                }
+            }
+        }
+        true
+    }
+
     /// Reports the matches whose anchors end in `blocks` of the search's chunk.
     ///
     /// If that proves slower than the engine, stops and returns the first position left undone.
@@ -107,11 +125,19 @@ impl Tier {
         let Candidates {
             sifted,
             skipped,
+            hashes,
             narrowed,
             batch,
         } = candidates;
         let count = self.list(simd, search.start, chunk, blocks, skipped, sifted);
-        let count = self.keep_narrow(simd, chunk, sifted, count, narrowed);
+        let count = self.keep_narrow(
+            simd,
+            chunk,
+            &sifted[..count.next_multiple_of(BLOCK)],
+            count,
+            hashes,
+            narrowed,
+        );
 
         let mut cost = 0;
         for indices in narrowed[..count].chunks(BLOCK) {
@@ -179,24 +205,24 @@ impl Tier {
         &self,
         simd: S,
         chunk: &Chunk,
-        offsets: &[u16; CHUNK],
+        offsets: &[u16],
         count: usize,
+        hashes: &mut [u32; CHUNK],
         list: &mut [u16; CHUNK],
     ) -> usize {
+        self.windows
+            .hash_all(simd.words(), chunk, offsets, count, hashes);
         let mut kept = 0;
-        for (block, offsets) in offsets
+        for (block, hashes) in hashes
             .as_chunks()
             .0
             .iter()
             .enumerate()
             .take(count.div_ceil(BLOCK))
         {
-            let passed = self.windows.test(
-                simd.words(),
-                chunk,
-                offsets,
-                (count - block * BLOCK).min(BLOCK),
-            );
+            let passed =
+                self.windows
+                    .test_all(simd.words(), hashes, (count - block * BLOCK).min(BLOCK));
             kept += append(simd, passed, block, &mut list[kept..]);
         }
         kept
