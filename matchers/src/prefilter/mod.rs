@@ -128,9 +128,9 @@ impl Prefilter {
             for anchor in &anchors {
                 tier_of[anchor.pattern as usize] = tiers.len() as u8;
                 // A match that starts at `phase` is found by the anchor whose last byte is then sampled.
-                for phase in (0..phases)
-                    .filter(|phase| (phase + anchor.end as usize - 1) % plan.sampling.step == 0)
-                {
+                for phase in (0..phases).filter(|phase| {
+                    (phase + anchor.end as usize - 1).is_multiple_of(plan.sampling.step)
+                }) {
                     anchor_ends[anchor.pattern as usize * phases + phase] = anchor.end;
                 }
             }
