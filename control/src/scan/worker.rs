@@ -113,7 +113,7 @@ impl Worker {
         let verdicts = &mut [Verdict::Forward; BURST][..burst.len()];
         self.log.last_place = self.log.places[burst.len() - 1];
         self.engine.inspect(burst, verdicts, &mut self.log);
-        self.engine.tick(last.time, &mut self.log);
+        self.engine.expire(last.time, &mut self.log);
         let judged = verdicts.iter().zip(&self.log.places);
         dropped.extend(
             judged

@@ -70,7 +70,7 @@ fn may_answer(ethernet: &[u8], packet: &Packet<'_>) -> bool {
         .tcp()
         .is_some_and(|tcp| tcp.flags().has(TcpFlags::RST))
         || packet.icmp().is_some_and(|icmp| icmp.is_error());
-    let has_own_path = packet.depth() == 0 && !packet.is_fragment();
+    let has_own_path = packet.depth() == 0 && packet.has_transport();
     has_own_path && !is_refusal && !group_mac && is_one_host(source) && is_one_host(destination)
 }
 

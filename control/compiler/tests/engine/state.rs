@@ -1,6 +1,6 @@
 //! Actions, and the state that rules keep: flowbits, flowints, xbits and thresholds.
 
-use baleen_craft::{Conversation, udp};
+use baleen_craft::{Conversation, icmp, ip, ip_packet, udp};
 use baleen_inspect::{Event, Outcome};
 
 use crate::rig::{DROP_EVIL, ENDS, PASSIVE, Rig};
@@ -138,4 +138,21 @@ fn a_blocked_flow_is_forgotten_after_its_timeout() {
         rig.dropped(&Conversation::new(CLIENT, SERVER).handshake().take()),
         []
     );
+}
+
+#[test]
+fn an_icmp_error_about_a_blocked_flow_is_dropped_with_it() {
+    let mut rig = Rig::new("drop udp any any -> any 80 (sid:1;)");
+    let [blocked, open] = [SERVER, "192.0.2.1:81"].map(|server| udp(CLIENT, server, "x"));
+    let error = |frame| icmp("192.0.2.1", "10.0.0.1", (3, 3), [0; 4], ip_packet(frame));
+    let errors = [error(&blocked), error(&open)];
+    assert_eq!(rig.dropped(&[blocked, open]), [0]);
+    assert_eq!(rig.dropped(&errors), [0]);
+}
+
+#[test]
+fn a_broken_transport_header_does_not_hide_an_address() {
+    let mut rig = Rig::new("drop ip 10.0.0.1 any -> any any (sid:1;)");
+    let cut_short = ["10.0.0.1", "10.0.0.2"].map(|source| ip(source, "192.0.2.1", 6, [0; 8]));
+    assert_eq!(rig.dropped(&cut_short), [0]);
 }

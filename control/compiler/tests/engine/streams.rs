@@ -210,3 +210,25 @@ fn a_connection_that_is_replayed_is_inspected_anew() {
         assert_eq!(sids(&rule, &[], &[&frames[..]; 3].concat()), [1, 1, 1]);
     }
 }
+
+#[test]
+fn a_passive_engine_sees_packets_before_the_stream_that_they_carry() {
+    let rules = r#"pass tcp any any -> any any (content:"trusted"; sid:1;)
+                   alert tcp any any -> any any (dsize:7; sid:2;)"#;
+    let mut connection = open();
+    connection.client("trusted").ack(Server).ack(Client).close();
+    let frames = connection.take();
+    assert_eq!(sids(rules, &[PASSIVE], &frames), [2]);
+    assert_eq!(sids(rules, &[], &frames), []);
+}
+
+#[test]
+fn a_passive_engine_does_not_wait_long_on_a_quiet_connection() {
+    let mut rig = Rig::with(&DROP_EVIL.replace("drop", "alert"), &[PASSIVE]);
+    let mut connection = open();
+    rig.send(&connection.client("evil-word evil-").take());
+    rig.wait(1);
+    assert_eq!(rig.sids(), [1]);
+    rig.send(&connection.client("word, evil-word").take());
+    assert_eq!(rig.finish(), [1, 1]);
+}

@@ -1,7 +1,7 @@
 //! ICMP and ICMPv6.
 
-use super::ip::Version;
-use super::{be16, protocol};
+use super::ip::{Datagram, Version};
+use super::{be16, protocol, transport};
 
 const HEADER: usize = 8;
 
@@ -17,9 +17,10 @@ pub(super) fn protocol_of(version: Version) -> u8 {
 pub(super) fn payload(version: Version, message: &[u8]) -> Option<&[u8]> {
     let (header, rest) = message.split_first_chunk::<HEADER>()?;
     let more_fields = match (version, header[0]) {
-        // A router advertisement's addresses, and three timestamps.
+        // A router advertisement's addresses, three timestamps, an address mask.
         (Version::V4, 9) => usize::from(header[4]) * usize::from(header[5]) * 4,
         (Version::V4, 13 | 14) => 12,
+        (Version::V4, 17 | 18) => 4,
         _ => 0,
     };
     Some(rest.get(more_fields..).unwrap_or(rest))
@@ -30,12 +31,25 @@ pub(super) fn payload(version: Version, message: &[u8]) -> Option<&[u8]> {
 pub(crate) struct Icmp<'a> {
     version: Version,
     header: &'a [u8; HEADER],
+    rest: &'a [u8],
+}
+
+/// The packet that an error message is about, as its sender addressed it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Quoted {
+    pub(crate) addresses: (u128, u128),
+    pub(crate) ports: (u16, u16),
+    pub(crate) protocol: u8,
 }
 
 impl<'a> Icmp<'a> {
     pub(super) fn new(version: Version, message: &'a [u8]) -> Option<Self> {
-        let header = message.first_chunk()?;
-        Some(Self { version, header })
+        let (header, rest) = message.split_first_chunk()?;
+        Some(Self {
+            version,
+            header,
+            rest,
+        })
     }
 
     /// The message's type.
@@ -62,5 +76,17 @@ impl<'a> Icmp<'a> {
             Version::V4 => matches!(self.kind(), 3..=5 | 11 | 12),
             Version::V6 => self.kind() < 128,
         }
+    }
+
+    /// The TCP or UDP packet that an error message quotes.
+    pub(crate) fn quoted(&self) -> Option<Quoted> {
+        let datagram = Datagram::parse(self.version, self.rest).filter(|_| self.is_error())?;
+        let ports = datagram.body().first_chunk::<4>()?;
+        let has_ports = matches!(datagram.protocol, protocol::TCP | protocol::UDP);
+        (has_ports && !datagram.fragment).then(|| Quoted {
+            addresses: self.version.addresses(datagram.bytes),
+            ports: transport::ports(ports).into(),
+            protocol: datagram.protocol,
+        })
     }
 }

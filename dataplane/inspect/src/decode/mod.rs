@@ -15,7 +15,7 @@ mod tests;
 mod transport;
 mod tunnel;
 
-pub(crate) use icmp::Icmp;
+pub(crate) use icmp::{Icmp, Quoted};
 pub use offload::checksums_look_offloaded;
 pub(crate) use packet::{Fragment, Packet};
 pub(crate) use tcp::{Tcp, TcpFlags};
@@ -57,6 +57,17 @@ pub(crate) fn decode<'a>(frame: &Frame<'a>) -> Result<Packet<'a>, DecodeError> {
         // then stays in registers until the caller stores it.
         None => Ok(decode_any(frame)?),
     }
+}
+
+/// The IP layer of a frame that [`decode`] found malformed, if the fault lies above it.
+#[cold]
+pub(crate) fn decode_ip_alone<'a>(frame: &Frame<'a>) -> Option<Packet<'a>> {
+    let network = link::find_network(frame.link.into(), frame.data).ok()?;
+    let datagram = Datagram::parse(network.version, network.bytes)?;
+    Some(Packet::broken(
+        datagram,
+        Context::outermost(network.vlans, frame.checksum),
+    ))
 }
 
 /// A short cut for most traffic: whole TCP or UDP in IPv4 without options, in untagged Ethernet.

@@ -17,13 +17,22 @@ pub(crate) struct Packet<'a> {
     body_at: u16,
     version: Version,
     protocol: u8,
-    fragment: bool,
+    body: Body,
     whole: bool,
     depth: u8,
     checksum: ChecksumStatus,
 }
 
 const _: () = assert!(size_of::<Result<Packet<'_>, DecodeError>>() <= 48);
+
+/// What follows a packet's IP headers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Body {
+    Transport,
+    Fragment,
+    /// A transport header that does not decode.
+    Broken,
+}
 
 /// What a packet takes from the layers around it.
 #[derive(Clone, Copy)]
@@ -71,11 +80,29 @@ impl<'a> Packet<'a> {
             body_at: datagram.body_at,
             version: datagram.version,
             protocol: datagram.protocol,
-            fragment: datagram.fragment,
+            body: if datagram.fragment {
+                Body::Fragment
+            } else {
+                Body::Transport
+            },
             whole: datagram.whole,
             depth: context.depth,
             checksum: context.checksum,
         }
+    }
+
+    /// The IP layer of a packet whose transport header does not decode.
+    pub(super) fn broken(datagram: Datagram<'a>, context: Context) -> Self {
+        Self {
+            body: Body::Broken,
+            ..Self::new(datagram, context, [0; 2], &[])
+        }
+    }
+
+    /// False for a fragment or a broken packet, which has no ports and belongs to no flow.
+    #[inline(always)]
+    pub(crate) fn has_transport(&self) -> bool {
+        self.body == Body::Transport
     }
 
     pub(crate) fn version(&self) -> Version {
@@ -166,12 +193,12 @@ impl<'a> Packet<'a> {
     }
 
     pub(crate) fn is_fragment(&self) -> bool {
-        self.fragment
+        self.body == Body::Fragment
     }
 
     /// Where this packet belongs in a larger datagram, if it is a fragment.
     pub(crate) fn fragment(&self) -> Option<Fragment> {
-        self.fragment.then(|| match self.version {
+        self.is_fragment().then(|| match self.version {
             Version::V4 => Fragment {
                 id: be16(self.bytes, 4).into(),
                 offset: be16(self.bytes, 6) << 3,
@@ -191,7 +218,7 @@ impl<'a> Packet<'a> {
     /// The TCP header, if this is a TCP segment.
     #[inline(always)]
     pub(crate) fn tcp(&self) -> Option<Tcp<'a>> {
-        if self.protocol != protocol::TCP || self.fragment {
+        if self.protocol != protocol::TCP || !self.has_transport() {
             return None;
         }
         Tcp::new(self.body())
@@ -200,7 +227,7 @@ impl<'a> Packet<'a> {
     /// The ICMP header in IPv4, or the ICMPv6 header in IPv6.
     #[inline]
     pub(crate) fn icmp(&self) -> Option<Icmp<'a>> {
-        if self.protocol != icmp::protocol_of(self.version) || self.fragment {
+        if self.protocol != icmp::protocol_of(self.version) || !self.has_transport() {
             return None;
         }
         Icmp::new(self.version, self.body())
@@ -210,7 +237,7 @@ impl<'a> Packet<'a> {
     pub(crate) fn reassembled<'b>(&self, datagram: &'b [u8]) -> Result<Packet<'b>, DecodeError> {
         let packet = decode_ip(self.version, datagram, self.derived_context())?;
         // Receivers refuse fragments of fragments, which could otherwise nest thousands deep.
-        if packet.fragment {
+        if packet.is_fragment() {
             return Err(DecodeError::Malformed);
         }
         Ok(packet)

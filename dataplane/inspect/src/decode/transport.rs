@@ -63,6 +63,6 @@ pub(super) fn udp(datagram: Datagram<'_>, context: Context) -> Option<Packet<'_>
 }
 
 #[inline(always)]
-fn ports(header: &[u8]) -> [u16; 2] {
+pub(super) fn ports(header: &[u8]) -> [u16; 2] {
     [be16(header, 0), be16(header, 2)]
 }

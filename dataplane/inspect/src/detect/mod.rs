@@ -196,6 +196,11 @@ impl Work {
 }
 
 impl Detection<'_> {
+    #[inline]
+    pub(crate) fn is_inline(&self) -> bool {
+        self.work.inline
+    }
+
     /// Checks the rules on addresses alone, once for each direction and generation.
     #[inline(always)]
     pub(crate) fn addresses(&mut self) {

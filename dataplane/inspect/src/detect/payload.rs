@@ -1,10 +1,13 @@
 //! Rules on packets and on TCP streams.
 //!
 //! Suricata inspects a stream in chunks, and `offset` and `depth` count from a chunk's start. We
-//! cut the same chunks, so that anchored rules mean the same, but check a chunk as it grows. A rule
-//! that is not anchored also sees the bytes before its chunk, so that no cut hides a match.
+//! cut the same chunks, so that anchored rules mean the same. A rule that is not anchored also sees
+//! the bytes before its chunk, so that no cut hides a match.
+//!
+//! Bytes are searched once, as they come. Inline, a candidate is checked then too, and again as the
+//! chunk grows. A passive engine notes that a check is owed, and makes it when Suricata would.
 
-use baleen_config::Direction;
+use baleen_config::{Action, Direction};
 
 use super::pending::{Awaited, Pending};
 use super::subject::Source;
@@ -85,15 +88,31 @@ pub(crate) struct StreamWatch {
 }
 
 /// A rule whose literal is in the window.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 struct Watched {
     /// The offset just past the literal's latest occurrence.
     found_at: u64,
     /// The offset up to which bytes have been used for a match already.
     used_to: u64,
-    /// It is owed a check when its chunk ends.
-    owed: bool,
+    /// The offset of the first byte that it has not been checked on, or [`NOT_OWED`].
+    owed_from: u64,
+    /// It is checked on messages, and only its literal is in the stream.
+    is_on_message: bool,
     awaited: Awaited,
+}
+
+const NOT_OWED: u64 = u64::MAX;
+
+impl Default for Watched {
+    fn default() -> Self {
+        Self {
+            found_at: 0,
+            used_to: 0,
+            owed_from: NOT_OWED,
+            is_on_message: false,
+            awaited: Awaited::FirstCheck,
+        }
+    }
 }
 
 impl StreamWatch {
@@ -173,11 +192,10 @@ impl Watched {
     }
 
     fn spend(&mut self, end: u64) {
-        *self = Self {
-            used_to: end,
-            found_at: self.found_at,
-            ..Self::default()
-        };
+        (self.used_to, self.awaited) = (end, Awaited::FirstCheck);
+        if !self.is_armed() {
+            self.owed_from = NOT_OWED;
+        }
     }
 }
 
@@ -231,8 +249,12 @@ impl<'a> Detection<'a> {
         }
         let start = fresh.watch.window_start(fresh.from);
         fresh.watch.pending.retain(|rule, watched| {
-            if watched.is_armed() && watched.found_at > start {
-                self.work.candidates.add(rule).in_stream = true;
+            if watched.is_armed() && watched.found_at > start && !watched.is_on_message {
+                if self.work.inline {
+                    self.work.candidates.add(rule).in_stream = true;
+                } else {
+                    watched.owed_from = watched.owed_from.min(fresh.from);
+                }
             }
             watched.reaches(start)
         });
@@ -255,7 +277,7 @@ impl<'a> Detection<'a> {
                 .matches
                 .iter()
                 .all(|found| found.rule != rule);
-            if is_on_stream(signature)
+            if matches!(signature.scope, Scope::Stream | Scope::StreamAndPacket)
                 && is_new
                 && self.subject.concerns(signature)
                 && self.holds(rule, signature, Source::Stream, bytes)
@@ -265,35 +287,67 @@ impl<'a> Detection<'a> {
         }
     }
 
-    /// Ends the open chunk at `end`, and gives its rules the check that they are owed.
+    /// Gives the rules that are owed a check theirs, on the bytes before `end`. Those that more
+    /// bytes could undo get it only if the chunk `is_whole`.
+    pub(crate) fn check_owed(
+        &mut self,
+        watch: &mut StreamWatch,
+        history: History<'_>,
+        end: u64,
+        is_whole: bool,
+    ) {
+        self.catch_up(watch, history, history.end);
+        let (chunk_start, start) = (watch.chunk_start, watch.window_start(watch.chunk_start));
+        for (rule, watched) in watch
+            .pending
+            .iter_mut()
+            .filter(|(_, watched)| watched.owed_from < end)
+        {
+            let signature = self.tables.signature(rule);
+            if (signature.revocable && !is_whole)
+                || !self
+                    .subject
+                    .allows(signature, Source::Stream, &self.work.shared)
+            {
+                continue;
+            }
+            watched.owed_from = if end < history.end { end } else { NOT_OWED };
+            let window = watched.window(signature, history, chunk_start, start, end);
+            if self.holds_in_window(rule, signature, watched, window, end) {
+                self.record(rule, signature, true, None);
+            }
+        }
+    }
+
+    /// Ends the open chunk at `end`.
     pub(crate) fn end_chunk(&mut self, watch: &mut StreamWatch, history: History<'_>, end: u64) {
         if end <= watch.chunk_start {
             return;
         }
-        self.catch_up(watch, history, history.end);
-        let (chunk_start, start) = (watch.chunk_start, watch.window_start(watch.chunk_start));
+        self.check_owed(watch, history, end, true);
         watch.pending.retain(|rule, watched| {
             let signature = self.tables.signature(rule);
-            if watched.owed {
-                let window = watched.window(signature, history, chunk_start, start, end);
-                if !self
-                    .subject
-                    .allows(signature, Source::Stream, &self.work.shared)
-                {
-                    return watched.found_at > end;
-                }
-                watched.owed = watched.found_at > end;
-                if self.work.check(rule, |runner| {
-                    window.satisfies(signature, |bytes| runner.matches_all(signature, bytes))
-                }) {
-                    self.record(rule, signature, true, None);
-                    (watched.used_to, watched.awaited) = (end, Awaited::FirstCheck);
-                }
-            }
-            let outlives_chunk = signature.anchoring != Anchoring::Fixed && is_on_stream(signature);
+            // A rule that is still owed its check is one that the flow's state has shut out.
+            let outlives_chunk = signature.anchoring != Anchoring::Fixed
+                && is_on_stream(signature)
+                && watched.owed_from >= end;
             outlives_chunk || watched.found_at > end
         });
         watch.chunk_start = end;
+    }
+
+    /// Makes candidates, for the messages at hand, of the rules whose literal is in the stream.
+    #[inline]
+    pub(crate) fn carry(&mut self, watch: &mut StreamWatch) {
+        self.work.carried.clear();
+        self.work.carried_in = self.subject.direction;
+        if watch.generation == self.work.generation {
+            let on_messages = watch
+                .pending
+                .iter_mut()
+                .filter(|(_, watched)| watched.is_on_message);
+            self.work.carried.extend(on_messages.map(|(rule, _)| rule));
+        }
     }
 
     /// After a reload, finds the new rules' literals in the bytes before `end`. A match that lies
@@ -312,6 +366,11 @@ impl<'a> Detection<'a> {
     #[cold]
     fn search_again(&mut self, watch: &mut StreamWatch, history: History<'_>) {
         let (chunk_start, start) = (watch.chunk_start, watch.window_start(history.end));
+        let checked_to = if self.work.inline {
+            history.end
+        } else {
+            chunk_start
+        };
         let old = Fresh {
             watch,
             history,
@@ -331,14 +390,16 @@ impl<'a> Detection<'a> {
             }
             let watched = old.watch.pending.entry(candidate.rule);
             watched.found_at = candidate.found_at;
-            watched.owed = self.waits_for_chunk_end(signature);
-            let window = watched.window(signature, history, chunk_start, start, history.end);
+            watched.is_on_message = !is_on_stream(signature);
+            if is_on_stream(signature) && !self.work.inline {
+                watched.owed_from = chunk_start;
+            }
+            let window = watched.window(signature, history, chunk_start, start, checked_to);
             let runner = &mut self.work.runner;
             if is_on_stream(signature)
-                && !watched.owed
                 && window.satisfies(signature, |bytes| runner.matches_all(signature, bytes))
             {
-                watched.spend(history.end);
+                watched.spend(checked_to);
             }
         }
     }
@@ -377,13 +438,14 @@ impl<'a> Detection<'a> {
                     if end <= from {
                         return;
                     }
-                    if is_packet && trigger.admits(end - from) {
-                        candidates.add(trigger.rule).in_packet = true;
-                    }
-                    if trigger.latest_end == u32::MAX
+                    // The next chunk may begin with this packet, so its start counts for the stream too.
+                    let in_packet = is_packet && trigger.admits(end - from);
+                    if in_packet
+                        || trigger.latest_end == u32::MAX
                         || trigger.admits(end.saturating_sub(chunk_start))
                     {
                         let candidate = candidates.add(trigger.rule);
+                        candidate.in_packet |= in_packet;
                         (candidate.in_stream, candidate.found_at) =
                             (true, candidate.found_at.max(end));
                     }
@@ -443,20 +505,17 @@ impl<'a> Detection<'a> {
             if !(on_packet || stream.is_some()) || !self.subject.concerns(signature) {
                 continue;
             }
-            if let Scope::Message(_) = signature.scope {
-                if let Some(stream) = stream.filter(|_| candidate.found_at > 0) {
-                    stream.watch.pending.entry(rule).found_at = candidate.found_at;
-                }
-                self.work.carried.push(rule);
-            } else if stream.is_some_and(|stream| {
+            if stream.is_some_and(|stream| {
                 self.holds_on_stream(rule, signature, candidate.found_at, stream)
             }) {
                 self.record(rule, signature, true, None);
+            } else if on_packet && matches!(signature.scope, Scope::Message(_)) {
+                self.work.carried.push(rule);
             } else if on_packet && self.holds(rule, signature, Source::Packet, payload) {
                 // A connection cannot go on without the bytes that matched, whatever we call it.
                 let is_tcp_data = self.subject.flow.key.protocol() == protocol::TCP
                     && !signature.sections.is_empty();
-                let on_flow = is_tcp_data && signature.action != baleen_config::Action::Pass;
+                let on_flow = is_tcp_data && self.work.inline && signature.action != Action::Pass;
                 self.record(rule, signature, on_flow || signature.app.is_some(), None);
             }
         }
@@ -471,6 +530,7 @@ impl<'a> Detection<'a> {
                 .check(rule, |runner| runner.matches_all(signature, bytes))
     }
 
+    /// Notes a candidate on a stream and, inline, checks it at once.
     fn holds_on_stream(
         &mut self,
         rule: RuleId,
@@ -485,30 +545,42 @@ impl<'a> Detection<'a> {
         );
         let watched = fresh.watch.pending.entry(rule);
         watched.found_at = watched.found_at.max(found_at);
-        watched.owed = self.waits_for_chunk_end(signature)
-            || !self
-                .subject
-                .allows(signature, Source::Stream, &self.work.shared);
-        if watched.owed {
+        watched.is_on_message = !is_on_stream(signature);
+        if watched.is_on_message {
             return false;
         }
-        let window = watched.window(signature, history, chunk_start, start, history.end);
-        let matched = self.work.check(rule, |runner| {
-            let first = signature.sections.first();
-            !first
-                .is_some_and(|section| watched.awaited.rules_out(section, window.wide, history.end))
-                && window.satisfies(signature, |bytes| runner.matches_all(signature, bytes))
-        });
-        if matched {
-            watched.spend(history.end);
+        if !self.work.inline
+            || !self
+                .subject
+                .allows(signature, Source::Stream, &self.work.shared)
+        {
+            watched.owed_from = watched.owed_from.min(fresh.from);
+            return false;
         }
-        matched
+        watched.owed_from = NOT_OWED;
+        let window = watched.window(signature, history, chunk_start, start, history.end);
+        self.holds_in_window(rule, signature, watched, window, history.end)
     }
 
-    /// Whether the rule is checked only on whole chunks. Where nothing can be dropped there is no
-    /// hurry, and waiting spares an alert that the next segment would have undone.
-    fn waits_for_chunk_end(&self, signature: &Signature) -> bool {
-        signature.revocable && !self.work.inline && is_on_stream(signature)
+    /// Whether the rule matches in a window that ends at offset `end`. A match uses up its bytes.
+    fn holds_in_window(
+        &mut self,
+        rule: RuleId,
+        signature: &Signature,
+        watched: &mut Watched,
+        window: Window<'_>,
+        end: u64,
+    ) -> bool {
+        let matched = !window.wide.is_empty()
+            && self.work.check(rule, |runner| {
+                let first = signature.sections.first();
+                !first.is_some_and(|section| watched.awaited.rules_out(section, window.wide, end))
+                    && window.satisfies(signature, |bytes| runner.matches_all(signature, bytes))
+            });
+        if matched {
+            watched.spend(end);
+        }
+        matched
     }
 }
 

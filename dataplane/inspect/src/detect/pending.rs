@@ -28,6 +28,11 @@ impl<T: Default> Pending<T> {
     }
 
     #[inline]
+    pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = (RuleId, &mut T)> {
+        self.0.iter_mut().map(|(rule, state)| (*rule, state))
+    }
+
+    #[inline]
     pub(super) fn retain(&mut self, mut keep: impl FnMut(RuleId, &mut T) -> bool) {
         self.0.retain_mut(|(rule, state)| keep(*rule, state));
     }

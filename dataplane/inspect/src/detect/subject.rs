@@ -78,8 +78,9 @@ impl<'a> Subject<'a> {
         )
     }
 
-    pub(crate) fn is_fragment(&self) -> bool {
-        self.packet.is_some_and(Packet::is_fragment)
+    /// Whether the packet is in no flow, for want of a transport header.
+    pub(crate) fn is_bare(&self) -> bool {
+        self.packet.is_some_and(|packet| !packet.has_transport())
     }
 
     /// Whether the rule's header fits. If not, it will not fit later in this direction either.
@@ -89,7 +90,7 @@ impl<'a> Subject<'a> {
             (None, _) | (_, Detected::Unknown) => true,
             (Some(wanted), detected) => detected == Detected::Protocol(wanted),
         };
-        let direction_fits = |wanted| wanted == self.direction && !self.is_fragment();
+        let direction_fits = |wanted| wanted == self.direction && !self.is_bare();
         app_may_fit
             && signature.flow.direction.is_none_or(direction_fits)
             && self.is_protocol(signature.protocol)
@@ -117,7 +118,7 @@ impl<'a> Subject<'a> {
         let ports_fit = if matches!(
             self.flow.key.protocol(),
             protocol::TCP | protocol::UDP | protocol::SCTP
-        ) && !self.is_fragment()
+        ) && !self.is_bare()
         {
             to.ports.contains(ports.1) && from.ports.contains(ports.0)
         } else {

@@ -3,6 +3,7 @@
 use baleen_config::Direction;
 
 use super::observer::Watcher;
+use crate::Detected;
 use crate::app::{self, Session};
 use crate::detect::{ConnectionFacts, Detection, Fresh, MessageWatch, StreamWatch};
 use crate::direction::PerDirection;
@@ -19,10 +20,24 @@ pub(super) struct Connection {
     pub(super) session: Session,
     pub(super) watches: PerDirection<StreamWatch>,
     messages: PerDirection<MessageWatch>,
+    /// The offset up to which the parser has had each stream.
+    parsed: PerDirection<u64>,
     /// Whether the parser has been told that a direction has ended.
     flushed: PerDirection<bool>,
     /// A SYN that came in mid-connection, and its sender. It counts once a SYN-ACK answers it.
     pub(super) reopening: Option<(End, Handshake)>,
+}
+
+impl Connection {
+    /// The offset up to which a passive engine may inspect a stream.
+    #[inline]
+    fn due(&self, direction: Direction) -> u64 {
+        let stream = &self.streams[direction];
+        let (acknowledged, end) = (stream.acknowledged(), stream.history().end);
+        self.watches[direction]
+            .chunk_end(acknowledged, end)
+            .unwrap_or(acknowledged.min(end))
+    }
 }
 
 /// Hands out connections within the stream memory, and keeps ended ones for reuse.
@@ -54,7 +69,12 @@ impl Connections {
             connection.messages[direction].recycle();
         }
         connection.session.release(app);
-        (connection.session, connection.flushed, connection.reopening) = Default::default();
+        (
+            connection.session,
+            connection.parsed,
+            connection.flushed,
+            connection.reopening,
+        ) = Default::default();
         if self.spare.len() < MOST_SPARE {
             self.spare.push(connection);
         }
@@ -97,9 +117,56 @@ impl Flowing<'_, '_> {
         self.detection.subject.flow.app = session.protocol();
     }
 
+    /// Does what comes before the rules on a packet of this direction.
+    ///
+    /// A passive engine keeps Suricata's order, which decides what flowbits and `pass` rules do:
+    /// bytes wait for their ACK and then for the next packet in their direction. On that packet
+    /// come the rules on the stream, those on the packet, and last those on messages.
+    #[inline]
+    pub(super) fn before_packet(&mut self) {
+        if self.detection.is_inline() {
+            return self.settle_chunk();
+        }
+        let direction = self.direction();
+        if self.connection.session.protocol() == Detected::Unknown {
+            self.detect(
+                direction.reverse(),
+                self.connection.due(direction.reverse()),
+            );
+        }
+        let due = self.connection.due(direction);
+        if due > self.connection.parsed[direction] {
+            self.detect(direction, due);
+            self.publish_facts();
+            let Connection {
+                streams,
+                watches,
+                session,
+                ..
+            } = &mut self.connection;
+            let (stream, watch) = (&streams[direction], &mut watches[direction]);
+            let is_whole = watch
+                .chunk_end(stream.acknowledged(), stream.history().end)
+                .is_some();
+            if is_whole || matches!(session.protocol(), Detected::Protocol(_)) {
+                self.detection
+                    .check_owed(watch, stream.history(), due, is_whole);
+            }
+        }
+    }
+
+    /// Does what comes after them.
+    #[inline]
+    pub(super) fn after_packet(&mut self) {
+        if !self.detection.is_inline() {
+            self.parse_to(self.connection.due(self.direction()));
+            self.settle_chunk();
+        }
+    }
+
     /// Ends the open chunk if enough of it has been acknowledged.
     #[inline]
-    pub(super) fn settle_chunk(&mut self) {
+    fn settle_chunk(&mut self) {
         let direction = self.direction();
         let (stream, watch) = (
             &self.connection.streams[direction],
@@ -113,25 +180,18 @@ impl Flowing<'_, '_> {
     /// Inspects the stream's bytes from offset `from` on, and with them `payload`, the packet's own.
     #[inline]
     pub(super) fn inspect_from(&mut self, from: u64, payload: &[u8], is_packet: bool) {
-        let direction = self.direction();
-        let bytes = self.connection.streams[direction].history().since(from);
-        self.detection.work.counters.stream_bytes += bytes.len() as u64;
-        let flow = &self.detection.subject.flow;
-        let server_port = flow.key.port(flow.sender(Direction::ToClient));
-        self.connection
-            .session
-            .detect(direction, bytes, server_port);
+        let (direction, is_inline) = (self.direction(), self.detection.is_inline());
+        let end = self.stream().history().end;
+        self.detection.work.counters.stream_bytes += end - from;
+        self.connection.flushed[direction] = false;
+        if is_inline {
+            self.detect(direction, end);
+        }
         self.publish_facts();
-
-        let Connection {
-            streams,
-            session,
-            watches,
-            messages,
-            flushed,
-            ..
-        } = &mut self.connection;
-        let (history, watch) = (streams[direction].history(), &mut watches[direction]);
+        let (history, watch) = (
+            self.connection.streams[direction].history(),
+            &mut self.connection.watches[direction],
+        );
         self.detection.packet_and_stream(
             payload,
             Fresh {
@@ -141,20 +201,76 @@ impl Flowing<'_, '_> {
                 is_packet,
             },
         );
-        flushed[direction] = false;
-        if session.wants_bytes() {
+        if is_inline {
+            self.parse_to(end);
+        }
+    }
+
+    /// Looks for the protocol in the bytes before `end` that the parser has not had.
+    #[inline]
+    fn detect(&mut self, direction: Direction, end: u64) {
+        let Connection {
+            streams,
+            session,
+            parsed,
+            ..
+        } = &mut self.connection;
+        let flow = &self.detection.subject.flow;
+        let server_port = flow.key.port(flow.sender(Direction::ToClient));
+        session.detect(
+            direction,
+            streams[direction].history().range(parsed[direction]..end),
+            server_port,
+        );
+    }
+
+    /// Gives the parser the bytes before `end` that it has not had.
+    #[inline]
+    fn parse_to(&mut self, end: u64) {
+        let direction = self.direction();
+        let from = self.connection.parsed[direction];
+        if end <= from {
+            return;
+        }
+        if self.connection.session.wants_bytes() {
+            self.detect(direction, end);
+            let Connection {
+                streams,
+                session,
+                watches,
+                messages,
+                ..
+            } = &mut self.connection;
+            let (history, watch) = (
+                streams[direction].history().until(end),
+                &mut watches[direction],
+            );
+            self.detection.carry(watch);
             let mut watcher = Watcher::new(self.detection, messages, watch.window(history, from));
             session.feed_stream(direction, history.since(from), self.app, &mut watcher);
             if watcher.at_boundary {
-                watch.note_boundary(history.end);
+                watch.note_boundary(end);
             }
             self.detection.subject.flow.app = session.protocol();
         }
+        self.connection.parsed[direction] = end;
+    }
+
+    /// Inspects all the bytes that are in order, without waiting for their ACK.
+    pub(super) fn catch_up(&mut self) {
+        let (direction, end) = (self.direction(), self.stream().history().end);
+        self.detect(direction, end);
+        self.publish_facts();
+        let history = self.connection.streams[direction].history();
+        self.detection
+            .check_owed(&mut self.connection.watches[direction], history, end, false);
+        self.parse_to(end);
     }
 
     /// Gives up the bytes before `offset`, and inspects those held from there on.
     #[cold]
     pub(super) fn skip_to(&mut self, offset: u64) {
+        self.catch_up();
         self.end_chunk();
         let direction = self.direction();
         let Connection {
@@ -162,6 +278,7 @@ impl Flowing<'_, '_> {
             session,
             watches,
             messages,
+            parsed,
             ..
         } = &mut self.connection;
         let (stream, watch) = (&mut streams[direction], &mut watches[direction]);
@@ -170,6 +287,7 @@ impl Flowing<'_, '_> {
             Watcher::new(self.detection, messages, watch.window(history, history.end));
         session.gap(direction, offset - history.end, self.app, &mut watcher);
         self.detection.work.counters.stream_gaps += 1;
+        parsed[direction] = offset;
         watch.restart_at(offset);
         if let Err(failure) = stream.skip_to(offset, self.assembly) {
             self.detection.work.fail(failure);
@@ -181,11 +299,20 @@ impl Flowing<'_, '_> {
         }
     }
 
+    /// Inspects all that this direction holds, holes and all, since no more will come.
+    pub(super) fn drain(&mut self) {
+        while let Some(offset) = self.stream().first_held() {
+            self.skip_to(offset);
+        }
+        self.flush();
+    }
+
     /// Gives the rules and the parser their last look at this direction, unless they have had it.
     #[inline]
     pub(super) fn flush(&mut self) {
         let direction = self.direction();
         if !std::mem::replace(&mut self.connection.flushed[direction], true) {
+            self.catch_up();
             self.close_message();
             self.end_chunk();
         }

@@ -52,13 +52,14 @@ impl Inspector {
             None if failed && self.policy.drop_on_failure => {
                 (Some(DropCause::Uninspected), Fate::Inspected)
             }
-            None => (refusal.filter(|_| self.policy.inline), Fate::Inspected),
+            None => (refusal, Fate::Inspected),
         };
         if fate != Fate::Inspected {
             flow.fate = fate;
             self.release(connection);
         }
-        let (input, cause) = input.zip(cause)?;
+        // As in Suricata, a passive engine logs no more of a flow that it would have blocked.
+        let (input, cause) = input.zip(cause).filter(|_| self.policy.inline)?;
         if !self.policy.shadow {
             self.reject(sentence.reject, input, sink);
         }
@@ -83,7 +84,7 @@ impl Inspector {
         sink: &mut dyn Sink,
     ) -> Option<DropCause> {
         let direction = flow.count(sender, input.frame.data.len(), input.frame.time);
-        let Fate::Blocked(cause) = flow.fate else {
+        let (Fate::Blocked(cause), true) = (flow.fate, self.policy.inline) else {
             return None;
         };
         if !std::mem::replace(&mut flow.drop_reported[direction], true) {
@@ -146,22 +147,21 @@ impl Inspector {
             if admission == Admission::Nothing {
                 continue;
             }
-            let can_drop = self.policy.inline && input.is_some();
+            let can_drop = self.policy.inline && !self.policy.shadow && input.is_some();
             let outcome = match signature.action {
                 Action::Pass => {
                     (sentence.passed, sentence.on_flow) = (true, sentence.on_flow || on_flow);
                     continue;
                 }
                 Action::Alert => Outcome::Allowed,
-                Action::Drop | Action::Reject(_) if can_drop => {
+                Action::Drop | Action::Reject(_) => {
                     sentence.drop(signature.action, &signature.info, on_flow);
-                    if self.policy.shadow {
-                        Outcome::WouldBlock
-                    } else {
+                    if can_drop {
                         Outcome::Blocked
+                    } else {
+                        Outcome::WouldBlock
                     }
                 }
-                Action::Drop | Action::Reject(_) => Outcome::WouldBlock,
             };
             if admission == Admission::Silent {
                 continue;

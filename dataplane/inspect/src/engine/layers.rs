@@ -1,9 +1,10 @@
 //! From a packet to its flow, through fragments and into tunnels.
 
 use super::{Engine, Input};
+use crate::decode::{DecodeError, Icmp, Packet, decode_ip_alone};
 use crate::defrag::Progress;
-use crate::flow::{Flow, Lookup, Slot};
-use crate::{DropCause, Failure, Sink, Timestamp};
+use crate::flow::{Fate, Flow, FlowKey, Lookup, Slot};
+use crate::{DropCause, Failure, Frame, Sink, Timestamp};
 
 impl Engine {
     /// Inspects a packet and all that it carries, and gives the cause if it must be dropped.
@@ -16,6 +17,11 @@ impl Engine {
     ) -> Option<DropCause> {
         if input.packet.is_fragment() {
             return self.inspect_fragment(input, lookup, sink);
+        }
+        if let Some(icmp) = input.packet.icmp()
+            && let Some(fate) = self.fate_of_quoted_flow(input.packet, &icmp)
+        {
+            return fate;
         }
         self.inspect_in_flow(input, lookup, sink).or_else(|| {
             match input.packet.inner(self.inspector.policy.tunnel_depth) {
@@ -31,6 +37,46 @@ impl Engine {
                 Err(error) => self.inspector.undecodable(error),
             }
         })
+    }
+
+    /// Gives the rules on IP a look at a frame that does not decode in full.
+    #[cold]
+    pub(super) fn inspect_undecodable(
+        &mut self,
+        index: usize,
+        frame: &Frame<'_>,
+        error: DecodeError,
+        sink: &mut dyn Sink,
+    ) -> Option<DropCause> {
+        let failure = self.inspector.undecodable(error);
+        let packet = decode_ip_alone(frame).filter(|_| error == DecodeError::Malformed);
+        let by_rule = packet.and_then(|packet| {
+            let input = Input {
+                index,
+                frame,
+                packet: &packet,
+                defragmented: false,
+            };
+            self.inspect_alone(&input, &self.flows.prepare(&packet), sink)
+        });
+        by_rule.or(failure)
+    }
+
+    /// An ICMP error about a blocked flow is dropped with it. Gives the outcome if there is one.
+    #[cold]
+    fn fate_of_quoted_flow(
+        &self,
+        packet: &Packet<'_>,
+        icmp: &Icmp<'_>,
+    ) -> Option<Option<DropCause>> {
+        match self
+            .flows
+            .get(FlowKey::of_quote(packet, icmp.quoted()?))?
+            .fate
+        {
+            Fate::Blocked(cause) => Some(self.inspector.policy.inline.then_some(cause)),
+            Fate::Inspected | Fate::Passed => None,
+        }
     }
 
     /// Inspects a packet that came out of another. The tunnel limit bounds the recursion.

@@ -16,23 +16,25 @@ use std::time::Duration;
 use arrayvec::ArrayVec;
 use baleen_config::{Config, Mode};
 
-use connection::Connection;
+use connection::{Connection, Flowing};
 use inspector::{Input, Inspector};
 
 use crate::decode::{DecodeError, Packet, decode};
 use crate::defrag::{Defrag, Policy};
-use crate::flow::{FlowTable, Lookup, Slot};
+use crate::flow::{Fate, FlowTable, Lookup, Slot};
 use crate::{
     Counters, DropCause, Event, Failure, Frame, RuleCost, Shared, Sink, Tables, Timestamp, Verdict,
 };
 
 /// How many frames go through the stages together. Their flows' memory is fetched at once.
 const BURST: usize = 32;
+/// How long a connection is silent before a passive engine stops waiting for its next packet.
+const QUIET: Duration = Duration::from_millis(200);
 
 /// One worker's flows and rules.
 ///
 /// It is inline when `dataplane.mode` is: only then does it drop, and check every byte before the
-/// packet that carries it has gone.
+/// packet that carries it has gone. A passive engine checks a stream's bytes when Suricata would.
 pub struct Engine {
     flows: FlowTable<Connection>,
     defrag: Defrag,
@@ -83,19 +85,17 @@ impl Engine {
                 Err(_) => suspect_until = burst.len(),
             }
         }
-        if let Some(last) = frames.last() {
-            self.tick(last.time, sink);
-        }
     }
 
-    /// Ends some of the flows that have timed out. Call it often while no frames come.
+    /// Ends some of the flows that have timed out. For a capture, call it after each burst.
+    pub fn expire(&mut self, now: Timestamp, sink: &mut dyn Sink) {
+        self.sweep(now, false, sink);
+    }
+
+    /// The same for live traffic, to be called about every millisecond. A passive engine also
+    /// inspects the bytes that quiet connections hold, and does not wait for their next packet.
     pub fn tick(&mut self, now: Timestamp, sink: &mut dyn Sink) {
-        self.defrag.expire(now);
-        for slot in self.flows.sweep(now) {
-            if self.flows.has_timed_out(slot, now) {
-                self.end_flow(slot, now, sink);
-            }
-        }
+        self.sweep(now, !self.inspector.policy.inline, sink);
     }
 
     /// Ends every flow, and inspects what each still holds.
@@ -161,23 +161,52 @@ impl Engine {
                     };
                     self.inspect_packet(&input, lookup, sink)
                 }
-                Err(error) => self.inspector.undecodable(*error),
+                Err(error) => self.inspect_undecodable(*done, frame, *error, sink),
             };
             verdicts[*done] = self.inspector.conclude(frame, cause);
             *done += 1;
         }
     }
 
+    fn sweep(&mut self, now: Timestamp, prompts_quiet: bool, sink: &mut dyn Sink) {
+        self.defrag.expire(now);
+        for slot in self.flows.sweep(now) {
+            if self.flows.has_timed_out(slot, now) {
+                self.end_flow(slot, now, sink);
+            } else if prompts_quiet
+                && self
+                    .flows
+                    .get_mut(slot)
+                    .is_some_and(|(flow, _)| now.since(flow.last_seen()) > QUIET)
+            {
+                self.attend(slot, now, sink, |flowing| flowing.catch_up());
+            }
+        }
+    }
+
     /// Removes a flow, and inspects what it still holds.
     fn end_flow(&mut self, slot: Slot, now: Timestamp, sink: &mut dyn Sink) {
+        self.attend(slot, now, sink, |flowing| flowing.drain());
+        if let Some((_, mut connection)) = self.flows.remove(slot) {
+            self.inspector.release(&mut connection);
+        }
+    }
+
+    /// Does `work` on each direction of a flow's connection, if it has one, outside any packet.
+    fn attend(
+        &mut self,
+        slot: Slot,
+        now: Timestamp,
+        sink: &mut dyn Sink,
+        work: fn(&mut Flowing<'_, '_>),
+    ) {
         if let Some((flow, connection @ Some(_))) = self.flows.get_mut(slot) {
-            let end = || self.inspector.end_connection(flow, connection, sink);
-            if let Err(panic) = catch_unwind(AssertUnwindSafe(end)) {
+            let attend = || self.inspector.attend(flow, connection, sink, work);
+            if let Err(panic) = catch_unwind(AssertUnwindSafe(attend)) {
                 self.at_work = Some(slot);
                 self.recover(&*panic, None, now, sink);
             }
         }
-        self.flows.remove(slot);
     }
 
     /// Counts and reports a panic, and gives the flow that was being worked on the failure policy.
@@ -200,7 +229,7 @@ impl Engine {
             .take()
             .and_then(|slot| self.flows.get_mut(slot))
         {
-            flow.fate = cause.map_or(crate::flow::Fate::Passed, crate::flow::Fate::Blocked);
+            flow.fate = cause.map_or(Fate::Passed, Fate::Blocked);
             // The connection is in no known state. If even its release fails, it is just freed.
             let _ = catch_unwind(AssertUnwindSafe(|| self.inspector.release(connection)));
         }

@@ -24,7 +24,7 @@ pub(super) fn traffic(subject: &Subject<'_>) -> Traffic {
             .packet
             .and_then(Packet::icmp)
             .map(|icmp| (icmp.kind(), icmp.code())),
-        flow: (!subject.is_fragment()).then(|| subject.flow.summary(subject.direction)),
+        flow: (!subject.is_bare()).then(|| subject.flow.summary(subject.direction)),
     }
 }
 
@@ -53,7 +53,7 @@ fn transport_header(packet: &Packet<'_>) -> TransportHeader {
         }
     } else if let Some((id, seq)) = packet.icmp().and_then(|icmp| icmp.id_and_seq()) {
         TransportHeader::Icmp { id, seq }
-    } else if packet.protocol() == protocol::UDP && !packet.is_fragment() {
+    } else if packet.protocol() == protocol::UDP && packet.has_transport() {
         TransportHeader::Udp { length: word(4) }
     } else {
         TransportHeader::Other

@@ -158,6 +158,18 @@ impl Inspector {
         connection: &mut Option<Box<Connection>>,
         sink: &mut dyn Sink,
     ) {
+        self.attend(flow, connection, sink, |flowing| flowing.drain());
+        self.release(connection);
+    }
+
+    /// Does `work` on each direction of a connection outside any packet, and raises its alerts.
+    pub(super) fn attend(
+        &mut self,
+        flow: &mut Flow,
+        connection: &mut Option<Box<Connection>>,
+        sink: &mut dyn Sink,
+        work: fn(&mut Flowing<'_, '_>),
+    ) {
         for direction in Direction::ALL {
             let Some(open) = connection else { return };
             let mut detection = self.detector.on(Subject::without_packet(flow, direction));
@@ -168,13 +180,9 @@ impl Inspector {
                 app: &mut self.app,
             };
             flowing.publish_facts();
-            while let Some(offset) = flowing.stream().first_held() {
-                flowing.skip_to(offset);
-            }
-            flowing.flush();
+            work(&mut flowing);
             self.judge(flow, connection, direction, None, None, sink);
         }
-        self.release(connection);
     }
 
     pub(super) fn release(&mut self, connection: &mut Option<Box<Connection>>) {
@@ -202,13 +210,15 @@ impl Flowing<'_, '_> {
         } else {
             0..0
         });
-        self.settle_chunk();
+        self.before_packet();
         let refusal = if is_in_stream && !payload.is_empty() {
             self.place(start, payload)
         } else {
             self.inspect_packet(payload, PacketRules::All);
             None
         };
+
+        self.after_packet();
 
         if flags.has(TcpFlags::RST) {
             self.end_chunks();
@@ -323,6 +333,7 @@ impl Flowing<'_, '_> {
     #[cold]
     fn end_chunks(&mut self) {
         for _ in Direction::ALL {
+            self.catch_up();
             self.end_chunk();
             self.detection.subject.direction = self.direction().reverse();
         }

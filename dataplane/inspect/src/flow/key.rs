@@ -2,7 +2,7 @@
 
 use std::hash::{Hash, Hasher};
 
-use crate::decode::Packet;
+use crate::decode::{Packet, Quoted};
 
 /// The same for both directions of a flow: the end with the lower address and port comes first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,8 +36,27 @@ impl FlowKey {
     /// The key of a packet's flow, and the end that sent the packet.
     #[inline(always)]
     pub(crate) fn of(packet: &Packet<'_>) -> (Self, End) {
-        let (source, destination) = packet.addresses();
-        let (source_port, destination_port) = packet.ports();
+        Self::within(
+            packet,
+            packet.addresses(),
+            packet.ports(),
+            packet.protocol(),
+        )
+    }
+
+    /// The key of the flow that an ICMP error is about.
+    pub(crate) fn of_quote(error: &Packet<'_>, quoted: Quoted) -> Self {
+        Self::within(error, quoted.addresses, quoted.ports, quoted.protocol).0
+    }
+
+    /// The key of these ends, on the VLANs and at the depth of `packet`.
+    #[inline(always)]
+    fn within(
+        packet: &Packet<'_>,
+        (source, destination): (u128, u128),
+        (source_port, destination_port): (u16, u16),
+        protocol: u8,
+    ) -> (Self, End) {
         let (sender, addresses, ports) = if (source, source_port) <= (destination, destination_port)
         {
             (
@@ -54,7 +73,7 @@ impl FlowKey {
         };
         let [outer, inner] = packet.vlans().map(u64::from);
         let numbers = u64::from(ports[0]) | u64::from(ports[1]) << 16 | outer << 32 | inner << 48;
-        let kind = u64::from(packet.protocol())
+        let kind = u64::from(protocol)
             | u64::from(packet.depth()) << 8
             | u64::from(packet.is_ipv6()) << 16;
         (

@@ -15,9 +15,9 @@ const MOST_FLOWS: usize = 1 << 28;
 /// How many flows are looked at in search of one that can make way.
 const EVICTION_TRIES: usize = 64;
 /// How long the search for idle flows takes to go round the table.
-const SWEEP_NANOS: u64 = 4_000_000_000;
+const SWEEP_NANOS: u64 = 1_000_000_000;
 /// The most flows that it looks at in one call.
-const SWEEP_STRIDE: u64 = 512;
+const SWEEP_STRIDE: u64 = 2048;
 
 /// A flow's place in the table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,6 +104,15 @@ impl<T> FlowTable<T> {
                 .is_some_and(|flow| flow.key == lookup.key)
         };
         self.index.find(lookup.hash, holds_key).map(Slot)
+    }
+
+    /// The flow with this key, for a lookup that is too rare to stage.
+    pub(crate) fn get(&self, key: FlowKey) -> Option<&Flow> {
+        self.flow(self.find(&Lookup {
+            key,
+            sender: End::Low,
+            hash: self.hash(&key),
+        })?)
     }
 
     #[inline(always)]
