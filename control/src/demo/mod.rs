@@ -24,7 +24,7 @@ const CONFIG: &str = r#"[rules]
 paths = ["demo.rules"]
 
 [dataplane]
-ports = ["net_pcap0,rx_pcap=-", "net_pcap1,tx_pcap=forwarded.pcap"]
+ports = ["net_pcap0,rx_pcap=/dev/stdin", "net_pcap1,tx_pcap=forwarded.pcap"]
 hugepages = false
 "#;
 

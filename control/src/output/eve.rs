@@ -87,7 +87,11 @@ impl EveFormat {
     fn alert(&mut self, alert: &Alert, packet: Option<u64>, out: &mut Vec<u8>) {
         let traffic = &alert.traffic;
         let mut event = self.begin("alert", traffic, packet, out);
+        event.optional("tx_id", alert.transaction);
         describe_rule(event.object("alert"), &alert.rule, alert.outcome, traffic);
+        if let Some(context) = &alert.context {
+            super::context::describe(&mut event, context, alert.transaction);
+        }
         let Some(flow) = &traffic.flow else { return };
         let app = match flow.app {
             Detected::Unknown => None,

@@ -76,12 +76,21 @@ impl Drop for Object<'_> {
 
 /// Writes an array of `items`.
 pub(super) fn array(out: &mut Vec<u8>, items: impl IntoIterator<Item: Json>) {
+    array_with(out, items, |item, out| item.write(out));
+}
+
+/// Writes an array of the values that `write` makes of `items`.
+pub(super) fn array_with<T>(
+    out: &mut Vec<u8>,
+    items: impl IntoIterator<Item = T>,
+    write: impl Fn(T, &mut Vec<u8>),
+) {
     out.push(b'[');
     for (index, item) in items.into_iter().enumerate() {
         if index > 0 {
             out.push(b',');
         }
-        item.write(out);
+        write(item, out);
     }
     out.push(b']');
 }

@@ -1,5 +1,6 @@
 //! The formats of the logs. They fill buffers, and leave files to `scan` and `run`.
 
+mod context;
 mod eve;
 mod fast;
 mod json;

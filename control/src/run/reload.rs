@@ -11,6 +11,7 @@ use std::{io, thread};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use baleen_compiler::Compiler;
 use baleen_config::{Config, RuleSet, SkipKind};
+use baleen_runtime::InstallError;
 use crossbeam_channel::{Receiver, Sender, bounded, select};
 
 use super::state::{Generation, State};
@@ -156,8 +157,10 @@ impl Reloader {
 
     fn install(&mut self, next: Arc<Generation>, change: Change) -> Result<Change> {
         let installed = self.state.dataplane.install(&next.tables);
-        // A stalled worker fails the install, but the others have the tables, and it takes them when it wakes.
-        self.previous = Some(self.state.replace_generation(next));
+        // A worker that stalled during the swap takes the tables when it wakes, and the others have them.
+        if matches!(installed, Ok(_) | Err(InstallError::Incomplete { .. })) {
+            self.previous = Some(self.state.replace_generation(next));
+        }
         Ok(Change {
             generation: Some(installed?),
             ..change
