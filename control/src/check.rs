@@ -120,6 +120,7 @@ fn explain(Loaded { groups, tables, .. }: &Loaded) -> String {
         name,
         rules,
         matcher,
+        ..
     } in groups
     {
         table.row(&[
