@@ -17,10 +17,9 @@ pub(super) fn protocol_of(version: Version) -> u8 {
 pub(super) fn payload(version: Version, message: &[u8]) -> Option<&[u8]> {
     let (header, rest) = message.split_first_chunk::<HEADER>()?;
     let more_fields = match (version, header[0]) {
-        // A router advertisement's addresses, three timestamps, an address mask.
+        // A router advertisement's addresses, and three timestamps.
         (Version::V4, 9) => usize::from(header[4]) * usize::from(header[5]) * 4,
         (Version::V4, 13 | 14) => 12,
-        (Version::V4, 17 | 18) => 4,
         _ => 0,
     };
     Some(rest.get(more_fields..).unwrap_or(rest))
