@@ -10,5 +10,6 @@ mod overload;
 mod reject;
 mod reload;
 mod rig;
+mod starter;
 mod state;
 mod streams;
