@@ -23,16 +23,17 @@ pub(super) enum Framing {
 impl Framing {
     /// The framing of a message with this head. `asked` is the method that a response answers.
     pub(super) fn of(direction: Direction, fields: &Fields, extras: Extras, asked: Method) -> Self {
+        let coding = extras.transfer_encoding.map(|span| span.of(fields.bytes()));
+        let length = fields.get(Buffer::HttpContentLength);
         if direction == Direction::ToClient {
             match (status(fields), asked) {
-                (Some(101), _) => return Self::Switch(Next::Opaque),
+                (Some(101), _) if coding.or(length).is_none() => return Self::Switch(Next::Opaque),
                 (Some(200..300), Method::Connect) => return Self::Switch(Next::Upgrade),
                 (Some(100..200 | 204 | 304), _) | (_, Method::Head) => return Self::Sized(0),
                 _ => {}
             }
         }
-        let coding = extras.transfer_encoding.map(|span| span.of(fields.bytes()));
-        match (coding, fields.get(Buffer::HttpContentLength)) {
+        match (coding, length) {
             (Some(coding), _) if after_word(coding, b"chunked").is_some() => Self::Chunked,
             (_, Some(length)) => first_number(length).map_or(Self::Invalid, Self::Sized),
             _ if direction == Direction::ToClient => Self::UntilClose,

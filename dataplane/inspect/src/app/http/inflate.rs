@@ -8,8 +8,10 @@ use crate::pool::BufferPool;
 
 const STATE_BYTES: usize = size_of::<Inflater>() + MOST_KEPT;
 const MOST_SPARES: usize = 256;
-/// Input is kept until it gives some output, up to this much, in case it is not compressed at all.
+/// Input is kept until its output is believed, up to this much, in case it is not compressed at all.
 const MOST_KEPT: usize = 1 << 10;
+/// Plain text may pass for DEFLATE for a while. It is not believed until it gives this much.
+const LEAST_BELIEVED: usize = 64;
 
 /// Inflaters that are kept for reuse.
 #[derive(Default)]
@@ -71,7 +73,7 @@ impl Inflater {
         most: usize,
         pool: &mut BufferPool,
     ) -> Result<(), Failure> {
-        let mut rest = input;
+        let (mut rest, start) = (input, out.len());
         let mut is_sound = true;
         if let Phase::Header(wrapper) = &mut self.phase
             && let Some(unwrapped) = wrapper.read(&mut rest)
@@ -84,14 +86,17 @@ impl Inflater {
         if let Phase::Stream = self.phase {
             is_sound = self.inflate(rest, out, most, pool)?;
         }
-        if !is_sound && out.is_empty() && self.kept.len() < MOST_KEPT {
+        let is_doubtful = out.len() < LEAST_BELIEVED && self.kept.len() < MOST_KEPT;
+        if !is_sound && is_doubtful {
             self.phase = Phase::Plain;
-            pool.append(out, &self.kept[..self.kept.len().min(most)])?;
+            // What earlier pieces gave has been inspected, so it stays.
+            out.truncate(start);
+            pool.append(out, &self.kept[..self.kept.len().min(most - start)])?;
         }
         let mut input = input;
         match self.phase {
             Phase::Plain => pool.append(out, take_up_to(&mut input, most - out.len()))?,
-            _ if out.is_empty() => self
+            _ if is_doubtful => self
                 .kept
                 .extend_from_slice(take_up_to(&mut input, MOST_KEPT - self.kept.len())),
             _ => {}

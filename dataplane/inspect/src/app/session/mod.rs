@@ -35,7 +35,7 @@ pub(crate) struct Session {
     original: Option<AppProtocol>,
     /// What each direction looks like by itself.
     sides: [Detected; 2],
-    /// Whether a direction lost bytes before the parser was chosen.
+    /// Whether a direction ended or lost bytes before the parser was chosen.
     broken: [bool; 2],
 }
 
@@ -150,12 +150,14 @@ impl Session {
         context: &mut Context,
         observer: &mut impl Observer,
     ) {
-        if let State::Parsing(_, parser) = &mut self.state {
-            parser.close(&mut Feed {
+        match &mut self.state {
+            State::Detecting(_) => self.broken[direction.index()] = true,
+            State::Parsing(_, parser) => parser.close(&mut Feed {
                 direction,
                 context,
                 observer,
-            });
+            }),
+            State::Opaque | State::Encrypted => {}
         }
     }
 

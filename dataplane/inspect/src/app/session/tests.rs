@@ -248,3 +248,16 @@ fn a_server_is_told_from_a_client() {
         [None; 3]
     );
 }
+
+#[test]
+fn a_direction_that_ends_before_detection_is_completed_after_it() {
+    let mut connection = Connection::to(80);
+    let Connection {
+        session,
+        context,
+        record,
+        ..
+    } = connection.client("odd /unended");
+    session.close(ToServer, context, record);
+    assert_eq!(connection.server(OK).values(Buffer::HttpUri), ["/unended"]);
+}

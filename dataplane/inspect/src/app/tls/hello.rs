@@ -13,6 +13,7 @@ use crate::app::{Context, Ja3};
 const SERVER_NAME: u16 = 0;
 const SUPPORTED_GROUPS: u16 = 10;
 const POINT_FORMATS: u16 = 11;
+const EARLY_DATA: u16 = 42;
 const SUPPORTED_VERSIONS: u16 = 43;
 
 /// The parts of a hello that rules inspect.
@@ -58,6 +59,10 @@ impl<'a> Hello<'a> {
             .next()
             .unwrap_or(self.legacy_version);
         if is_draft(version) { TLS_1_3 } else { version }
+    }
+
+    pub(super) fn announces_early_data(&self) -> bool {
+        self.extensions().any(|(kind, _)| kind == EARLY_DATA)
     }
 
     pub(super) fn store(&self, fields: &mut Fields, context: &mut Context) -> Result<(), Failure> {

@@ -73,12 +73,14 @@ struct Side {
     held: Vec<u8>,
     fields: Fields,
     version: Option<u16>,
+    sends_early_data: bool,
     stage: Option<Stage>,
     reported: Option<Stage>,
 }
 
 impl Parser for Tls {
     fn read(&mut self, mut bytes: &[u8], feed: &mut Feed<'_>) -> Result<Next, Failure> {
+        let is_answered = self.sides[Direction::ToClient.index()].stage.is_some();
         let side = &mut self.sides[feed.direction.index()];
         let mut next = Next::Same;
         while let Some(event) = side.records.next_event(&mut bytes)? {
@@ -89,6 +91,8 @@ impl Parser for Tls {
                     side.advance(Stage::Opening);
                 }
                 Event::KeysChanged => side.finish(),
+                // The server's hello is yet to come.
+                Event::Ciphertext if side.sends_early_data && !is_answered => side.finish(),
                 Event::Ciphertext => {
                     next = Next::Encrypted;
                     side.finish();
@@ -107,7 +111,7 @@ impl Parser for Tls {
         let side = &mut self.sides[feed.direction.index()];
         side.records.lose_track();
         feed.context.pool.release(&mut side.held);
-        if side.stage.is_some() {
+        if side.stage.is_some() || side.records.version().is_some() {
             side.finish();
         }
         self.report(feed);
@@ -118,7 +122,12 @@ impl Parser for Tls {
             context.pool.release(&mut side.held);
             side.fields.clear(&mut context.pool);
             (side.records, side.header, side.current) = Default::default();
-            (side.version, side.stage, side.reported) = Default::default();
+            (
+                side.version,
+                side.sends_early_data,
+                side.stage,
+                side.reported,
+            ) = Default::default();
         }
     }
 
@@ -237,6 +246,7 @@ impl Side {
             return Ok(());
         };
         self.version = Some(hello.version());
+        self.sends_early_data = hello.announces_early_data();
         // Whatever follows this hello is encrypted.
         if kind == SERVER_HELLO && self.version == Some(TLS_1_3) {
             self.finish();

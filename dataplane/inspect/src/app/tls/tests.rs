@@ -15,7 +15,12 @@ fn extension(kind: u16, body: &[u8]) -> Vec<u8> {
 }
 
 pub(in crate::app) fn client_hello() -> Vec<u8> {
+    client_hello_with(Vec::new())
+}
+
+fn client_hello_with(first_extension: Vec<u8>) -> Vec<u8> {
     let extensions = [
+        first_extension,
         extension(0, &prefixed(2, b"\0\0\x06Ex.com")),
         extension(0x0a0a, b""),
         extension(10, &prefixed(2, b"\x1a\x1a\0\x17")),
@@ -218,4 +223,20 @@ fn what_no_rule_needs_is_not_built() {
         .map(|value| value.0)
         .collect();
     assert_eq!(built, [Buffer::TlsSni]);
+}
+
+#[test]
+fn early_data_does_not_hide_the_servers_hello() {
+    let mut connection = Connection::to(443);
+    connection.client([client_hello_with(extension(42, b"")), record(23, b"early")].concat());
+    connection.server([server_hello(b""), record(23, b"secret")].concat());
+    assert_eq!(connection.values(Buffer::Ja3sString), ["771,47,"]);
+    assert!(connection.session.is_encrypted());
+}
+
+#[test]
+fn without_a_hello_the_version_is_that_of_the_records() {
+    let mut connection = Connection::to(443);
+    connection.server(record(21, &[2, 40])).close();
+    assert_eq!(connection.record.calls[0].tls_version, Some(0x0301));
 }

@@ -107,7 +107,10 @@ impl Side {
         feed: &mut Feed<'_>,
     ) -> Result<(), Failure> {
         self.advance(Stage::Head);
-        self.extras = headers::store(block, feed.direction, &mut self.fields, feed.context)?;
+        // In HTTP/0.9 there is not even a blank line.
+        if !block.is_empty() {
+            self.extras = headers::store(block, feed.direction, &mut self.fields, feed.context)?;
+        }
         match feed.direction {
             Direction::ToServer => requests.push(
                 Summary::of(&self.fields, self.extras),

@@ -156,3 +156,24 @@ fn a_gap_within_a_body_leaves_the_framing_whole() {
         ["abcghi", "hi"]
     );
 }
+
+#[test]
+fn text_that_begins_like_deflate_is_still_text() {
+    for text in [
+        r#"{"version":11026,"package":"com.example"}"#,
+        "zone: location.hostname, init",
+    ] {
+        assert_eq!(
+            exchange(GET, encoded("gzip", text.as_bytes())).values(FileData),
+            [text]
+        );
+    }
+}
+
+#[test]
+fn a_101_with_a_length_has_a_body() {
+    assert_eq!(
+        exchange(GET, sized("HTTP/1.1 101 OK", b"body")).values(FileData),
+        ["body"]
+    );
+}

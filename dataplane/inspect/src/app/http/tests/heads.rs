@@ -199,3 +199,16 @@ fn parsing_resumes_at_the_next_request_after_a_gap() {
         .close();
     assert_eq!(connection.values(HttpUri), ["/a", "/"]);
 }
+
+#[test]
+fn a_request_of_one_line_has_no_header_buffers() {
+    let connection = exchange("GET /a\n", "");
+    assert_eq!(
+        [
+            connection.values(HttpHeaderRaw),
+            connection.values(HttpStart)
+        ]
+        .concat(),
+        NONE
+    );
+}
