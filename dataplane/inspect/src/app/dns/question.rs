@@ -2,9 +2,9 @@
 
 use crate::app::reader::Reader;
 
-/// Twice what the RFC allows, since rules look for overlong names too. The rest is dropped.
-const LONGEST_NAME: usize = 512;
-/// Labels and pointers in one name. It ends a loop of pointers.
+/// Four times what the RFC allows, since rules look for overlong names too. The rest is dropped.
+const LONGEST_NAME: usize = 1024;
+/// Labels and pointers that are followed past a name's first pointer. It ends a loop of them.
 const MOST_STEPS: usize = 256;
 
 #[derive(Clone, Copy, Debug)]
@@ -121,14 +121,11 @@ impl<'a> Questions<'a> {
         self.remaining = remaining;
         let mut labels = self.reader;
         let mut after_name = None;
-        for _ in 0..MOST_STEPS {
+        let mut steps = 0;
+        while steps < MOST_STEPS {
+            steps += usize::from(after_name.is_some());
             match labels.u8().ok_or(Fault::Truncated)? {
-                0 => {
-                    self.reader = after_name.unwrap_or(labels);
-                    let record_type = self.reader.u16();
-                    self.reader.u16().ok_or(Fault::Truncated)?;
-                    return Ok(record_type);
-                }
+                0 => break,
                 length @ 1..0x40 => on_label(labels.take(length.into()).ok_or(Fault::Truncated)?),
                 high @ 0xc0.. => {
                     let target =
@@ -139,6 +136,9 @@ impl<'a> Questions<'a> {
                 _ => return Err(Fault::Malformed),
             }
         }
-        Err(Fault::Malformed)
+        self.reader = after_name.unwrap_or(labels);
+        let record_type = self.reader.u16();
+        let _class = self.reader.u16().ok_or(Fault::Truncated)?;
+        Ok(record_type)
     }
 }

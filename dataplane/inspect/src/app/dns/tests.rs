@@ -48,12 +48,19 @@ fn a_response_is_a_message_with_no_names() {
 }
 
 #[test]
-fn a_loop_of_pointers_is_a_failure() {
-    let record = read(Direction::ToServer, &query(&[b"\x01a\xc0\x0c"]));
+fn a_loop_of_pointers_ends() {
+    let record = read(Direction::ToServer, &query(&[b"\x01a\xc0\x0c", b"\x01b\0"]));
     assert_eq!(
-        (record.values(Buffer::DnsQuery), record.failures),
-        (vec![], vec![Failure::AppSyntax])
+        record.values(Buffer::DnsQuery),
+        [["a"; 129].join("."), "b".into()]
     );
+}
+
+#[test]
+fn a_question_that_cannot_be_read_is_a_failure() {
+    let record = read(Direction::ToServer, &query(&[b"\x01a\0", b"\x45b\0"]));
+    assert_eq!(record.values(Buffer::DnsQuery), ["a"]);
+    assert_eq!(record.failures, [Failure::AppSyntax]);
 }
 
 #[test]

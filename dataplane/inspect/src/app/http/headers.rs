@@ -91,6 +91,11 @@ pub(super) fn find_end(held: &[u8], input: &[u8]) -> Option<usize> {
         .map(|at| at + 1)
 }
 
+/// `block` without a last line that has no end.
+pub(super) fn whole_lines(block: &[u8]) -> &[u8] {
+    trim_end(block, |&byte| byte != b'\n')
+}
+
 /// Stores the buffers of `block`, which follows the start line in `fields`.
 pub(super) fn store(
     block: &[u8],
@@ -102,7 +107,7 @@ pub(super) fn store(
         pool, needs, http, ..
     } = context;
     let lines = &mut http.header_lines;
-    split_lines(block, direction, lines);
+    split_lines(whole_lines(block), direction, lines);
     let start_line = [Buffer::HttpRequestLine, Buffer::HttpResponseLine][direction.index()];
     let start_line = fields.span(start_line).unwrap_or_default().range();
     // A line gains at most a colon, a space and a carriage return.

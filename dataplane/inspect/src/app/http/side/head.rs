@@ -107,8 +107,8 @@ impl Side {
         feed: &mut Feed<'_>,
     ) -> Result<(), Failure> {
         self.advance(Stage::Head);
-        // In HTTP/0.9 there is not even a blank line.
-        if !block.is_empty() {
+        // A request of HTTP/0.9 is one line, with no version.
+        if !block.is_empty() || self.fields.present().contains(Buffer::HttpProtocol) {
             self.extras = headers::store(block, feed.direction, &mut self.fields, feed.context)?;
         }
         match feed.direction {
@@ -152,8 +152,6 @@ impl Side {
                 side.store_start_line(line, requests, feed)
             }),
             State::Headers if self.stage < Some(Stage::Head) => {
-                self.held
-                    .truncate(memchr::memrchr(b'\n', &self.held).map_or(0, |end| end + 1));
                 self.with_held(&[], feed, |side, block, feed| {
                     side.store_headers(block, requests, feed)
                 })

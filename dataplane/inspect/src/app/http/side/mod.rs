@@ -7,7 +7,7 @@ use std::mem;
 
 use super::body::Body;
 use super::framing::{ChunkLine, ChunkSize};
-use super::headers::Extras;
+use super::headers::{Extras, whole_lines};
 use super::requests::Requests;
 use super::start_line;
 use crate::Failure;
@@ -118,6 +118,10 @@ impl Side {
         requests: &mut Requests,
         feed: &mut Feed<'_>,
     ) {
+        if self.state == State::Headers && length.is_some() {
+            // The headers most likely go on after the gap.
+            return self.held.truncate(whole_lines(&self.held).len());
+        }
         let state = match (self.state, length) {
             (State::Sized(rest), Some(length)) if length < rest => {
                 Some(State::Sized(rest - length))

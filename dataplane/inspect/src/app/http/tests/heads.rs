@@ -190,14 +190,30 @@ fn an_overlong_head_is_inspected_in_part_and_counted() {
 }
 
 #[test]
+fn headers_go_on_after_a_gap() {
+    let mut connection = Connection::to(80);
+    connection
+        .client("GET /a HTTP/1.1\r\nA: a\r\nB")
+        .gap(Direction::ToServer, 5)
+        .client("C: c\r\n\r\n");
+    assert_eq!(connection.values(HttpHeader), ["A: a\r\nC: c\r\n"]);
+}
+
+#[test]
 fn parsing_resumes_at_the_next_request_after_a_gap() {
     let mut connection = Connection::to(80);
     connection
-        .client("GET /a HTTP/1.1\r\nA")
-        .gap(Direction::ToServer, 5)
-        .client(format!("B: c\r\n\r\n{GET}"))
-        .close();
+        .client("GET /a")
+        .gap(Direction::ToServer, 15)
+        .client(format!("b: c\r\n\r\n{GET}"));
     assert_eq!(connection.values(HttpUri), ["/a", "/"]);
+}
+
+#[test]
+fn a_header_that_is_cut_short_is_only_raw() {
+    let connection = exchange("GET / HTTP/1.1\r\nA: a\r\nB: b", "");
+    assert_eq!(connection.values(HttpHeader), ["A: a\r\n"]);
+    assert_eq!(connection.values(HttpHeaderRaw), ["A: a\r\nB: b"]);
 }
 
 #[test]
