@@ -8,7 +8,7 @@ const RULES: &str = r#"
 alert http any any -> any any (msg:"request"; http.uri; content:"/"; classtype:trojan-activity; metadata:tag a, day 1, tag b; sid:1; rev:2;)
 alert http any any -> any any (msg:"a \"response\""; http.stat_code; content:"302"; target:dest_ip; priority:2; sid:2;)
 alert dns any any -> any any (msg:"query"; dns.query; content:"example"; sid:3;)
-alert dns any any -> any any (msg:"answer"; flow:to_client; dns.opcode:0; sid:4;)
+alert dns any any -> any any (msg:"answer"; flow:to_client; content:"|81 83|"; sid:4;)
 alert tls any any -> any any (msg:"hello"; tls.sni; content:"example"; sid:5;)
 alert ssh any any -> any any (msg:"banner"; flow:to_server; ssh.software; content:"Open"; sid:6;)
 drop icmp any any -> any any (msg:"ping"; sid:7;)

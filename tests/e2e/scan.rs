@@ -258,16 +258,20 @@ fn a_full_disk_fails_the_scan() {
 fn checksums_are_checked_unless_the_capture_was_taken_with_offload() {
     let bad = |number| with_bad_checksum(&datagram(number, "needle"));
     let sandbox = sandbox(&(0..100).map(bad).collect::<Vec<_>>());
-    let forwarded = |arguments: &str| {
-        let ran = sandbox.run(&format!("{SCAN} --inline --write out.pcap {arguments}"));
+    let found_bad = |arguments: &str| {
+        let ran = sandbox.run(&format!("{SCAN} {arguments}"));
         ran.succeeds();
+        let stats = &sandbox.events("eve.json", "stats")[0]["stats"];
         (
-            read_pcap(&sandbox.read("out.pcap")).len(),
+            stats["baleen"]["totals"]["bad_checksums"].as_u64().unwrap(),
             ran.stderr.contains("offload"),
         )
     };
-    assert_eq!(forwarded("in.pcap"), (100, true));
-    assert_eq!(forwarded("--set decode.checksums=true in.pcap"), (0, false));
+    assert_eq!(found_bad("in.pcap"), (0, true));
+    assert_eq!(
+        found_bad("--set decode.checksums=true in.pcap"),
+        (100, false)
+    );
     sandbox.write(
         "one-bad.pcap",
         pcap(
@@ -276,7 +280,7 @@ fn checksums_are_checked_unless_the_capture_was_taken_with_offload() {
                 .chain([bad(0)]),
         ),
     );
-    assert_eq!(forwarded("one-bad.pcap"), (99, false));
+    assert_eq!(found_bad("one-bad.pcap"), (1, false));
 }
 
 #[test]

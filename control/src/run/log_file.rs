@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::os::fd::AsFd;
-use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
+use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -25,25 +25,22 @@ pub(super) struct LogFile<W = File> {
 }
 
 impl LogFile {
-    pub(super) fn open(path: &Path) -> Result<Self> {
-        let file = open(path).with_context(|| format!("cannot open {}", path.display()))?;
-        Ok(Self::new(path, file))
-    }
-
-    /// Gives the log, if it is an ordinary file, to the user who will have to reopen it.
-    pub(super) fn give_to(&self, uid: u32) -> io::Result<()> {
-        let is_ours =
-            !is_standard_stream(&self.path) && fs::symlink_metadata(&self.path)?.is_file();
-        if is_ours && self.file.metadata()?.len() == 0 {
-            std::os::unix::fs::fchown(&self.file, Some(uid), None)
-        } else {
-            Ok(())
-        }
+    /// `user` is whom we are about to become, and who will have to reopen the log.
+    pub(super) fn open(path: &Path, user: Option<u32>) -> Result<Self> {
+        let file = user.map_or_else(|| open(path), |user| open_for(path, user));
+        Ok(Self::new(
+            path,
+            file.with_context(|| format!("cannot open {}", path.display()))?,
+        ))
     }
 
     /// Turns to the file that now has this log's name. If that cannot be opened, the present one stays in use.
     pub(super) fn reopen(&mut self) -> Result<()> {
         self.flush();
+        let identity = |file: fs::Metadata| (file.dev(), file.ino());
+        if fs::metadata(&self.path).map(identity).ok() == Some(identity(self.file.metadata()?)) {
+            return Ok(());
+        }
         let file =
             open(&self.path).with_context(|| format!("cannot reopen {}", self.path.display()))?;
         if self.mid_line
@@ -145,6 +142,24 @@ fn count_lines(bytes: &[u8]) -> u64 {
     bytes.iter().filter(|&&byte| byte == b'\n').count() as u64
 }
 
+/// Opens a log as root, and gives it to `user` if it is new.
+fn open_for(path: &Path, user: u32) -> io::Result<File> {
+    let found = fs::symlink_metadata(path).ok();
+    if found
+        .as_ref()
+        .is_some_and(|found| found.is_symlink() && found.uid() == user)
+    {
+        return Err(io::Error::other(
+            "it is a link that dataplane.user made, and could lead root anywhere",
+        ));
+    }
+    let file = open(path)?;
+    if found.is_none() && !is_standard_stream(path) {
+        fchown(&file, Some(user), None)?;
+    }
+    Ok(file)
+}
+
 fn open(path: &Path) -> io::Result<File> {
     if is_standard_stream(path) {
         return Ok(io::stdout().as_fd().try_clone_to_owned()?.into());
@@ -214,6 +229,17 @@ mod tests {
         assert!(log.flush());
         assert_eq!(log.file.bytes, b"one\ntwo\nfive\n");
         assert_eq!(log.lost(), 2);
+    }
+
+    #[test]
+    fn a_link_that_the_user_made_is_not_followed() {
+        let folder = tempfile::tempdir().unwrap();
+        let (link, target) = (folder.path().join("eve.json"), folder.path().join("target"));
+        std::os::unix::fs::symlink(&target, &link).unwrap();
+        let owner = link.symlink_metadata().unwrap().uid();
+        assert!(LogFile::open(&link, Some(owner)).is_err());
+        assert!(!target.exists());
+        assert!(LogFile::open(&link, Some(owner + 1)).is_ok());
     }
 
     #[test]

@@ -18,7 +18,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use baleen_compiler::Compiler;
 use baleen_inspect::Shared;
 use baleen_runtime::{Dataplane, User};
@@ -60,18 +60,13 @@ pub(crate) fn run(settings: ConfigArgs) -> Result<()> {
         .inventory
         .warnings()
         .for_each(|warning| tracing::warn!("{warning}"));
-    let mut logs = Logs::open(&config.output)?;
-    if let Some(user) = config
+    let user = config
         .dataplane
         .user
         .as_deref()
         .map(User::lookup)
-        .transpose()?
-    {
-        logs.files()
-            .try_for_each(|file| file.give_to(user.uid))
-            .context("cannot give the logs to dataplane.user")?;
-    }
+        .transpose()?;
+    let logs = Logs::open(&config.output, user.map(|user| user.uid))?;
 
     let first = Generation::new(config, loaded);
     let (dataplane, events) = Dataplane::start(

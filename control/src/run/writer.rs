@@ -67,14 +67,15 @@ pub(super) struct Logs {
 }
 
 impl Logs {
-    pub(super) fn open(config: &OutputConfig) -> Result<Self> {
+    pub(super) fn open(config: &OutputConfig, user: Option<u32>) -> Result<Self> {
+        let open = |path| LogFile::open(path, user);
         let stats_interval = Duration::from_secs(config.stats_interval.max(1).into());
         Ok(Self {
-            eve: (EveFormat::new(config), LogFile::open(&config.eve)?),
+            eve: (EveFormat::new(config), open(&config.eve)?),
             fast: config
                 .fast
                 .as_deref()
-                .map(LogFile::open)
+                .map(open)
                 .transpose()?
                 .map(|file| (FastFormat::new(), file)),
             stats_interval: config
@@ -85,7 +86,7 @@ impl Logs {
         })
     }
 
-    pub(super) fn files(&mut self) -> impl Iterator<Item = &mut LogFile> {
+    fn files(&mut self) -> impl Iterator<Item = &mut LogFile> {
         self.fast
             .iter_mut()
             .map(|(_, file)| file)

@@ -8,4 +8,6 @@ mod replies;
 pub(crate) use client::Client;
 pub use command::{Command, ReloadOptions};
 pub use protocol::{Answer, converse};
-pub(crate) use replies::{BusyRule, Change, RuleCounts, Snapshot};
+#[cfg(feature = "dpdk")]
+pub(crate) use replies::BusyRule;
+pub(crate) use replies::{Change, RuleCounts, Snapshot};
