@@ -37,6 +37,7 @@ impl Context {
                 Direction::ToClient => or_all(config.http.response_body_limit),
             }),
             inflated: config.limits.inflate.bytes(),
+            plentiful_below: config.limits.app_memory.bytes() / 8,
         };
         Self {
             needs: BufferSet::EMPTY,

@@ -15,6 +15,8 @@ use crate::pool::BufferPool;
 
 /// Layers of compression that are undone.
 const MOST_LAYERS: usize = 2;
+/// The most room that is made ahead of the bytes.
+const MOST_RESERVED: usize = 128 << 10;
 
 #[derive(Default)]
 pub(super) struct Body {
@@ -93,7 +95,7 @@ impl Body {
         self.received == 0 && self.layers == 0
     }
 
-    /// Takes the next bytes. `expected` more are known to follow.
+    /// Takes the next bytes. At most `expected` more will follow.
     pub(super) fn push(
         &mut self,
         mut input: &[u8],
@@ -106,21 +108,22 @@ impl Body {
             return Ok(());
         }
         let Context { pool, http, .. } = context;
+        // Room for all of it saves the copies of growing. A length that is only claimed or
+        // guessed must not crowd out real bytes, though.
+        if self.bytes.capacity() == 0 && pool.lent() < http.limits.plentiful_below {
+            let is_known = self.layers == 0 && expected < MOST_RESERVED as u64;
+            let length = if is_known {
+                input.len() + expected as usize
+            } else {
+                MOST_RESERVED
+            };
+            pool.reserve(&mut self.bytes, length.min(room)).ok();
+        }
         let pushed = if self.layers > 0 {
             self.inflate(input, http, pool)
         } else {
-            let kept = take_up_to(&mut input, room);
-            // Growing in a few large steps saves copies. A length that is only claimed must not
-            // pin memory, though, so a step is bounded by what has really come.
-            let ahead = expected
-                .min(8 * self.received)
-                .try_into()
-                .unwrap_or(usize::MAX);
-            if self.bytes.capacity() - self.bytes.len() < kept.len() {
-                pool.reserve(&mut self.bytes, kept.len().saturating_add(ahead).min(room))
-                    .ok();
-            }
-            pool.append(&mut self.bytes, kept).map_err(Failure::from)
+            pool.append(&mut self.bytes, take_up_to(&mut input, room))
+                .map_err(Failure::from)
         };
         pushed.inspect_err(|_| self.stop())
     }

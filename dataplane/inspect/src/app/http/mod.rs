@@ -30,6 +30,8 @@ pub(super) struct Limits {
     /// How much of a body is inspected, in each direction.
     pub(super) body: [usize; 2],
     pub(super) inflated: usize,
+    /// While less memory than this is in use, room is made for bodies ahead of their bytes.
+    pub(super) plentiful_below: usize,
 }
 
 /// What a worker's HTTP connections share.

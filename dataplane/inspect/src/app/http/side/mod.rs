@@ -219,7 +219,8 @@ impl Side {
     fn push_up_to(&mut self, length: u64, input: &mut &[u8], feed: &mut Feed<'_>) -> u64 {
         let piece = take_up_to(input, length.try_into().unwrap_or(usize::MAX));
         let rest = length - piece.len() as u64;
-        self.push_body(piece, rest, feed);
+        let is_last = matches!(self.state, State::Sized(_));
+        self.push_body(piece, if is_last { rest } else { u64::MAX }, feed);
         rest
     }
 

@@ -177,3 +177,15 @@ fn a_101_with_a_length_has_a_body() {
         ["body"]
     );
 }
+
+#[test]
+fn lengths_that_are_only_claimed_do_not_use_up_memory() {
+    let mut config = Config::default();
+    config.limits.app_memory = Size::mib(2);
+    let mut connection = Connection::with(&config, 80);
+    for _ in 0..200 {
+        connection.session = Default::default();
+        connection.client("PUT / HTTP/1.1\r\nContent-Length: 99999\r\n\r\nx");
+    }
+    assert_eq!(connection.record.failures, []);
+}
