@@ -8,6 +8,7 @@ mod messages;
 mod order;
 mod payload;
 mod shape;
+mod surprise;
 
 use std::sync::Arc;
 

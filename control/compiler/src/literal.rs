@@ -1,23 +1,22 @@
 //! Picks the literal that each rule stands behind: the one least likely to be in clean traffic.
 
 use baleen_config::{Buffer, Comparison, Condition, Content, Field, Operand, Rule, Section, Step};
-use baleen_matchers::{Case, rarity};
+use baleen_matchers::Case;
 use hashbrown::HashMap;
 
 use crate::shape;
+use crate::surprise::Surprise;
 
 /// A longer literal is cut to its rarest part. More bytes would cost states and spare few checks.
 const LONGEST: usize = 32;
 
-// Scores are bits of surprise, as `rarity` estimates them.
+// Scores are bits of surprise at finding a literal in one buffer.
 /// Past this, length says little: a long literal that is common is common as a whole.
-const MOST_CREDIBLE: i32 = 64;
+const MOST_CREDIBLE: i32 = 56;
 /// A rule's author knows what the traffic around a match looks like.
-const CHOSEN_BY_AUTHOR: i32 = 28;
+const CHOSEN_BY_AUTHOR: i32 = 12;
 /// What many rules look for, much traffic has. This is the cost of each doubling.
-const SHARED_BY_RULES: i32 = 5;
-/// A literal that must lie at a set place matches at few.
-const IN_PLACE: i32 = 8;
+const SHARED_BY_RULES: i32 = 3;
 /// The most that a value in a buffer with few usual values, such as the method, can be worth.
 const STOCK_VALUE: i32 = 12;
 
@@ -60,6 +59,7 @@ impl Span {
 /// Knows how many rules look for each literal.
 pub(crate) struct Chooser<'a> {
     uses: HashMap<(Buffer, &'a [u8]), u32>,
+    surprise: Surprise,
 }
 
 impl<'a> Chooser<'a> {
@@ -72,7 +72,10 @@ impl<'a> Chooser<'a> {
                 }
             }
         }
-        Self { uses }
+        Self {
+            uses,
+            surprise: Surprise::new(),
+        }
     }
 
     /// A literal that is in every match of `rule`, if it has one.
@@ -86,9 +89,11 @@ impl<'a> Chooser<'a> {
             placed_contents(section, longest_buffer(rule, section))
                 .map(move |(content, ends)| (section, content, ends))
         });
-        let (section, content, ends) = contents
-            .max_by_key(|&(section, content, ends)| self.score(rule, section, content, ends))?;
-        let start = rarest_part(content);
+        let has_choice = contents.clone().nth(1).is_some();
+        let (section, content, ends) = contents.max_by_key(|&(section, content, ends)| {
+            has_choice.then(|| self.score(section, content, ends))
+        })?;
+        let start = self.rarest_part(content);
         let bytes = &content.bytes[start..content.bytes.len().min(start + LONGEST)];
         let cut_off = content.bytes.len() - start - bytes.len();
         Some(Literal {
@@ -99,31 +104,58 @@ impl<'a> Chooser<'a> {
         })
     }
 
-    fn score(&self, rule: &Rule, section: &Section, content: &Content, ends: Span) -> i32 {
+    fn score(&self, section: &Section, content: &Content, ends: Span) -> i32 {
         let uses = self
             .uses
             .get(&(section.buffer, &*content.bytes))
             .copied()
             .unwrap_or(1);
-        let sample = &content.bytes[..content.bytes.len().min(LONGEST)];
-        let mut score = (rarity(sample, case_of(content)) as i32).min(MOST_CREDIBLE);
-        score -= SHARED_BY_RULES * uses.ilog2() as i32;
-        score += if ends.most - ends.least.min(ends.most) < 8 {
-            IN_PLACE
-        } else {
-            0
-        };
+        let mut score =
+            (self.surprise.bits(&content.bytes, case_of(content)) as i32).min(MOST_CREDIBLE);
         if has_stock_values(section.buffer) {
             score = score.min(STOCK_VALUE);
         }
-        // Raw payload holds every buffer, and the body besides.
-        let is_beside_buffers = section.buffer == Buffer::Payload && rule.sections.len() > 1;
-        score - if is_beside_buffers { IN_PLACE } else { 0 }
+        // Each place that a literal may lie in is one more chance to find it. Text repeats itself,
+        // so its chances count double.
+        let places = ends
+            .most
+            .saturating_sub(ends.least)
+            .saturating_add(1)
+            .min(usual_length(section.buffer));
+        score -= 2 * places.ilog2() as i32 + SHARED_BY_RULES * uses.ilog2() as i32;
+        score
             + if content.fast_pattern {
                 CHOSEN_BY_AUTHOR
             } else {
                 0
             }
+    }
+
+    /// Where the rarest `LONGEST` bytes of a content start, to within a few.
+    fn rarest_part(&self, content: &Content) -> usize {
+        let Some(last) = content
+            .bytes
+            .len()
+            .checked_sub(LONGEST)
+            .filter(|&last| last > 0)
+        else {
+            return 0;
+        };
+        let starts = (0..last).step_by(LONGEST / 2).chain([last]);
+        starts
+            .max_by_key(|&start| {
+                self.surprise
+                    .bits(&content.bytes[start..][..LONGEST], case_of(content))
+            })
+            .unwrap_or(0)
+    }
+}
+
+fn usual_length(buffer: Buffer) -> u32 {
+    match buffer {
+        Buffer::FileData | Buffer::Payload => 1 << 14,
+        Buffer::HttpRequestBody | Buffer::TlsCerts => 1 << 10,
+        _ => 1 << 6,
     }
 }
 
@@ -149,22 +181,6 @@ fn case_of(content: &Content) -> Case {
     }
 }
 
-/// Where the rarest `LONGEST` bytes of a content start, to within a few.
-fn rarest_part(content: &Content) -> usize {
-    let Some(last) = content
-        .bytes
-        .len()
-        .checked_sub(LONGEST)
-        .filter(|&last| last > 0)
-    else {
-        return 0;
-    };
-    let starts = (0..last).step_by(LONGEST / 2).chain([last]);
-    starts
-        .max_by_key(|&start| rarity(&content.bytes[start..][..LONGEST], case_of(content)))
-        .unwrap_or(0)
-}
-
 /// The most bytes that the section's buffer can hold in a match.
 fn longest_buffer(rule: &Rule, section: &Section) -> u32 {
     let own = section.steps.iter().filter_map(|step| match step {
@@ -188,7 +204,10 @@ fn longest_buffer(rule: &Rule, section: &Section) -> u32 {
 }
 
 /// Each content that must be present, with the offsets at which it may end.
-fn placed_contents(section: &Section, longest: u32) -> impl Iterator<Item = (&Content, Span)> {
+fn placed_contents(
+    section: &Section,
+    longest: u32,
+) -> impl Iterator<Item = (&Content, Span)> + Clone {
     let mut cursor = Span { least: 0, most: 0 };
     section
         .steps

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use baleen_config::{AppProtocol, Buffer, Direction, PortSet, Protocol};
+use baleen_config::{AppProtocol, Buffer, Condition, Direction, Field, PortSet, Protocol};
 use baleen_inspect::tables::{Group, PayloadIndex, PortMap, Route, RuleId, Scope, Transport};
 use baleen_matchers::BuildError;
 use hashbrown::HashMap;
@@ -211,7 +211,20 @@ impl Member<'_> {
             Some(AppProtocol::Dns) => transport != Transport::Other,
             Some(_) => transport == Transport::Tcp,
         };
-        is_found_here && carries_protocol && carries_app
+        let carries_number =
+            self.rule
+                .conditions
+                .iter()
+                .all(|condition| match (condition, transport) {
+                    (Condition::Field(Field::IpProtocol, number), Transport::Tcp) => {
+                        number.matches(6)
+                    }
+                    (Condition::Field(Field::IpProtocol, number), Transport::Udp) => {
+                        number.matches(17)
+                    }
+                    _ => true,
+                });
+        is_found_here && carries_number && carries_protocol && carries_app
     }
 
     /// The ports that the server may have in a packet that goes `toward`, if they are few.

@@ -1,6 +1,6 @@
 //! Rules on application messages.
 
-use baleen_config::Buffer;
+use baleen_config::{Buffer, Direction};
 
 use super::pending::{Awaited, Pending};
 use super::subject::Source;
@@ -242,8 +242,12 @@ impl Detection<'_> {
                 .iter()
                 .find(|section| !holds(runner, signature, section, message, payload))
             {
-                let grows =
-                    failed.buffer == Buffer::Payload || stage_of(failed.buffer) == Stage::Body;
+                let has_more_files =
+                    failed.buffer == Buffer::FileData && message.direction == Direction::ToServer;
+                let is_final =
+                    runner.is_final && !has_more_files && message.present().contains(failed.buffer);
+                let grows = failed.buffer == Buffer::Payload
+                    || (stage_of(failed.buffer) == Stage::Body && !is_final);
                 outcome = if grows {
                     Outcome::NotYet
                 } else {

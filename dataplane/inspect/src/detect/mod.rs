@@ -26,6 +26,7 @@ pub(crate) use subject::{ConnectionFacts, Subject};
 pub(crate) use threshold::Admission;
 
 use crate::app::AppContext;
+use crate::flow::Screening;
 use crate::tables::{RuleId, Search, Signature, Trigger};
 use crate::{Counters, Failure, Shared, Tables};
 
@@ -115,7 +116,7 @@ impl Detector {
     }
 
     pub(crate) fn swap_tables(&mut self, tables: Box<Tables>) -> Box<Tables> {
-        self.work.generation = self.work.generation.wrapping_add(1).max(1);
+        self.work.generation = self.work.generation % Screening::LAST_GENERATION + 1;
         self.work.candidates.make_room(tables.rules());
         self.work.carried.clear();
         self.work.profile = self
@@ -204,15 +205,20 @@ impl Detection<'_> {
     /// Checks the rules on addresses alone, once for each direction and generation.
     #[inline(always)]
     pub(crate) fn addresses(&mut self) {
-        let seen_by = &mut self.subject.flow.addresses_seen_by[self.subject.direction];
-        if *seen_by != self.work.generation {
-            *seen_by = self.work.generation;
+        if self.subject.flow.screening[self.subject.direction].generation() != self.work.generation
+        {
             self.check_addresses();
         }
     }
 
     #[inline(never)]
     fn check_addresses(&mut self) {
+        let mut unfiltered = self.groups().flat_map(|group| &group.always);
+        let meets_unfiltered =
+            unfiltered.any(|&rule| self.subject.fits_header(self.tables.signature(rule)));
+        self.subject.flow.screening[self.subject.direction] =
+            Screening::new(self.work.generation, meets_unfiltered);
+
         let (source, destination) = self.subject.addresses();
         self.work.candidates.clear();
         for rule in self.tables.rules.addresses.candidates(source, destination) {

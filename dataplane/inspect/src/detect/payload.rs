@@ -202,7 +202,7 @@ impl Watched {
 impl<'a> Detection<'a> {
     /// The groups that this packet or stream meets.
     #[inline(always)]
-    fn groups(&self) -> impl Iterator<Item = &'a Group> + use<'a> {
+    pub(super) fn groups(&self) -> impl Iterator<Item = &'a Group> + use<'a> {
         let transport = match self.subject.flow.key.protocol() {
             protocol::TCP => Transport::Tcp,
             protocol::UDP => Transport::Udp,
@@ -226,6 +226,11 @@ impl<'a> Detection<'a> {
         } else {
             payload
         };
+        if payload.is_empty()
+            && !self.subject.flow.screening[self.subject.direction].meets_unfiltered()
+        {
+            return;
+        }
         self.work.candidates.clear();
         for group in self.groups() {
             self.search_packet(group, payload);
@@ -474,6 +479,9 @@ impl<'a> Detection<'a> {
     /// Adds the rules that have no literal. `stream_end` is where new stream bytes end, if any.
     #[inline(always)]
     fn add_always(&mut self, group: &Group, stream_end: Option<u64>) {
+        if !self.subject.flow.screening[self.subject.direction].meets_unfiltered() {
+            return;
+        }
         for &rule in &group.always {
             let candidate = self.work.candidates.add(rule);
             candidate.in_packet = true;

@@ -25,6 +25,9 @@ pub(super) struct Runner {
     retries_left: u32,
     /// A limit has cut a search short, so a match may have been missed.
     pub(super) gave_up: bool,
+    /// The latest section looked only at set places inside its buffer, so more bytes would not
+    /// change its outcome.
+    pub(super) is_final: bool,
 }
 
 impl Runner {
@@ -37,11 +40,13 @@ impl Runner {
             fails_from: [u32::MAX; REMEMBERED_STEPS],
             retries_left: 0,
             gave_up: false,
+            is_final: false,
         }
     }
 
     pub(super) fn matches(&mut self, section: &Section, bytes: &[u8]) -> bool {
         self.retries_left = MOST_RETRIES;
+        self.is_final = section.transforms.is_empty();
         if section.transforms.is_empty() {
             return self.run_all(&section.steps, bytes);
         }
@@ -61,6 +66,7 @@ impl Runner {
 
     fn run(&mut self, mut steps: &[Step], bytes: &[u8], mut cursor: usize) -> bool {
         while let Some((step, rest)) = steps.split_first() {
+            self.is_final &= matches!(step, Step::Literal(literal) if !literal.ends_with && self.window(literal, bytes, cursor).end < bytes.len());
             let moved = match step {
                 Step::Literal(literal) if literal.retry => {
                     return self.try_each_occurrence(literal, rest, bytes, cursor);

@@ -90,9 +90,14 @@ impl<'a> Subject<'a> {
             (None, _) | (_, Detected::Unknown) => true,
             (Some(wanted), detected) => detected == Detected::Protocol(wanted),
         };
+        app_may_fit && self.fits_header(signature)
+    }
+
+    /// The same, whatever the application protocol is or becomes.
+    #[inline]
+    pub(super) fn fits_header(&self, signature: &Signature) -> bool {
         let direction_fits = |wanted| wanted == self.direction && !self.is_bare();
-        app_may_fit
-            && signature.flow.direction.is_none_or(direction_fits)
+        signature.flow.direction.is_none_or(direction_fits)
             && self.is_protocol(signature.protocol)
             && (self.goes(&signature.source, &signature.destination)
                 || (signature.bidirectional

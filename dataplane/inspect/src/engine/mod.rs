@@ -187,9 +187,7 @@ impl Engine {
     /// Removes a flow, and inspects what it still holds.
     fn end_flow(&mut self, slot: Slot, now: Timestamp, sink: &mut dyn Sink) {
         self.attend(slot, now, sink, |flowing| flowing.drain());
-        if let Some((_, mut connection)) = self.flows.remove(slot) {
-            self.inspector.release(&mut connection);
-        }
+        self.inspector.release(&mut self.flows.remove(slot));
     }
 
     /// Does `work` on each direction of a flow's connection, if it has one, outside any packet.

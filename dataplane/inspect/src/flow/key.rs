@@ -75,7 +75,7 @@ impl FlowKey {
         let numbers = u64::from(ports[0]) | u64::from(ports[1]) << 16 | outer << 32 | inner << 48;
         let kind = u64::from(protocol)
             | u64::from(packet.depth()) << 8
-            | u64::from(packet.is_ipv6()) << 16;
+            | if packet.is_ipv6() { 6 << 16 } else { 4 << 16 };
         (
             Self {
                 addresses,
@@ -106,7 +106,13 @@ impl FlowKey {
     }
 
     pub(crate) fn is_ipv6(&self) -> bool {
-        self.kind >> 16 != 0
+        self.kind >> 16 == 6
+    }
+
+    /// Whether this is the default, which no packet has.
+    #[inline]
+    pub(super) fn is_blank(&self) -> bool {
+        self.kind == 0
     }
 }
 

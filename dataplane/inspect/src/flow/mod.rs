@@ -28,12 +28,35 @@ pub(crate) struct Flow {
     pub(crate) vars: FlowVars,
     pub(crate) handshake: Handshake,
     packets: PerDirection<u32>,
-    /// For each direction, the generation of the tables whose address rules have seen it.
-    pub(crate) addresses_seen_by: PerDirection<u16>,
+    pub(crate) screening: PerDirection<Screening>,
     client: End,
     pub(crate) fate: Fate,
     pub(crate) app: Detected,
     pub(crate) drop_reported: PerDirection<bool>,
+}
+
+/// What one generation of rules made of a direction's addresses and ports.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Screening(u16);
+
+impl Screening {
+    /// Generations count up to this, then start again at 1.
+    pub(crate) const LAST_GENERATION: u16 = u16::MAX >> 1;
+
+    pub(crate) fn new(generation: u16, meets_unfiltered: bool) -> Self {
+        Self(generation << 1 | u16::from(meets_unfiltered))
+    }
+
+    #[inline]
+    pub(crate) fn generation(self) -> u16 {
+        self.0 >> 1
+    }
+
+    /// Whether any rule that has no literal fits them.
+    #[inline]
+    pub(crate) fn meets_unfiltered(self) -> bool {
+        self.0 & 1 != 0
+    }
 }
 
 /// What happens to the rest of a flow.
@@ -88,7 +111,7 @@ impl Flow {
         self.client = self.client.other();
         self.packets.swap();
         self.bytes.swap();
-        self.addresses_seen_by.swap();
+        self.screening = PerDirection::default();
         self.drop_reported.swap();
         self.handshake.turn_round();
     }

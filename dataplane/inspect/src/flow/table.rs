@@ -1,6 +1,7 @@
 //! One worker's flows.
 
 use std::hash::BuildHasher;
+use std::{mem, slice};
 
 use baleen_config::{Config, FlowConfig};
 use prefetch_index::prefetch_index;
@@ -31,20 +32,20 @@ pub(crate) struct Lookup {
     hash: u32,
 }
 
-/// A flow, and what only some flows need. It fills two cache lines.
-#[repr(align(128))]
+/// A flow, and what only some flows need. It fills two cache lines. A vacant one has a blank key.
+#[repr(C, align(128))]
 struct Entry<T> {
     flow: Flow,
     extra: Option<Box<T>>,
 }
 
-const _: () = assert!(size_of::<Option<Entry<()>>>() == 128);
+const _: () = assert!(size_of::<Entry<()>>() == 128);
 
 /// A table of fixed capacity. It never removes a flow itself: it names the flows that should go,
 /// and the owner ends them.
 pub(crate) struct FlowTable<T> {
     index: Index,
-    entries: Vec<Option<Entry<T>>>,
+    entries: Vec<Entry<T>>,
     vacant: Vec<Slot>,
     capacity: usize,
     hasher: foldhash::fast::RandomState,
@@ -91,9 +92,13 @@ impl<T> FlowTable<T> {
     /// The second: prefetches the flow that the index points to.
     #[inline(always)]
     pub(crate) fn prefetch(&self, lookup: &Lookup) {
-        if let Some(slot) = self.index.find(lookup.hash, |_| true) {
-            // The second cache line comes with the first: processors fetch them in aligned pairs.
-            prefetch_index(&self.entries, slot as usize);
+        if let Some(entry) = self
+            .index
+            .find(lookup.hash, |_| true)
+            .and_then(|slot| self.entries.get(slot as usize))
+        {
+            prefetch_index(slice::from_ref(&entry.flow), 0);
+            prefetch_index(slice::from_ref(&entry.extra), 0);
         }
     }
 
@@ -117,8 +122,8 @@ impl<T> FlowTable<T> {
 
     #[inline(always)]
     pub(crate) fn get_mut(&mut self, slot: Slot) -> Option<(&mut Flow, &mut Option<Box<T>>)> {
-        let entry = self.entries.get_mut(slot.0 as usize)?.as_mut()?;
-        Some((&mut entry.flow, &mut entry.extra))
+        let entry = self.entries.get_mut(slot.0 as usize)?;
+        (!entry.flow.key.is_blank()).then_some((&mut entry.flow, &mut entry.extra))
     }
 
     #[inline(always)]
@@ -133,20 +138,24 @@ impl<T> FlowTable<T> {
             return None;
         }
         let slot = self.vacant.pop().unwrap_or_else(|| {
-            self.entries.push(None);
+            self.entries.push(Entry {
+                flow: Flow::default(),
+                extra: None,
+            });
             Slot(self.entries.len() as u32 - 1)
         });
-        let flow = Flow::new(lookup.key, lookup.sender, now);
-        self.entries[slot.0 as usize] = Some(Entry { flow, extra: None });
+        self.entries[slot.0 as usize].flow = Flow::new(lookup.key, lookup.sender, now);
         self.index.insert(lookup.hash, slot.0);
         Some(slot)
     }
 
-    pub(crate) fn remove(&mut self, slot: Slot) -> Option<(Flow, Option<Box<T>>)> {
-        let entry = self.entries.get_mut(slot.0 as usize)?.take()?;
-        self.index.remove(self.hash(&entry.flow.key), slot.0);
+    /// Forgets a flow, and gives back what else it had.
+    pub(crate) fn remove(&mut self, slot: Slot) -> Option<Box<T>> {
+        let (flow, extra) = self.get_mut(slot)?;
+        let (key, extra) = (mem::take(flow).key, extra.take());
+        self.index.remove(self.hash(&key), slot.0);
         self.vacant.push(slot);
-        Some((entry.flow, entry.extra))
+        extra
     }
 
     /// Every slot that may hold a flow.
@@ -186,7 +195,7 @@ impl<T> FlowTable<T> {
 
     #[inline(always)]
     fn flow(&self, slot: Slot) -> Option<&Flow> {
-        Some(&self.entries.get(slot.0 as usize)?.as_ref()?.flow)
+        Some(&self.entries.get(slot.0 as usize)?.flow).filter(|flow| !flow.key.is_blank())
     }
 
     #[inline(always)]

@@ -1,5 +1,7 @@
 //! Regular expressions, compiled to machine code by PCRE2 and run within limits.
 
+mod guard;
+
 use std::fmt::Write;
 use std::ops::Range;
 
@@ -8,10 +10,16 @@ use pcre2::bytes::{CaptureLocations, RegexBuilder};
 
 /// The most capturing groups in one expression.
 const MOST_GROUPS: usize = 1000;
+/// A shorter subject is not worth a guard.
+const GUARDED: usize = 256;
 const JIT_STACK: usize = 1 << 20;
 
 /// A compiled regular expression.
-pub struct Regex(pcre2::bytes::Regex);
+pub struct Regex {
+    whole: pcre2::bytes::Regex,
+    /// A part that must match too, and is quicker to rule out.
+    guard: Option<pcre2::bytes::Regex>,
+}
 
 /// One worker's room for any expression's captures and stack, so that matching allocates nothing.
 pub(crate) struct RegexScratch(CaptureLocations);
@@ -23,15 +31,22 @@ pub(crate) struct GaveUp;
 impl Regex {
     /// Compiles `pattern`, to give up after `steps` steps. The error is PCRE2's reason.
     pub fn new(pattern: &str, flags: PcreFlags, steps: u32) -> Result<Self, String> {
-        let compiled = RegexBuilder::new()
+        let mut builder = RegexBuilder::new();
+        builder
             .caseless(flags.caseless)
             .dotall(flags.dot_all)
             .multi_line(flags.multi_line)
             .extended(flags.extended)
-            .jit_if_available(true)
-            .build(&spell_out(pattern, flags, steps));
-        match compiled {
-            Ok(regex) if regex.captures_len() <= MOST_GROUPS => Ok(Self(regex)),
+            .jit_if_available(true);
+        let compile = |pattern| builder.build(&spell_out(pattern, flags, steps));
+        match compile(pattern) {
+            Ok(whole) if whole.captures_len() <= MOST_GROUPS => {
+                let guard = guard::guard(pattern).filter(|_| !flags.extended && !flags.anchored);
+                Ok(Self {
+                    whole,
+                    guard: guard.and_then(|part| compile(part).ok()),
+                })
+            }
             Ok(_) => Err(format!("more than {MOST_GROUPS} groups")),
             // The offset that PCRE2 gives first is into the rewritten pattern, so it would mislead.
             Err(error) => Err(error
@@ -53,8 +68,16 @@ impl Regex {
         if from > subject.len() {
             return Ok(None);
         }
+        if let Some(guard) = self
+            .guard
+            .as_ref()
+            .filter(|_| from == 0 && subject.len() >= GUARDED)
+            && let Ok(None) = guard.captures_read_at(&mut scratch.0, subject, from)
+        {
+            return Ok(None);
+        }
         let found = self
-            .0
+            .whole
             .captures_read_at(&mut scratch.0, subject, from)
             .map_err(|_| GaveUp)?;
         Ok(found.map(|found| found.start()..found.end()))
