@@ -16,6 +16,21 @@ pub(crate) enum Exact {
     E2xb,
 }
 
+/// Past this many states, SAM's shortcuts miss so often that Lulea is as fast.
+const MOST_SAM_STATES: usize = 16_000;
+
+/// The fastest automaton that fits the budget, or else the smallest. E2xB is never chosen, as its
+/// time grows with the number of patterns.
+fn choose(trie: &Trie, budget: usize) -> Engine {
+    if Ciac::table_bytes(trie) <= budget {
+        Engine::Ciac
+    } else if trie.len() <= MOST_SAM_STATES && Sam::most_table_bytes(trie) <= budget {
+        Engine::Sam
+    } else {
+        Engine::Lulea
+    }
+}
+
 impl Exact {
     /// Also returns the number of states in the patterns' trie, if the engine has one.
     pub(crate) fn new(patterns: &PatternSet, options: &Options) -> (Self, usize) {
@@ -23,12 +38,13 @@ impl Exact {
             return (Self::E2xb, 0);
         }
         let trie = Trie::new(patterns);
-        let exact = match options.engine {
+        let engine = match options.engine {
+            Engine::Auto => choose(&trie, options.memory_budget),
+            engine => engine,
+        };
+        let exact = match engine {
             Engine::Ciac => Self::Ciac(Ciac::new(&trie)),
             Engine::Sam => Self::Sam(Sam::new(&trie)),
-            Engine::Auto if Ciac::table_bytes(&trie) <= options.memory_budget => {
-                Self::Ciac(Ciac::new(&trie))
-            }
             _ => Self::Lulea(Lulea::new(&trie)),
         };
         (exact, trie.len())
@@ -50,6 +66,14 @@ impl Exact {
             Self::Sam(sam) => sam.search(patterns, text, report),
             Self::E2xb => map.search(patterns, text, report),
         })
+    }
+
+    /// Roughly what a byte costs on text full of near misses, when the tables are in the cache.
+    pub(crate) fn cycles_per_byte(&self) -> usize {
+        match self {
+            Self::Ciac(_) => 6,
+            Self::Lulea(_) | Self::Sam(_) | Self::E2xb => 16,
+        }
     }
 
     pub(crate) fn engine(&self) -> Engine {

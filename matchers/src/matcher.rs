@@ -153,7 +153,13 @@ impl Matcher {
         };
         prefilter.finish(
             sifted,
-            Search::new(&self.patterns, text, repeats, report),
+            Search::new(
+                &self.patterns,
+                text,
+                repeats,
+                self.exact.cycles_per_byte(),
+                report,
+            ),
             workspace,
             &mut engine,
         )

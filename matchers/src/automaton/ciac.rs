@@ -5,6 +5,7 @@
 //! together and a cell holds only the rank among them. Most columns then need one byte a cell.
 
 use super::{Automaton, Outputs, ROOT, State, Trie, for_both_cases, packed};
+use crate::{Report, pattern::PatternSet};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Ciac {
@@ -98,6 +99,27 @@ impl Automaton for Ciac {
     #[inline(always)]
     fn outputs(&self) -> &Outputs {
         &self.outputs
+    }
+
+    /// Reads the text's two halves in step, so that one's load overlaps the other's.
+    #[inline(always)]
+    fn search(&self, patterns: &PatternSet, text: &[u8], report: Report) {
+        let half = text.len() / 2;
+        let Some(lead_in) = half.checked_sub(patterns.longest()) else {
+            return self.run(ROOT, patterns, text, 0, report);
+        };
+        // No state remembers further back than the longest pattern.
+        let mut second = text[lead_in..half]
+            .iter()
+            .fold(ROOT, |state, &byte| self.next(state, byte));
+        let mut first = ROOT;
+        for (at, (&early, &late)) in text[..half].iter().zip(&text[half..]).enumerate() {
+            (first, second) = (self.next(first, early), self.next(second, late));
+            self.outputs.report(first, patterns, text, at + 1, report);
+            self.outputs
+                .report(second, patterns, text, half + at + 1, report);
+        }
+        self.run(second, patterns, text, 2 * half, report);
     }
 
     fn heap_bytes(&self) -> usize {

@@ -32,13 +32,22 @@ pub(crate) trait Automaton {
     /// Reports every match in `text`.
     #[inline(always)]
     fn search(&self, patterns: &PatternSet, text: &[u8], report: Report) {
-        let outputs = self.outputs();
-        let mut state = ROOT;
-        for (at, &byte) in text.iter().enumerate() {
+        self.run(ROOT, patterns, text, 0, report);
+    }
+
+    /// Reads `text` from `start` on, in `state`.
+    #[inline(always)]
+    fn run(
+        &self,
+        mut state: State,
+        patterns: &PatternSet,
+        text: &[u8],
+        start: usize,
+        report: Report,
+    ) {
+        for (at, &byte) in text.iter().enumerate().skip(start) {
             state = self.next(state, byte);
-            if outputs.is_match(state) {
-                outputs.report(state, patterns, &text[..=at], report);
-            }
+            self.outputs().report(state, patterns, text, at + 1, report);
         }
     }
 }

@@ -59,11 +59,24 @@ impl Outputs {
         self.words[state as usize / 32].matching >> (state % 32) & 1 != 0
     }
 
-    /// Reports the patterns of a matching `state`, which was reached by reading `text`.
-    ///
+    /// Reports the patterns, if any, of a `state` that was reached by reading `text` up to `end`.
+    #[inline(always)]
+    pub(super) fn report(
+        &self,
+        state: State,
+        patterns: &PatternSet,
+        text: &[u8],
+        end: usize,
+        report: Report,
+    ) {
+        if self.is_match(state) {
+            self.report_match(state, patterns, &text[..end], report);
+        }
+    }
+
     /// Automata ignore case, so this is where case-sensitive patterns are told apart.
-    #[inline(never)]
-    pub(super) fn report(&self, state: State, patterns: &PatternSet, text: &[u8], report: Report) {
+    #[cold]
+    fn report_match(&self, state: State, patterns: &PatternSet, text: &[u8], report: Report) {
         let word = self.words[state as usize / 32];
         let rank = word.rank + (word.matching & !(u32::MAX << (state % 32))).count_ones();
         let mut pattern = self.heads[rank as usize];

@@ -47,6 +47,11 @@ fn pair_hash(first: u8, second: u8) -> u32 {
 }
 
 impl Sam {
+    /// The most that the tables for `trie` could take.
+    pub(crate) fn most_table_bytes(trie: &Trie) -> usize {
+        trie.len() * size_of::<Node>() + MAX_ROOT_ENTRIES * size_of::<State>()
+    }
+
     pub(crate) fn new(trie: &Trie) -> Self {
         let outputs = Outputs::new(trie, trie.len(), |state| state);
         let mut nodes: Vec<Node> = Vec::with_capacity(trie.len());
@@ -198,9 +203,7 @@ impl Automaton for Sam {
             } else {
                 (state, at) = (self.next(state, rest[0]), at + 1);
             }
-            if self.outputs.is_match(state) {
-                self.outputs.report(state, patterns, &text[..at], report);
-            }
+            self.outputs.report(state, patterns, text, at, report);
         }
     }
 }

@@ -62,6 +62,8 @@ pub(crate) struct Prefilter {
     tier_of: Box<[u8]>,
     /// Where each pattern's anchor ends, for each phase of the first tier's step.
     anchor_ends: Box<[u32]>,
+    /// The greatest of those.
+    deepest: usize,
 }
 
 /// The prefilter's working memory.
@@ -86,6 +88,8 @@ pub(crate) struct Search<'a, 'r> {
     text: &'a [u8],
     repeats: Repeats,
     report: Report<'r>,
+    /// What a byte costs the engine at best, on text that is dense with candidates.
+    engine_cycles: usize,
     /// Where the current chunk starts.
     start: usize,
     /// The bytes compared with a pattern or handed to the engine so far.
@@ -98,6 +102,7 @@ impl<'a, 'r> Search<'a, 'r> {
         patterns: &'a PatternSet,
         text: &'a [u8],
         repeats: Repeats,
+        engine_cycles: usize,
         report: Report<'r>,
     ) -> Self {
         Self {
@@ -105,6 +110,7 @@ impl<'a, 'r> Search<'a, 'r> {
             text,
             repeats,
             report,
+            engine_cycles,
             start: 0,
             passed: 0,
         }
@@ -141,6 +147,7 @@ impl Prefilter {
             sieve: buckets.finish(),
             tiers: tiers.into(),
             tier_of: tier_of.into(),
+            deepest: anchor_ends.iter().max().map_or(0, |&end| end as usize),
             anchor_ends: anchor_ends.into(),
         }
     }
@@ -194,8 +201,10 @@ impl Prefilter {
             let mut end = text.len().min(start + CHUNK);
             if sifted.blocks != 0 {
                 chunk.fill_margins(text, start);
-                let mut done = [end; TIERS];
-                for (tier, done) in self.tiers.iter().zip(&mut done) {
+                // Once a tier gives up, the engine will cover the rest of the chunk: the later tiers leave it all.
+                let mut done = [start; TIERS];
+                let finished = self.tiers.iter().zip(&mut done).all(|(tier, done)| {
+                    *done = end;
                     if sifted.buckets & tier.buckets != 0 {
                         let (search, chunk, candidates) = (&mut search, &*chunk, &mut *candidates);
                         *done = with_simd!(self.isa, |simd| tier.examine(
@@ -207,8 +216,9 @@ impl Prefilter {
                         ))
                         .unwrap_or(end);
                     }
-                }
-                if done.iter().any(|&done| done < end) {
+                    *done == end
+                });
+                if !finished {
                     // The engine reads past its stretch by a pattern's length: keep that a small part.
                     end = text
                         .len()
@@ -240,10 +250,10 @@ impl Prefilter {
         engine: Fallback,
         report: Report,
     ) -> usize {
-        let from = undone
+        let from = undone[..self.tiers.len()]
             .iter()
             .fold(usize::MAX, |from, range| from.min(range.start))
-            .saturating_sub(patterns.longest());
+            .saturating_sub(self.deepest);
         let to = text.len().min(undone[0].end + patterns.longest());
         let phases = self.tiers[0].sampling.step;
         engine(&text[from..to], &mut |pattern, end| {

@@ -16,10 +16,15 @@ use crate::{
     pattern::PatternSet,
 };
 
+/// The candidates that go through the later stages together. Few enough to waste little on a text
+/// that the engine then takes over, and enough for most packets.
+const ROUND: usize = 6 * BLOCK;
+
 // Rough costs in cycles, by which a tier notices that the engine would be faster than it is.
-const ENGINE_BYTE: usize = 8;
-const WIDE_FINGERPRINT: usize = 8;
-const ENTRY: usize = 4;
+
+const NARROW_FINGERPRINT: usize = 3;
+const WIDE_FINGERPRINT: usize = 12;
+const ENTRY: usize = 5;
 const COMPARISON: usize = 24;
 const COMPARED_BYTES_A_CYCLE: usize = 8;
 /// How far a tier may fall behind the engine before it gives up.
@@ -42,10 +47,10 @@ pub(super) struct Tier {
 pub(super) struct Candidates {
     sifted: [u16; CHUNK],
     skipped: Skipped,
-    /// The narrow fingerprints of `sifted`.
-    hashes: [u32; CHUNK],
-    /// As indices into `sifted`.
-    narrowed: [u16; CHUNK],
+    /// The narrow fingerprints of a round.
+    hashes: [u32; ROUND],
+    /// As indices into the round.
+    narrowed: [u16; ROUND],
     batch: Batch,
 }
 
@@ -64,8 +69,8 @@ impl Candidates {
         Self {
             sifted: [0; CHUNK],
             skipped: Skipped::new(),
-            hashes: [0; CHUNK],
-            narrowed: [0; CHUNK],
+            hashes: [0; ROUND],
+            narrowed: [0; ROUND],
             batch: Batch {
                 offsets: [0; BLOCK],
                 extents: [Extent::default(); BLOCK],
@@ -130,37 +135,48 @@ impl Tier {
             batch,
         } = candidates;
         let count = self.list(simd, search.start, chunk, blocks, skipped, sifted);
-        let count = self.keep_narrow(
-            simd,
-            chunk,
-            &sifted[..count.next_multiple_of(BLOCK)],
-            count,
-            hashes,
-            narrowed,
-        );
-
         let mut cost = 0;
-        for indices in narrowed[..count].chunks(BLOCK) {
-            let passed = self.keep_wide(chunk, sifted, indices, batch);
-            search.passed += passed.count_ones() as usize * self.sampling.window;
-            for index in set_bits(passed) {
-                let offset = batch.offsets[index];
-                if cost > SLACK + ENGINE_BYTE * usize::from(offset) {
-                    return Some(search.start + usize::from(offset));
-                }
-                for entry in self.directory.entries_from(batch.firsts[index]) {
-                    cost += ENTRY;
-                    if entry.probe_matches(chunk, offset) {
-                        cost += search.confirm(entry, offset, skipped);
+        for first in (0..count).step_by(ROUND) {
+            let (round, count) = (&sifted[first..], ROUND.min(count - first));
+            let kept = self.keep_narrow(simd, chunk, round, count, hashes, narrowed);
+            for indices in narrowed[..kept].chunks(BLOCK) {
+                let passed = self.keep_wide(chunk, round, indices, batch);
+                search.passed += passed.count_ones() as usize * self.sampling.window;
+                for index in set_bits(passed) {
+                    let offset = batch.offsets[index];
+                    if cost > SLACK + search.engine_cycles * usize::from(offset) {
+                        return Some(search.start + usize::from(offset));
                     }
-                    if entry.last {
-                        break;
-                    }
+                    cost += self.confirm(search, chunk, offset, batch.firsts[index], skipped);
                 }
+                cost += WIDE_FINGERPRINT * indices.len();
             }
-            cost += WIDE_FINGERPRINT * indices.len();
+            cost += NARROW_FINGERPRINT * count;
         }
         None
+    }
+
+    /// Reports the matches at `offset` among a slot's entries. Returns the cost of finding them.
+    #[inline(always)]
+    fn confirm(
+        &self,
+        search: &mut Search,
+        chunk: &Chunk,
+        offset: u16,
+        first: u32,
+        skipped: &Skipped,
+    ) -> usize {
+        let mut cost = 0;
+        for entry in self.directory.entries_from(first) {
+            cost += ENTRY;
+            if entry.probe_matches(chunk, offset) {
+                cost += search.confirm(entry, offset, skipped);
+            }
+            if entry.last {
+                break;
+            }
+        }
+        cost
     }
 
     /// Lists the sampled positions that passed the tier's buckets, in the chunk at `start`.
@@ -207,8 +223,8 @@ impl Tier {
         chunk: &Chunk,
         offsets: &[u16],
         count: usize,
-        hashes: &mut [u32; CHUNK],
-        list: &mut [u16; CHUNK],
+        hashes: &mut [u32; ROUND],
+        list: &mut [u16; ROUND],
     ) -> usize {
         self.windows
             .hash_all(simd.words(), chunk, offsets, count, hashes);
@@ -232,16 +248,10 @@ impl Tier {
     ///
     /// Each look-up is a loop of its own, with no branch, so that many cache misses overlap.
     #[inline(always)]
-    fn keep_wide(
-        &self,
-        chunk: &Chunk,
-        sifted: &[u16; CHUNK],
-        indices: &[u16],
-        batch: &mut Batch,
-    ) -> u64 {
+    fn keep_wide(&self, chunk: &Chunk, offsets: &[u16], indices: &[u16], batch: &mut Batch) -> u64 {
         let count = indices.len().min(BLOCK);
         for (at, &index) in indices[..count].iter().enumerate() {
-            batch.offsets[at] = sifted[usize::from(index) % CHUNK];
+            batch.offsets[at] = offsets[usize::from(index)];
             batch.extents[at] = self.extents.at((chunk, batch.offsets[at]));
         }
         for at in 0..count {
