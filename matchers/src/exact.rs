@@ -72,7 +72,8 @@ impl Exact {
     pub(crate) fn cycles_per_byte(&self) -> usize {
         match self {
             Self::Ciac(_) => 6,
-            Self::Lulea(_) | Self::Sam(_) | Self::E2xb => 16,
+            Self::Sam(_) => 16,
+            Self::Lulea(_) | Self::E2xb => 24,
         }
     }
 
