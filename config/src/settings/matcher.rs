@@ -21,7 +21,7 @@ impl Default for MatcherConfig {
         Self {
             engine: MatcherEngine::Auto,
             kernel: KernelChoice::Auto,
-            memory: Size::mib(24),
+            memory: Size::mib(8),
         }
     }
 }

@@ -2,8 +2,9 @@
 
 use baleen_config::{Action, Condition, Effect, Rule};
 
-/// Suricata's order: by action, then with rules that write state before those that read it, then
-/// by priority and id.
+/// Pass rules, then rules that write state before those that read it, then by action, priority and
+/// id. Suricata sorts by action before state, so that a `drop` rule misses a flowbit that an `alert`
+/// rule sets on the same bytes.
 pub(crate) fn key(rule: &Rule) -> impl Ord + use<> {
     let action = match rule.action {
         Action::Pass => 0,
@@ -40,8 +41,9 @@ pub(crate) fn key(rule: &Rule) -> impl Ord + use<> {
         ),
     ];
     (
-        action,
+        rule.action != Action::Pass,
         state,
+        action,
         rule.info.priority,
         rule.info.sid,
         rule.info.gid,

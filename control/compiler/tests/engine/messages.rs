@@ -1,6 +1,6 @@
 //! Rules on application buffers, as messages arrive in pieces.
 
-use baleen_craft::{Conversation, udp};
+use baleen_craft::{Conversation, Side, udp};
 
 use crate::rig::{ENDS, PASSIVE, Rig};
 
@@ -133,4 +133,23 @@ fn a_name_matches_by_its_suffix() {
         })
         .collect();
     assert_eq!(rig.dropped(&queries), [0, 1]);
+}
+
+#[test]
+fn payload_rules_follow_a_change_of_protocol() {
+    let rule = r#"alert ssh any any -> any any (content:"tunnelled"; sid:1;)"#;
+    let mut connection = open();
+    connection
+        .client("CONNECT a:22 HTTP/1.1\r\n\r\n")
+        .server("HTTP/1.1 200 OK\r\n\r\n");
+    let frames = connection
+        .client("SSH-2.0-tunnelled\r\n")
+        .ack(Side::Server)
+        .close()
+        .take();
+    for settings in [&[][..], &[PASSIVE]] {
+        let mut rig = Rig::with(rule, settings);
+        rig.send(&frames);
+        assert_eq!(rig.finish(), [1], "{settings:?}");
+    }
 }

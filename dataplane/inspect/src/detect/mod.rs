@@ -215,7 +215,7 @@ impl Detection<'_> {
     fn check_addresses(&mut self) {
         let mut unfiltered = self.groups().flat_map(|group| &group.always);
         let meets_unfiltered =
-            unfiltered.any(|&rule| self.subject.fits_header(self.tables.signature(rule)));
+            unfiltered.any(|&rule| self.subject.concerns(self.tables.signature(rule)));
         self.subject.flow.screening[self.subject.direction] =
             Screening::new(self.work.generation, meets_unfiltered);
 

@@ -86,16 +86,6 @@ impl<'a> Subject<'a> {
     /// Whether the rule's header fits. If not, it will not fit later in this direction either.
     #[inline]
     pub(super) fn concerns(&self, signature: &Signature) -> bool {
-        let app_may_fit = match (signature.app, self.flow.app) {
-            (None, _) | (_, Detected::Unknown) => true,
-            (Some(wanted), detected) => detected == Detected::Protocol(wanted),
-        };
-        app_may_fit && self.fits_header(signature)
-    }
-
-    /// The same, whatever the application protocol is or becomes.
-    #[inline]
-    pub(super) fn fits_header(&self, signature: &Signature) -> bool {
         let direction_fits = |wanted| wanted == self.direction && !self.is_bare();
         signature.flow.direction.is_none_or(direction_fits)
             && self.is_protocol(signature.protocol)

@@ -128,7 +128,7 @@ impl Flowing<'_, '_> {
             return self.settle_chunk();
         }
         let direction = self.direction();
-        if self.connection.session.protocol() == Detected::Unknown {
+        if self.connection.session.is_detecting() {
             self.detect(
                 direction.reverse(),
                 self.connection.due(direction.reverse()),

@@ -62,7 +62,13 @@ impl Needle {
         let starts = (haystack.len() + 1).checked_sub(self.bytes.len())?;
         let stands_at = |&start: &usize| self.equals(&haystack[start..][..self.bytes.len()]);
         if starts < LANES || self.bytes.is_empty() {
-            return (0..starts).find(stands_at);
+            let place = usize::from(self.probes[0]);
+            let could_start = |start: &usize| {
+                self.bytes
+                    .get(place)
+                    .is_none_or(|byte| byte.eq_ignore_ascii_case(&haystack[start + place]))
+            };
+            return (0..starts).filter(could_start).find(stands_at);
         }
         let [first, second] = self
             .probes

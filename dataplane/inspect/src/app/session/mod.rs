@@ -71,6 +71,12 @@ impl Session {
         matches!(self.state, State::Encrypted)
     }
 
+    /// Whether it is still, or again, looking for its protocol.
+    #[inline]
+    pub(crate) fn is_detecting(&self) -> bool {
+        matches!(self.state, State::Detecting(_))
+    }
+
     /// Whether feeding it more can have any effect.
     #[inline]
     pub(crate) fn wants_bytes(&self) -> bool {
