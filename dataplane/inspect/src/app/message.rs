@@ -57,7 +57,7 @@ pub(crate) struct Message<'a> {
     pub(crate) protocol: AppProtocol,
     pub(crate) direction: Direction,
     pub(crate) stage: Stage,
-    /// How many messages came before it in its direction.
+    /// Its number within the connection, which is EVE's `tx_id`. It is 0 for a datagram.
     pub(crate) transaction: u32,
     /// Whether HTTP trailers have changed the buffers of [`Stage::Head`] since the last call.
     pub(crate) revised: bool,

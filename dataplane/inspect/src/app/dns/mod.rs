@@ -9,7 +9,7 @@ use baleen_config::{AppProtocol, Buffer, Direction};
 use self::question::{Fault, Header, Name, Questions};
 use super::alert_context::text;
 use super::parser::{Feed, Next, Opening, Parser, Recognition};
-use super::reader::{Partial, take_up_to};
+use super::reader::{Partial, Reader, take_up_to};
 use super::{AppContext, Context, DnsContext, DnsQuestion, Message, Observer, Stage};
 use crate::Failure;
 
@@ -77,6 +77,18 @@ pub(super) fn recognise(opening: Opening<'_>) -> Recognition {
         Some(_) if message.len() < length => Recognition::Maybe,
         Some(_) => is_query_elsewhere(message, opening.server_port).into(),
     }
+}
+
+/// Whether `bytes` of a TCP stream are exactly one well-formed response.
+pub(super) fn is_framed_response(bytes: &[u8]) -> bool {
+    let mut reader = Reader(bytes);
+    let message = reader
+        .prefixed(2)
+        .filter(|_| reader.0.is_empty())
+        .unwrap_or_default();
+    Header::read(message).is_some_and(|header| {
+        header.is_ordinary_response() && Questions::of(header, message).check().is_ok()
+    })
 }
 
 /// The test on port 53: nothing in `start` rules out a message of `length` bytes.
@@ -158,6 +170,8 @@ fn describe(header: Header, message: &[u8]) -> AppContext {
 #[derive(Default)]
 pub(super) struct Dns {
     sides: [Side; 2],
+    /// Queries and responses are numbered together.
+    transaction: u32,
 }
 
 #[derive(Default)]
@@ -166,7 +180,6 @@ struct Side {
     /// What the current message still lacks.
     missing: usize,
     held: Vec<u8>,
-    transaction: u32,
     /// After a gap, bytes are dropped until some look like the start of a message.
     is_seeking: bool,
 }
@@ -201,12 +214,12 @@ impl Parser for Dns {
                     } else {
                         &side.held
                     },
-                    side.transaction,
+                    self.transaction,
                     feed,
                 );
                 feed.observer.boundary(feed.direction);
                 feed.context.pool.release(&mut side.held);
-                side.transaction = side.transaction.wrapping_add(1);
+                self.transaction = self.transaction.wrapping_add(1);
             }
         }
         Ok(Next::Same)
@@ -216,7 +229,6 @@ impl Parser for Dns {
         let side = &mut self.sides[feed.direction.index()];
         feed.context.pool.release(&mut side.held);
         *side = Side {
-            transaction: side.transaction,
             is_seeking: true,
             ..Side::default()
         };

@@ -40,6 +40,11 @@ impl Header {
             && matches!(self.counts, [1, 0, 0, 0 | 1])
     }
 
+    /// Whether it answers one question.
+    pub(super) fn is_ordinary_response(self) -> bool {
+        self.is_response() && self.counts[0] == 1
+    }
+
     pub(super) fn records(self) -> usize {
         self.counts.iter().copied().map(usize::from).sum()
     }

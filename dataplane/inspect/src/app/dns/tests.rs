@@ -2,6 +2,7 @@ use baleen_config::Config;
 
 use super::*;
 use crate::Detected;
+use crate::app::direction_of;
 use crate::app::testing::{Connection, Record, context, prefixed};
 
 /// A query with a question for each of `names`, which are in wire format.
@@ -43,6 +44,10 @@ fn each_question_gives_a_name_with_pointers_followed() {
 fn a_response_is_a_message_with_no_names() {
     let mut response = query(&[b"\x01a\0"]);
     response[2] |= 0x80;
+    assert_eq!(
+        direction_of(&prefixed(2, &response)),
+        Some(Direction::ToClient)
+    );
     assert!(is_server_datagram(AppProtocol::Dns, &response));
     assert_eq!(read(Direction::ToClient, &response).calls[0].values, []);
 }

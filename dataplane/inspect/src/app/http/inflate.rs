@@ -15,7 +15,6 @@ const LEAST_BELIEVED: usize = 64;
 
 /// Inflaters that are kept for reuse.
 #[derive(Default)]
-#[expect(clippy::vec_box, reason = "the boxes move in and out of bodies")]
 pub(super) struct Spares(Vec<Box<Inflater>>);
 
 impl Spares {

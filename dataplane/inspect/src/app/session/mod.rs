@@ -5,7 +5,7 @@ use std::mem;
 use baleen_config::{AppProtocol, Direction};
 
 use super::parser::{Feed, Next, Opening, Parser, Recognition};
-use super::{AppContext, Context, Observer, PROTOCOLS, tls};
+use super::{AppContext, Context, Observer, PROTOCOLS, dns, tls};
 use crate::Detected;
 
 /// How much of an unrecognised direction is held, in case the other one names the protocol.
@@ -326,6 +326,9 @@ fn recognise_after(held: &[u8], opening: Opening<'_>) -> Detected {
 pub(crate) fn direction_of(bytes: &[u8]) -> Option<Direction> {
     if let Some(direction) = tls::hello_direction(bytes) {
         return Some(direction);
+    }
+    if dns::is_framed_response(bytes) {
+        return Some(Direction::ToClient);
     }
     let opens = |direction| {
         recognise(Opening {

@@ -10,6 +10,8 @@ use crate::app::fields::Fields;
 use crate::app::reader::Reader;
 use crate::app::{Context, Ja3};
 
+const SSL_3: u16 = 0x0300;
+
 const SERVER_NAME: u16 = 0;
 const SUPPORTED_GROUPS: u16 = 10;
 const POINT_FORMATS: u16 = 11;
@@ -56,7 +58,7 @@ impl<'a> Hello<'a> {
     pub(super) fn version(&self) -> u16 {
         let list_length = usize::from(self.direction == Direction::ToServer);
         let version = numbers(self.list(SUPPORTED_VERSIONS, list_length))
-            .next()
+            .find(|&version| (SSL_3..=TLS_1_3).contains(&version) || is_draft(version))
             .unwrap_or(self.legacy_version);
         if is_draft(version) { TLS_1_3 } else { version }
     }

@@ -240,3 +240,13 @@ fn without_a_hello_the_version_is_that_of_the_records() {
     connection.server(record(21, &[2, 40])).close();
     assert_eq!(connection.record.calls[0].tls_version, Some(0x0301));
 }
+
+#[test]
+fn a_clients_version_is_the_first_that_is_known() {
+    let mut connection = Connection::to(443);
+    connection.client(client_hello_with(extension(
+        43,
+        b"\x06\x7a\x7a\x7e\x01\x03\x02",
+    )));
+    assert_eq!(connection.record.calls[0].tls_version, Some(0x0302));
+}
