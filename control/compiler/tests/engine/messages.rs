@@ -153,3 +153,17 @@ fn payload_rules_follow_a_change_of_protocol() {
         assert_eq!(rig.finish(), [1], "{settings:?}");
     }
 }
+
+#[test]
+fn what_an_inline_engine_forwards_holds_no_match() {
+    let rule = r#"drop http any any -> any any (http.host; content:"example"; http.header_names; content:!"Accept"; sid:1;)"#;
+    let mut random = fastrand::Rng::with_seed(1);
+    for size in 1..20 {
+        let mut frames = open().segment_size(size).client(GET).take();
+        random.shuffle(&mut frames[3..]);
+        let first_dropped = Rig::new(rule).dropped(&frames)[0];
+        let mut behind = Rig::with(rule, &[PASSIVE]);
+        behind.send(&frames[..first_dropped]);
+        assert_eq!(behind.finish(), [], "in segments of {size}");
+    }
+}

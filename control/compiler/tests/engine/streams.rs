@@ -130,7 +130,12 @@ fn a_connection_is_picked_up_midstream_if_allowed() {
 
 #[test]
 fn inspection_goes_on_after_a_hole_in_a_capture() {
-    let mut frames = open().client("lost").client("evil-").client("word").take();
+    let mut frames = open()
+        .client("lost")
+        .client("evil-")
+        .client("word")
+        .ack(Server)
+        .take();
     frames.retain(|frame| !ip_body(frame).ends_with(b"lost"));
     assert_eq!(sids(DROP_EVIL, &[PASSIVE], &frames), [1]);
 }

@@ -59,7 +59,7 @@ pub(crate) struct Message<'a> {
     pub(crate) stage: Stage,
     /// Its number within the connection, which is EVE's `tx_id`. It is 0 for a datagram.
     pub(crate) transaction: u32,
-    /// Whether HTTP trailers have changed the buffers of [`Stage::Head`] since the last call.
+    /// Whether buffers of a stage that was reported have changed since, as HTTP trailers do.
     pub(crate) revised: bool,
     pub(super) fields: &'a Fields,
     pub(super) content: Content<'a>,

@@ -75,6 +75,11 @@ impl MessageWatch {
         };
     }
 
+    /// Whether the open message has come past its head.
+    pub(crate) fn has_head(&self) -> bool {
+        self.searched >= Some(Stage::Head)
+    }
+
     fn restart(&mut self) {
         (self.searched, self.body_searched) = Default::default();
         self.pending.clear();
@@ -96,7 +101,7 @@ impl Detection<'_> {
             watch.restart();
         }
         if message.revised {
-            watch.searched = watch.searched.min(Some(Stage::Opening));
+            watch.searched = None;
         }
         let body = if message.stage >= Stage::Body {
             BodySizes::of(message)

@@ -8,7 +8,7 @@ use crate::app::{self, Session};
 use crate::detect::{ConnectionFacts, Detection, Fresh, MessageWatch, StreamWatch};
 use crate::direction::PerDirection;
 use crate::flow::End;
-use crate::stream::{Assembler, Assembly, Handshake};
+use crate::stream::{Assembler, Assembly, Handshake, Phase};
 
 /// How many ended connections are kept for reuse.
 const MOST_SPARE: usize = 4096;
@@ -299,12 +299,28 @@ impl Flowing<'_, '_> {
         }
     }
 
-    /// Inspects all that this direction holds, holes and all, since no more will come.
+    /// Inspects what this direction still holds, since no more will come.
     pub(super) fn drain(&mut self) {
+        // On a connection that just fell silent, the receiver never read past an open hole.
+        let flow = &self.detection.subject.flow;
+        let is_stuck = flow.is_answered()
+            && flow.handshake.phase() == Phase::Established
+            && !self.stream().has_fin();
         while let Some(offset) = self.stream().first_held() {
+            if is_stuck && self.stream().acknowledged() < offset {
+                break;
+            }
             self.skip_to(offset);
         }
-        self.flush();
+        let direction = self.direction();
+        if !self.connection.flushed[direction] {
+            self.catch_up();
+            // No receiver acts on a head that just stops, as one does that an inline engine cut off.
+            if self.connection.messages[direction].has_head() {
+                self.close_message();
+            }
+            self.end_chunk();
+        }
     }
 
     /// Gives the rules and the parser their last look at this direction, unless they have had it.

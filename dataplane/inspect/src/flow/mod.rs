@@ -139,8 +139,9 @@ impl Flow {
         }
     }
 
+    /// Whether both ends have sent a packet.
     #[inline]
-    fn is_answered(&self) -> bool {
+    pub(crate) fn is_answered(&self) -> bool {
         Direction::ALL
             .iter()
             .all(|&direction| self.packets[direction] > 0)

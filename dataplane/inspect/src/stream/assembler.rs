@@ -157,6 +157,10 @@ impl Assembler {
         self.stopped
     }
 
+    pub(crate) fn has_fin(&self) -> bool {
+        self.fin.is_some()
+    }
+
     /// Whether a FIN has come, and every byte before it.
     #[inline]
     pub(crate) fn is_finished(&self) -> bool {

@@ -139,7 +139,14 @@ impl Parser for Tls {
 impl Tls {
     fn report(&mut self, feed: &mut Feed<'_>) {
         let side = &self.sides[feed.direction.index()];
-        let Some(stage) = side.stage.filter(|_| side.stage != side.reported) else {
+        // A handshake that opens with something else may never bring a hello, so until one
+        // comes its records' version stands in.
+        let is_helloless = side.stage.is_none()
+            && side
+                .current
+                .is_some_and(|(kind, _)| !side.wants(kind, feed));
+        let news = side.stage.filter(|_| side.stage != side.reported);
+        let Some(stage) = news.or(is_helloless.then_some(Stage::Opening)) else {
             return;
         };
         let describe = || self.handshake();
@@ -151,10 +158,13 @@ impl Tls {
             &describe,
         );
         feed.observer.message(&Message {
-            tls_version: side.version,
+            tls_version: side
+                .version
+                .or(side.records.version().filter(|_| is_helloless)),
+            revised: side.reported.is_none(),
             ..message
         });
-        self.sides[feed.direction.index()].reported = Some(stage);
+        self.sides[feed.direction.index()].reported = self.sides[feed.direction.index()].stage;
     }
 
     fn handshake(&self) -> AppContext {
