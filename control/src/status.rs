@@ -1,6 +1,6 @@
 //! A running baleen's counters as text: totals for `ctl stats`, and rates for `top`.
 
-use baleen_stats::{Drops, EngineStats, Link, PortStats, Traffic, WorkerStats};
+use baleen_stats::{Drops, EngineStats, Link, PortStats, WorkerStats};
 
 use crate::socket::Snapshot;
 use crate::terminal::{Count, Scaled, Table, by_cause, counted, percent};
@@ -44,8 +44,8 @@ pub(crate) fn totals(now: &Snapshot) -> String {
             &worker.core,
             &worker.kernel,
             &worker.generation,
-            &Count(worker.traffic.rx_packets),
-            &Scaled(worker.traffic.rx_bytes as f64, "B"),
+            &Count(worker.engine.total("packets")),
+            &Scaled(worker.engine.total("bytes") as f64, "B"),
             &percent(worker.shed_packets),
             &percent(worker.shed_bytes),
             &Count(flows(&worker.engine)),
@@ -99,27 +99,22 @@ impl Interval<'_> {
         )
     }
 
+    /// A worker's traffic is what it inspected, whichever worker received it.
     pub(crate) fn workers(&self) -> Table {
         let mut table = Table::new(&[
             "worker",
-            "core",
             "traffic",
             "packets",
-            "pkts shed",
-            "bytes shed",
+            "shed pkts/bytes",
             "drops/s",
             "alerts/s",
             "flows",
         ]);
-        for (before, now) in self
-            .before
-            .dataplane
-            .workers
-            .iter()
-            .zip(&self.now.dataplane.workers)
+        let dropped =
+            |worker: &WorkerStats| worker.traffic.drops.total() - worker.traffic.drops.passive;
+        for (before, now) in
+            std::iter::zip(&self.before.dataplane.workers, &self.now.dataplane.workers)
         {
-            let traffic =
-                |count: fn(&Traffic) -> u64| self.rate(count(&before.traffic), count(&now.traffic));
             let engine = |name| self.rate(before.engine.total(name), now.engine.total(name));
             let share = |part, whole| {
                 if engine(whole) > 0.0 {
@@ -128,16 +123,16 @@ impl Interval<'_> {
                     "-".into()
                 }
             };
+            let shed = [
+                share("shed_packets", "searched_packets"),
+                share("shed_bytes", "searched_bytes"),
+            ];
             table.row(&[
                 &name(now),
-                &now.core,
-                &Scaled(8.0 * traffic(|traffic| traffic.rx_bytes), "bit/s"),
-                &Scaled(traffic(|traffic| traffic.rx_packets), "pps"),
-                &share("shed_packets", "searched_packets"),
-                &share("shed_bytes", "searched_bytes"),
-                &whole(traffic(|traffic| {
-                    traffic.drops.total() - traffic.drops.passive
-                })),
+                &Scaled(8.0 * engine("bytes"), "bit/s"),
+                &Scaled(engine("packets"), "pps"),
+                &shed.join(" / "),
+                &whole(self.rate(dropped(before), dropped(now))),
                 &whole(engine("alerts")),
                 &Count(flows(&now.engine)),
             ]);

@@ -6,6 +6,7 @@ use baleen_config::Config;
 use baleen_inspect::{
     Counters, Engine, Event, Frame, RuleCost, Shared, Sink, Tables, Timestamp, Toward, Verdict,
 };
+use prefetch_index::prefetch_index;
 
 use super::source::Batch;
 use crate::output::{EveFormat, FastFormat};
@@ -97,6 +98,9 @@ impl Worker {
         let mut burst = [Frame::ethernet(&[], Timestamp::default()); BURST];
         let mut filled = 0;
         for (place, frame) in batch.frames_of(self.index) {
+            // Another worker may have read the chunk, which is then in its core's cache.
+            prefetch_index(frame.data, 0);
+            prefetch_index(frame.data, 64);
             (self.log.places[filled], burst[filled]) = (place, frame);
             filled += 1;
             if filled == BURST {

@@ -7,19 +7,15 @@ use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use tempfile::TempDir;
 
 #[cfg(feature = "dpdk")]
-pub(crate) use service::Service;
+pub(crate) use service::{Service, wait_until};
 
 /// The binary under test.
 pub(crate) const BALEEN: &str = env!("CARGO_BIN_EXE_baleen");
-
-/// How long anything may take before its test fails. It is no measure of speed.
-const PATIENCE: Duration = Duration::from_secs(120);
 
 /// An empty folder, which is removed afterwards.
 pub(crate) struct Sandbox(TempDir);
@@ -128,24 +124,9 @@ impl Ran {
         assert!(matches!(self.code, Some(1 | 2)), "{self:#?}");
         assert_contains(&self.stderr, reason);
     }
-
-    #[track_caller]
-    pub(crate) fn json(&self) -> Value {
-        serde_json::from_str(self.succeeds()).unwrap()
-    }
 }
 
 #[track_caller]
 pub(crate) fn assert_contains(text: &str, part: &str) {
     assert!(text.contains(part), "{part:?} is not in:\n{text}");
-}
-
-/// Polls until `condition` holds.
-#[track_caller]
-pub(crate) fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
-    while !condition() {
-        assert!(Instant::now() < deadline, "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(10));
-    }
 }

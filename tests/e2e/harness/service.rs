@@ -3,10 +3,14 @@
 use std::fs::File;
 use std::os::unix::net::UnixStream;
 use std::process::{Child, Command};
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use super::{Ran, Sandbox, wait_until};
+use super::{Ran, Sandbox};
+
+/// How long anything may take before its test fails. It is no measure of speed.
+const PATIENCE: Duration = Duration::from_secs(120);
 
 /// It is killed when dropped. Its control socket is `control.sock`, and its messages go to `run.log`.
 pub(crate) struct Service<'a> {
@@ -86,5 +90,22 @@ impl Drop for Service<'_> {
         }
         self.child.kill().ok();
         self.child.wait().ok();
+    }
+}
+
+impl Ran {
+    #[track_caller]
+    pub(crate) fn json(&self) -> Value {
+        serde_json::from_str(self.succeeds()).unwrap()
+    }
+}
+
+/// Polls until `condition` holds.
+#[track_caller]
+pub(crate) fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
+    let deadline = Instant::now() + PATIENCE;
+    while !condition() {
+        assert!(Instant::now() < deadline, "gave up waiting until {what}");
+        std::thread::sleep(Duration::from_millis(10));
     }
 }
