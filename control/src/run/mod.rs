@@ -48,7 +48,7 @@ pub(crate) fn run(settings: ConfigArgs) -> Result<()> {
     let config = settings.load()?;
 
     // Whatever needs root, or may fail, comes before the ports open.
-    let (_socket_file, control_listener) = SocketFile::listen(&config.control.socket)?;
+    let (socket_file, control_listener) = SocketFile::listen(&config.control.socket)?;
     let metrics_listener = config
         .metrics
         .enabled
@@ -105,11 +105,16 @@ pub(crate) fn run(settings: ConfigArgs) -> Result<()> {
     systemd.notify("READY=1");
     watch(&state.dataplane, &systemd, &stop_requested);
     systemd.notify("STOPPING=1");
-    state.dataplane.stop();
+    let last = state.dataplane.stop();
     if let Err(error) = service.writer.finish() {
         tracing::warn!("{error:#}; the last events are lost");
     }
     log_totals(&state.snapshot());
+    if last.workers.iter().any(|worker| worker.stalled) {
+        // The C library's exit would wait for any stream that the worker is stuck in.
+        drop(socket_file);
+        signal_hook::low_level::exit(1);
+    }
     Ok(())
 }
 

@@ -1,4 +1,4 @@
-//! A thread that watches the links and the workers, and writes DPDK's log.
+//! A thread that watches the links and writes DPDK's log.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -6,7 +6,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use crossbeam::channel::{self, RecvTimeoutError, Sender};
-use tracing::{debug, error, info, warn};
+use tracing::{debug, info, warn};
 
 use crate::crew::Crew;
 use crate::error::StartError;
@@ -24,10 +24,8 @@ impl Monitor {
         let (keep_going, told) = channel::bounded(0);
         check_links(&crew, &ports);
         let watch = move || {
-            let mut stalled = vec![false; crew.mailboxes.len()];
             while told.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 check_links(&crew, &ports);
-                check_workers(&crew, &mut stalled);
                 write_dpdk_log();
             }
         };
@@ -55,19 +53,6 @@ fn check_links(crew: &Crew, ports: &[OpenPort]) {
                 warn!("{}: link down", port.name);
             }
         }
-    }
-}
-
-fn check_workers(crew: &Crew, stalled: &mut [bool]) {
-    let now = crew.clock.now();
-    for (worker, (mailbox, was_stalled)) in crew.mailboxes.iter().zip(stalled).enumerate() {
-        let is_stalled = mailbox.is_stalled(now);
-        match (*was_stalled, is_stalled) {
-            (false, true) => error!("worker {worker} has stalled: its traffic is not moving"),
-            (true, false) => info!("worker {worker} has resumed"),
-            _ => {}
-        }
-        *was_stalled = is_stalled;
     }
 }
 

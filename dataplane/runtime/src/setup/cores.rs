@@ -18,7 +18,6 @@ pub(super) fn reserve(workers: &[usize]) -> Result<Vec<usize>, StartError> {
     let mut control = current.clone();
     control.retain(|core| !workers.contains(core));
     if control.is_empty() {
-        tracing::warn!("no core is left for control: reloads and logs will slow the workers");
         return Ok(current);
     }
     let set = set_of(control.iter().copied());

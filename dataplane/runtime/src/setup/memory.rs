@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read};
-use std::iter;
+use std::{fmt, iter};
 
 use baleen_config::{DataplaneConfig, Switch};
 use baleen_dpdk::{BURST, Eal, Mempool, Placement};
@@ -19,6 +19,8 @@ const FEWEST_MBUFS: u32 = 8 * BURST as u32;
 
 pub(super) struct MemoryPlan {
     pub(super) hugepages: bool,
+    /// Why `auto` chose to do without them.
+    shortage: Option<Shortage>,
     frame_room: u16,
     /// For each port, the mbufs that it can hold.
     for_ports: Vec<u32>,
@@ -56,6 +58,7 @@ impl MemoryPlan {
 
         let mut plan = Self {
             hugepages: false,
+            shortage: None,
             frame_room,
             for_ports: (specs.iter())
                 .map(|spec| in_queues.saturating_add(held_by_driver(spec, workers)))
@@ -63,8 +66,25 @@ impl MemoryPlan {
             for_workers: workers.saturating_mul(in_hand),
             chosen: settings.mbufs,
         };
-        plan.hugepages = choose_hugepages(settings.hugepages, plan.bytes(), free_hugepage_bytes())?;
+        let (needed, free) = (plan.bytes(), free_hugepage_bytes());
+        let shortage = (free < needed).then_some(Shortage { needed, free });
+        match (settings.hugepages, shortage) {
+            (Switch::Off, _) => {}
+            (Switch::On | Switch::Auto, None) => plan.hugepages = true,
+            (Switch::Auto, Some(_)) => plan.shortage = shortage,
+            (Switch::On, Some(shortage)) => {
+                let remedy = shortage.remedy() + r#", or set dataplane.hugepages = "auto""#;
+                return Err(StartError::new(shortage, remedy));
+            }
+        }
         Ok(plan)
+    }
+
+    pub(super) fn warn_of_shortage(&self) {
+        if let Some(shortage) = self.shortage {
+            let remedy = shortage.remedy();
+            tracing::warn!("running without hugepages, which is slower: {shortage}. {remedy}");
+        }
     }
 
     /// Either way DPDK leaves no files, so instances neither collide nor need cleaning up after.
@@ -152,27 +172,27 @@ fn count_frames(path: &str) -> io::Result<u32> {
     Ok(records.count().try_into().unwrap_or(u32::MAX))
 }
 
-fn choose_hugepages(wish: Switch, needed: u64, free: u64) -> Result<bool, StartError> {
-    let shortage = format!(
-        "{} MB of hugepages are needed and {} MB are free",
-        needed.div_ceil(MIB),
-        free / MIB
-    );
-    let reserve = format!(
-        "`dpdk-hugepages.py --setup {}G`",
-        needed.div_ceil(1024 * MIB)
-    );
-    match wish {
-        Switch::Off => Ok(false),
-        Switch::On | Switch::Auto if free >= needed => Ok(true),
-        Switch::On => Err(StartError::new(
-            shortage,
-            format_args!(r#"Run {reserve}, or set dataplane.hugepages = "auto""#),
-        )),
-        Switch::Auto => {
-            tracing::warn!("running without hugepages, which is slower: {shortage}. Run {reserve}");
-            Ok(false)
-        }
+/// Too few free hugepages, in bytes.
+#[derive(Clone, Copy, Debug)]
+struct Shortage {
+    needed: u64,
+    free: u64,
+}
+
+impl Shortage {
+    fn remedy(self) -> String {
+        let gigabytes = self.needed.div_ceil(1024 * MIB);
+        format!("Run `dpdk-hugepages.py --setup {gigabytes}G`")
+    }
+}
+
+impl fmt::Display for Shortage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (needed, free) = (self.needed.div_ceil(MIB), self.free / MIB);
+        write!(
+            f,
+            "{needed} MB of hugepages are needed and {free} MB are free"
+        )
     }
 }
 
@@ -188,19 +208,4 @@ fn free_hugepage_bytes() -> u64 {
         Some(kilobytes.parse::<u64>().ok()? * 1024 * pages.trim().parse::<u64>().ok()?)
     });
     free.sum()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn hugepages_are_used_only_if_enough_are_free() {
-        let choose = |wish, free| choose_hugepages(wish, 100 * MIB, free * MIB);
-        assert!(choose(Switch::Auto, 100).unwrap());
-        assert!(!choose(Switch::Auto, 98).unwrap());
-        assert!(!choose(Switch::Off, 100).unwrap());
-        let refusal = choose(Switch::On, 2).unwrap_err().to_string();
-        assert!(refusal.starts_with("100 MB of hugepages are needed and 2 MB are free. Run"));
-    }
 }

@@ -42,7 +42,7 @@ pub(crate) fn prepare(config: &Config) -> Result<Site, StartError> {
     tracing::debug!("starting DPDK with {}", arguments.join(" "));
     let eal = Eal::start(&arguments).map_err(|error| {
         let remedy = match error.is_permission_denied() {
-            true => "Start baleen as root, and set dataplane.user to give root up afterwards",
+            true => user::START_AS_ROOT,
             false => "Check dataplane.eal_args, and run `baleen doctor`",
         };
         StartError::new(error, remedy)
@@ -52,6 +52,14 @@ pub(crate) fn prepare(config: &Config) -> Result<Site, StartError> {
     write_dpdk_log();
     if let Some(user) = user {
         user.assume()?;
+    }
+    // Only now, so that a failure to start is one message.
+    memory.warn_of_shortage();
+    if control_cores
+        .iter()
+        .any(|core| settings.cores.contains(core))
+    {
+        tracing::warn!("no core is left for control: reloads and logs will slow the workers");
     }
     Ok(site)
 }

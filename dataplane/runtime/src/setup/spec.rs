@@ -9,6 +9,7 @@ use baleen_dpdk::interface_exists;
 use nix::unistd::Uid;
 
 use super::names_devices;
+use super::user::{START_AS_ROOT, may_open_interfaces};
 use crate::error::StartError;
 
 /// The header, two VLAN tags and the checksum.
@@ -126,7 +127,7 @@ impl PortSpec {
 
     /// Explains why DPDK could not find or create it.
     pub(super) fn not_found(&self, error: &baleen_dpdk::Error) -> StartError {
-        let needs_root = self.kind == Kind::Pci || self.interfaces().next().is_some();
+        let needs_root = self.kind == Kind::Pci && !Uid::effective().is_root();
         let driver = fs::read_link(self.sysfs().join("driver")).unwrap_or_default();
         let driver = driver.file_name().unwrap_or_default().to_string_lossy();
         // The Mellanox drivers work beside DPDK, and must stay bound.
@@ -148,11 +149,8 @@ impl PortSpec {
                 format_args!("it is bound to {driver}, so DPDK cannot use it"),
                 format_args!("Run `dpdk-devbind.py --bind=vfio-pci {}`", self.name),
             )
-        } else if error.is_permission_denied() || (needs_root && !Uid::effective().is_root()) {
-            self.error(
-                format_args!("permission denied: {error}"),
-                "Start baleen as root, and set dataplane.user to give root up afterwards",
-            )
+        } else if error.is_permission_denied() || needs_root {
+            self.error(format_args!("permission denied: {error}"), START_AS_ROOT)
         } else if self.kind == Kind::Virtual {
             let remedy = "Check its name and arguments, and that its driver is installed \
                           (on Debian, a librte-net-* package)";
@@ -197,6 +195,10 @@ impl PortSpec {
         if let Some(name) = self.interfaces().find(|name| !interface_exists(name)) {
             let problem = format!("there is no interface {name}");
             return Err(self.error(problem, "`ip link` lists those that there are"));
+        }
+        if let Some(name) = self.interfaces().next().filter(|_| !may_open_interfaces()) {
+            let problem = format!("permission denied: {name} needs CAP_NET_RAW and CAP_NET_ADMIN");
+            return Err(self.error(problem, START_AS_ROOT));
         }
         for path in self.values(&["rx_pcap"]) {
             // Opening a pipe would wait for its writer, and closing it again would end that.

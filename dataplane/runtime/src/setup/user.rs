@@ -1,10 +1,24 @@
 //! Giving up root.
 
 use std::ffi::CString;
+use std::fs;
 
 use nix::unistd::{self, Gid, Uid};
 
 use crate::error::StartError;
+
+pub(super) const START_AS_ROOT: &str =
+    "Start baleen as root, and set dataplane.user to give root up afterwards";
+
+/// Whether this process may capture on kernel interfaces and make them promiscuous. Drivers that
+/// are refused do not say why, and root in a container may lack either capability.
+pub(super) fn may_open_interfaces() -> bool {
+    const NET_ADMIN_AND_NET_RAW: u64 = 1 << 12 | 1 << 13;
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let held = status.lines().find_map(|line| line.strip_prefix("CapEff:"));
+    let held = held.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok());
+    held.is_none_or(|held| held & NET_ADMIN_AND_NET_RAW == NET_ADMIN_AND_NET_RAW)
+}
 
 /// An account of this system.
 #[derive(Clone, Debug, PartialEq, Eq)]
