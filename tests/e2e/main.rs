@@ -3,6 +3,8 @@
 mod check;
 #[cfg(feature = "dpdk")]
 mod control;
+#[cfg(feature = "dpdk")]
+mod devices;
 mod eve;
 mod harness;
 mod scan;

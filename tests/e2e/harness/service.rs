@@ -73,9 +73,14 @@ impl<'a> Service<'a> {
     }
 
     /// Waits for the end, asserts exit 0, and gives the messages.
-    pub(crate) fn wait(mut self) -> String {
+    pub(crate) fn wait(self) -> String {
+        self.wait_for_exit(0)
+    }
+
+    /// The same for any exit code.
+    pub(crate) fn wait_for_exit(mut self, code: i32) -> String {
         wait_until("baleen exits", || self.child.try_wait().unwrap().is_some());
-        assert_eq!(self.child.wait().unwrap().code(), Some(0));
+        assert_eq!(self.child.wait().unwrap().code(), Some(code));
         self.log()
     }
 }
