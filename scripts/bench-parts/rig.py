@@ -1,0 +1,214 @@
+"""What the benchmarks and the soak share: the binary, its inputs, and ways to run it."""
+
+import functools
+import json
+import os
+import platform
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+SHARED = Path(os.environ.get("BALEEN_SHARED", ROOT.parent / "shared")).resolve()
+CORES = sorted(os.sched_getaffinity(0))
+SINK = "net_null1,no-rx=1"
+MB = 1 << 20
+
+
+def shared(name: str) -> Path:
+    if not (SHARED / name).exists():
+        sys.exit(f"{SHARED / name} is missing; set BALEEN_SHARED to the folder of rules and recordings")
+    return SHARED / name
+
+
+def et_open() -> Path:
+    return shared("rules/et-open")
+
+
+@functools.cache
+def binary() -> Path:
+    if "BALEEN" in os.environ:
+        return Path(os.environ["BALEEN"]).resolve()
+    subprocess.run([ROOT / "scripts/install-deps"], check=True)
+    subprocess.run(["cargo", "build", "--quiet", "--release", "--package", "baleen"], cwd=ROOT, check=True)
+    return ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release/baleen"
+
+
+def capture(name: str) -> Path:
+    folder = Path(os.environ.get("BALEEN_TRAFFIC", ROOT / "target/traffic")).resolve()
+    if not (folder / "idle.pcap").exists():  # the last to be written
+        print(f"Writing the captures to {folder}", file=sys.stderr)
+        subprocess.run([sys.executable, shared("tools/make-traffic"), folder], check=True)
+    return folder / f"{name}.pcap"
+
+
+def looping(*captures: Path, number: int = 0) -> str:
+    """A vdev that plays each capture for ever, on a queue of its own."""
+    return ",".join([f"net_pcap{number}", *(f"rx_pcap={path}" for path in captures), "infinite_rx=1"])
+
+
+def overrides(settings: Iterable[str]) -> list[str]:
+    return [word for setting in settings for word in ("--set", setting)]
+
+
+def machine() -> str:
+    model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    return f"{model[1] if model else platform.machine()}, {len(CORES)} cores"
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for row in (head, ["---", *["---:"] * (len(head) - 1)], *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)
+
+
+@dataclass(frozen=True, order=True)
+class Cost:
+    seconds: float
+    peak_bytes: int
+
+
+def scan(path: Path, rules: Path, *settings: str, eve: Path = Path(os.devnull)) -> Cost:
+    """Runs `baleen scan` with one worker, confined to one core."""
+    # A child inherits its parent's peak memory, so a small process stands between it and this one.
+    meter = """import os, resource, subprocess, sys, time
+os.sched_setaffinity(0, {int(sys.argv[1])})
+began = time.perf_counter()
+code = subprocess.run(sys.argv[2:], stdout=sys.stderr).returncode
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(code)"""
+    command = [binary(), "scan", "--workers", "1", "--rules", rules, "--eve", eve, *overrides(settings), path]
+    done = subprocess.run([sys.executable, "-c", meter, str(CORES[-1]), *command], capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    seconds, kilobytes = done.stdout.split()
+    return Cost(float(seconds), int(kilobytes) * 1024)
+
+
+@dataclass(frozen=True, order=True)
+class Rate:
+    mpps: float
+    gbps: float
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A running baleen's counts at two moments."""
+
+    before: dict
+    after: dict
+
+    def _growth(self, count) -> float:
+        return count(self.after) - count(self.before)
+
+    @property
+    def rate(self) -> Rate:
+        seconds = self._growth(lambda stats: stats["uptime"])
+        packets, octets = (self._growth(lambda stats: stats["dataplane"]["traffic"][key]) for key in ("tx_packets", "tx_bytes"))
+        return Rate(packets / seconds / 1e6, octets * 8 / seconds / 1e9)
+
+    def share(self, part: str, whole: str) -> float:
+        """The growth of one of the engine's totals, as a share of another's."""
+        return self._growth(lambda stats: engine_total(stats, part)) / max(self._growth(lambda stats: engine_total(stats, whole)), 1)
+
+    def latency_us(self, quantile: float) -> float:
+        counts: dict[int, int] = {}
+        for stats, sign in ((self.after, 1), (self.before, -1)):
+            for worker in stats["dataplane"]["workers"]:
+                for bound, count in worker["latency"]["buckets"]:
+                    counts[bound] = counts.get(bound, 0) + sign * count
+        left = quantile * sum(counts.values())
+        for bound in sorted(counts):
+            left -= counts[bound]
+            if left <= 0:
+                break
+        return bound / 1000
+
+
+def engine_total(stats: dict, name: str) -> int:
+    return sum(worker["engine"]["totals"][name] for worker in stats["dataplane"]["workers"])
+
+
+class Baleen:
+    """`baleen run`, for the length of a `with` block."""
+
+    def __init__(self, ports: Sequence[str], *settings: str, workers: int = 1, rules: Sequence[Path] = ()):
+        if workers > len(CORES):
+            sys.exit(f"this needs {workers} cores")
+        self._folder = Path(tempfile.mkdtemp(prefix="baleen-"))
+        self._log = self._folder / "run.log"
+        (self._folder / "baleen.toml").write_text(f"""
+            rules.paths = {json.dumps([str(path) for path in rules or [et_open()]])}
+            dataplane.cores = {CORES[-workers:]}
+            dataplane.ports = {json.dumps(ports)}
+            control.socket = "control.sock"
+            output.eve = "{os.devnull}"
+        """)
+        self._command = [binary(), "run", "--config", self._folder / "baleen.toml", *overrides(settings)]
+
+    def __enter__(self) -> "Baleen":
+        with self._log.open("w") as log:
+            self._process = subprocess.Popen(self._command, stdin=subprocess.DEVNULL, stderr=log)
+        try:
+            connection = socket.socket(socket.AF_UNIX)
+            while connection.connect_ex(str(self._folder / "control.sock")):
+                if self._process.poll() is not None:
+                    sys.exit(self._log.read_text())
+                time.sleep(0.02)
+            connection.close()
+            self.stats()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_) -> None:
+        self._process.kill()
+        self._process.wait()
+        shutil.rmtree(self._folder)
+
+    def call(self, command: str) -> dict:
+        try:
+            with socket.socket(socket.AF_UNIX) as connection:
+                connection.connect(str(self._folder / "control.sock"))
+                replies = connection.makefile()
+                for request in ({"version": "0.2"}, {"command": command}):
+                    connection.sendall(json.dumps(request).encode() + b"\n")
+                    reply = json.loads(replies.readline())
+        except (OSError, ValueError):
+            sys.exit(f"baleen did not answer `{command}`:\n{self._log.read_text()}")
+        if reply["return"] != "OK":
+            sys.exit(f"baleen refused `{command}`: {reply['message']}")
+        return reply["message"]
+
+    def stats(self) -> dict:
+        return self.call("stats")
+
+    def sample(self, seconds: float) -> Sample:
+        """Measures for this long, after a second to warm up."""
+        time.sleep(1)
+        before = self.stats()
+        time.sleep(seconds)
+        return Sample(before, self.stats())
+
+    def memory(self, key: str) -> int:
+        """A size in bytes from the process's `status`, such as RssAnon."""
+        status = Path(f"/proc/{self._process.pid}/status").read_text()
+        return int(re.search(rf"^{key}:\s*(\d+) kB", status, re.MULTILINE)[1]) * 1024
+
+    def stop(self) -> dict[str, int]:
+        """Sends SIGTERM, and returns the figures in baleen's last words."""
+        self._process.terminate()
+        code, log = self._process.wait(), self._log.read_text()
+        pattern = r"(?P<rx>\d+) packets received, (?P<tx>\d+) sent, (?P<drops>\d+) dropped;.* (?P<mbufs>\d+) mbufs in use"
+        figures = re.search(pattern, log)
+        if code or not figures:
+            sys.exit(f"baleen exited with {code}:\n{log}")
+        return {name: int(count) for name, count in figures.groupdict().items()}
