@@ -1,7 +1,9 @@
 //! Multi-pattern search over bytes.
 //!
 //! A [`Matcher`] finds every occurrence of every pattern, overlapping ones too. Case-sensitive
-//! and caseless patterns of any length mix freely.
+//! and caseless patterns of any length mix freely. A vectorised prefilter settles most of a text, and
+//! an automaton takes over where candidates are dense, so the time stays linear on any input.
+//! [`Matcher::stream`] searches a text that arrives in pieces.
 //!
 //! ```
 //! use baleen_matchers::{Case, Matcher, Options, Pattern, Scratch};

@@ -5,7 +5,7 @@ use crate::{
     exact::Exact,
     kernel::Isa,
     pattern::PatternSet,
-    prefilter::{Prefilter, Repeats, Sampling, Search, Sifted, Workspace},
+    prefilter::{Prefilter, Query, Repeats, Sifted, Workspace},
 };
 
 /// Patterns compiled for searching. A clone shares no memory with the original.
@@ -72,13 +72,15 @@ impl Matcher {
         let kernel = options.kernel.unwrap_or_else(Kernel::detect);
         let isa = Isa::new(kernel).ok_or(BuildError::Kernel(kernel))?;
         let (exact, states) = Exact::new(&patterns, options);
-        let prefilter = options.prefilter.then(|| {
-            let sampling = Sampling {
-                window: options.window.unwrap_or(4),
-                step: options.step.unwrap_or(1),
-            };
-            Box::new(Prefilter::new(&patterns, sampling, isa))
-        });
+        let prefilter = || {
+            Box::new(Prefilter::new(
+                &patterns,
+                options,
+                isa,
+                exact.cycles_per_byte(),
+            ))
+        };
+        let prefilter = options.prefilter.then(prefilter);
         Ok(Self {
             prefilter,
             exact,
@@ -131,7 +133,15 @@ impl Matcher {
             return text.len();
         };
         match prefilter.begin(text, &mut scratch.workspace) {
-            Some(sifted) => self.finish(prefilter, sifted, text, repeats, scratch, report),
+            Some(sifted) => {
+                let mut query = Query {
+                    patterns: &self.patterns,
+                    text,
+                    repeats,
+                    report,
+                };
+                self.finish(prefilter, sifted, &mut query, scratch)
+            }
             None => 0,
         }
     }
@@ -141,28 +151,15 @@ impl Matcher {
         &self,
         prefilter: &Prefilter,
         sifted: Sifted,
-        text: &[u8],
-        repeats: Repeats,
+        query: &mut Query,
         scratch: &mut Scratch,
-        report: Report,
     ) -> usize {
         let Scratch { workspace, map } = scratch;
         let mut engine = |text: &[u8], report: Report| {
             self.exact
                 .search(self.isa, &self.patterns, text, map, report)
         };
-        prefilter.finish(
-            sifted,
-            Search::new(
-                &self.patterns,
-                text,
-                repeats,
-                self.exact.cycles_per_byte(),
-                report,
-            ),
-            workspace,
-            &mut engine,
-        )
+        prefilter.finish(sifted, query, workspace, &mut engine)
     }
 
     /// The length of the longest pattern, or 0 if there is none.

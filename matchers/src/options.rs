@@ -58,7 +58,8 @@ pub struct Options {
     pub step: Option<usize>,
     /// The vector instructions to use. `None` takes the best that the processor has.
     pub kernel: Option<Kernel>,
-    /// The bytes that [`Engine::Auto`] may spend on a full table before it compresses.
+    /// The bytes that [`Engine::Auto`] may spend on a faster automaton. If none fits, it takes the
+    /// smallest, Lulea. The prefilter is not counted.
     pub memory_budget: usize,
 }
 

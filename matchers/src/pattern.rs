@@ -11,6 +11,17 @@ pub enum Case {
     Insensitive,
 }
 
+impl Case {
+    /// The two bytes, or the same one twice, that a pattern's `byte` matches.
+    #[inline]
+    pub(crate) fn spellings(self, byte: u8) -> [u8; 2] {
+        match self {
+            Self::Sensitive => [byte; 2],
+            Self::Insensitive => [byte, byte.to_ascii_uppercase()],
+        }
+    }
+}
+
 /// Bytes to search for.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Pattern {
@@ -116,17 +127,6 @@ impl PatternSet {
                 Case::Sensitive => text == pattern,
                 Case::Insensitive => text.eq_ignore_ascii_case(pattern),
             })
-    }
-
-    /// Whether `byte` matches the pattern's first.
-    #[inline]
-    pub(crate) fn accepts_first(&self, id: u32, byte: u8) -> bool {
-        self.bytes(id)[0]
-            == if self.case(id) == Case::Sensitive {
-                byte
-            } else {
-                byte.to_ascii_lowercase()
-            }
     }
 
     pub(crate) fn heap_bytes(&self) -> usize {

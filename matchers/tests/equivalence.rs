@@ -224,6 +224,18 @@ fn more_states_with_one_label_than_sixteen_bits_can_number() {
 }
 
 #[test]
+fn thousands_of_patterns() {
+    // Enough for `auto` to widen its window, and for kernels that go by nibbles to change sieves.
+    let rng = &mut Rng::with_seed(5);
+    let alphabet = b"abcdefghijklmnopqrstuvwxyzABC./\0\xff";
+    let patterns: Vec<_> = (0..4100)
+        .map(|index| Pattern::new(string(rng, alphabet, 10 + index % 9), any_case(rng)))
+        .collect();
+    let texts = [40, 4500].map(|len| text(rng, alphabet, &patterns, len));
+    assert!(check_against_naive(rng, &patterns, &texts) > 20);
+}
+
+#[test]
 fn equal_patterns_are_each_reported() {
     let patterns = [
         ("he", Case::Sensitive),

@@ -19,7 +19,11 @@ use clap::{Parser, ValueEnum};
 use input::{Patterns, Payloads};
 
 #[derive(Parser)]
-#[command(bin_name = "scripts/bench matchers", about)]
+#[command(
+    bin_name = "scripts/bench matchers",
+    about,
+    after_help = "`scripts/bench matchers groups [RULES]` gives CIAC's size over the groups of a rule set."
+)]
 struct Arguments {
     /// What to measure.
     #[arg(value_enum, default_value_t = Report::Peers)]

@@ -131,12 +131,7 @@ impl Digit {
     #[inline]
     fn values(&self, prefix: &[u8], case: Case) -> Option<[u8; 2]> {
         let byte = prefix[prefix.len().checked_sub(self.back + 1)?];
-        let other = if case == Case::Insensitive {
-            byte.to_ascii_uppercase()
-        } else {
-            byte
-        };
-        Some([byte & self.mask, other & self.mask])
+        Some(case.spellings(byte).map(|byte| byte & self.mask))
     }
 
     /// What `passing` would be in each bucket, were the end of `prefix` added to it.

@@ -4,6 +4,7 @@ use std::ops::{Range, RangeInclusive};
 
 use super::{buckets::Buckets, hashed::Hashed, narrow, runs, sieve::BUCKETS};
 use crate::{
+    Options,
     kernel::SPAN,
     pattern::PatternSet,
     rarity::{self, Surprise},
@@ -11,6 +12,9 @@ use crate::{
 
 /// The most windows of a pattern that are weighed as anchors.
 const CHOICES: usize = 48;
+
+/// From this many patterns on, windows of four bytes recur often enough for wider ones to pay.
+const MANY: usize = 4000;
 
 /// How a tier samples a text: a fingerprint of `window` bytes at every `step`th position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +24,26 @@ pub(crate) struct Sampling {
 }
 
 impl Sampling {
+    /// Fills in what `options` leave open, as `scripts/bench matchers auto` shows to be fastest.
+    ///
+    /// The step is 1: the sieve has already picked the few positions worth a fingerprint, and a greater
+    /// step would crowd it with further anchors. A wider window must cover every pattern, since a
+    /// second tier would cost more than it gains.
+    pub(super) fn choose(patterns: &PatternSet, options: &Options) -> Self {
+        let step = options.step.unwrap_or(1);
+        let pays = |&window: &usize| {
+            patterns.len() >= MANY
+                && patterns
+                    .ids()
+                    .all(|id| Self { window, step }.covers(patterns.bytes(id)))
+        };
+        let window = options
+            .window
+            .or_else(|| [8, 6].into_iter().find(pays))
+            .unwrap_or(SPAN);
+        Self { window, step }
+    }
+
     /// The ends of the windows of `bytes` to choose anchors from.
     fn ends(self, bytes: &[u8]) -> RangeInclusive<usize> {
         match bytes.iter().position(|byte| *byte != bytes[0]) {
@@ -79,17 +103,8 @@ pub(super) fn tiers(patterns: &PatternSet, wanted: Sampling) -> Vec<TierPlan> {
         return Vec::new();
     };
 
-    let samplings: [_; TIERS] = [
-        wanted,
-        Sampling {
-            window: SPAN,
-            step: 1,
-        },
-        Sampling {
-            window: len(shortest),
-            step: 1,
-        },
-    ];
+    let every_position = |window| Sampling { window, step: 1 };
+    let samplings: [_; TIERS] = [wanted, every_position(SPAN), every_position(len(shortest))];
     let mut tiers = Vec::new();
     for sampling in samplings {
         let patterns: Vec<_> = rest
@@ -157,13 +172,11 @@ impl TierPlan {
 
             for phase in 0..step {
                 choices.clear();
-                choices.extend(self.sampling.choices(bytes, phase).map(|end| {
-                    (
-                        traffic_cost(&surprises, end, window)
-                            + SHARING_COST * f32::from(sharers.get(slot(end))),
-                        end,
-                    )
-                }));
+                for end in self.sampling.choices(bytes, phase) {
+                    let sharing = SHARING_COST * f32::from(sharers.get(slot(end)));
+                    choices.push((traffic_cost(&surprises, end, window) + sharing, end));
+                }
+                // The sieve is the dearest part to price, so it is asked only while it could matter.
                 choices.sort_unstable_by_key(|&(cost, _)| cost.to_bits());
 
                 let mut best = (f32::MAX, 0, self.buckets.start);

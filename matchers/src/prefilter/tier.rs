@@ -1,34 +1,36 @@
 //! Takes the positions that passed the sieve through the later stages, for one tier of patterns.
 
-use std::num::NonZeroU64;
-
 use super::{
-    Repeats, Search,
-    chunk::{CHUNK, Chunk},
-    directory::{Directory, Entry},
+    candidates::{Batch, Candidates, ROUND, Round, append, set_bits},
+    chunk::Chunk,
+    directory::Directory,
     narrow::Windows,
     plan::{Anchor, Sampling, TierPlan},
     runs::Skipped,
-    wide::{self, Extent, Extents},
+    search::Search,
+    wide::{self, Extents},
 };
 use crate::{
     kernel::{BLOCK, Simd},
     pattern::PatternSet,
 };
 
-/// The candidates that go through the later stages together. Few enough to waste little on a text
-/// that the engine then takes over, and enough for most packets.
-const ROUND: usize = 6 * BLOCK;
+/// Up to this many candidates are answered sooner one by one than together.
+const HANDFUL: usize = 4;
 
-// Rough costs in cycles, by which a tier notices that the engine would be faster than it is.
+/// Rough costs in cycles, by which a tier notices that the engine would be faster than it is.
+mod cycles {
+    pub(super) const NARROW_FINGERPRINT: usize = 3;
+    pub(super) const WIDE_FINGERPRINT: usize = 12;
+    pub(super) const PROBE: usize = 5;
+    /// How far a tier may fall behind the engine before it gives up.
+    pub(super) const SLACK: usize = 512;
 
-const NARROW_FINGERPRINT: usize = 3;
-const WIDE_FINGERPRINT: usize = 12;
-const ENTRY: usize = 5;
-const COMPARISON: usize = 24;
-const COMPARED_BYTES_A_CYCLE: usize = 8;
-/// How far a tier may fall behind the engine before it gives up.
-const SLACK: usize = 512;
+    /// Of comparing a pattern that is longer than its probe.
+    pub(super) const fn comparison(len: u32) -> usize {
+        24 + len as usize / 8
+    }
+}
 
 #[derive(Clone, Debug)]
 pub(super) struct Tier {
@@ -37,72 +39,36 @@ pub(super) struct Tier {
     pub(super) buckets: u8,
     /// A bit at each multiple of the step.
     sampled: u64,
+    /// What a byte costs the engine, on text that is dense with candidates.
+    engine_cycles: usize,
     windows: Windows,
     extents: Extents,
     directory: Directory,
 }
 
-/// The positions in a chunk that passed each stage.
-#[derive(Clone, Debug)]
-pub(super) struct Candidates {
-    sifted: [u16; CHUNK],
-    skipped: Skipped,
-    /// The narrow fingerprints of a round.
-    hashes: [u32; ROUND],
-    /// As indices into the round.
-    narrowed: [u16; ROUND],
-    batch: Batch,
-}
-
-/// A block's worth of candidates in the wide stage.
-#[derive(Clone, Debug)]
-struct Batch {
-    offsets: [u16; BLOCK],
-    extents: [Extent; BLOCK],
-    fingerprints: [u32; BLOCK],
-    /// The first entry to try.
-    firsts: [u32; BLOCK],
-}
-
-impl Candidates {
-    pub(super) fn new() -> Self {
-        Self {
-            sifted: [0; CHUNK],
-            skipped: Skipped::new(),
-            hashes: [0; ROUND],
-            narrowed: [0; ROUND],
-            batch: Batch {
-                offsets: [0; BLOCK],
-                extents: [Extent::default(); BLOCK],
-                fingerprints: [0; BLOCK],
-                firsts: [0; BLOCK],
-            },
-        }
-    }
-}
-
 impl Tier {
-    pub(super) fn new(patterns: &PatternSet, plan: &TierPlan, anchors: &[Anchor]) -> Self {
-        let extents = Extents::new(patterns, anchors, plan.sampling.window);
+    pub(super) fn new(
+        patterns: &PatternSet,
+        plan: &TierPlan,
+        anchors: &[Anchor],
+        engine_cycles: usize,
+    ) -> Self {
+        let Sampling { window, step } = plan.sampling;
+        let extents = Extents::new(patterns, anchors, window);
         Self {
             sampling: plan.sampling,
             buckets: plan.buckets.clone().map(|bucket| 1 << bucket).sum(),
-            sampled: (0..BLOCK)
-                .step_by(plan.sampling.step)
-                .map(|bit| 1 << bit)
-                .sum(),
+            sampled: (0..BLOCK).step_by(step).map(|bit| 1 << bit).sum(),
+            engine_cycles,
+            windows: Windows::new(patterns, anchors, window),
             directory: Directory::new(patterns, anchors, |anchor| {
-                let place = anchor.place(patterns);
-                wide::fingerprint(place, extents.at(place))
+                extents.fingerprint(anchor.place(patterns))
             }),
-            windows: Windows::new(patterns, anchors, plan.sampling.window),
             extents,
         }
     }
 
-    /// Whether no candidate in `blocks` has a narrow fingerprint, asked of one after another.
-    ///
-    /// For a handful of them, that answers sooner than listing them would.
+    /// Whether no candidate in `blocks` has a narrow fingerprint. Answers without listing them.
     #[inline(always)]
     pub(super) fn dismisses<S: Simd>(&self, simd: S, chunk: &Chunk, blocks: u64) -> bool {
         for block in set_bits(blocks) {
@@ -127,56 +93,45 @@ impl Tier {
         blocks: u64,
         candidates: &mut Candidates,
     ) -> Option<usize> {
+        let count = self.list(simd, search.start, chunk, blocks, candidates);
         let Candidates {
             sifted,
             skipped,
-            hashes,
-            narrowed,
+            round,
             batch,
         } = candidates;
-        let count = self.list(simd, search.start, chunk, blocks, skipped, sifted);
+        if count <= HANDFUL {
+            for &offset in &sifted[..count] {
+                if self.windows.may_end(chunk, offset)
+                    && let (true, first) = self
+                        .directory
+                        .look_up(self.extents.fingerprint((chunk, offset)))
+                {
+                    self.compare(search, chunk, offset, first, skipped);
+                }
+            }
+            return None;
+        }
+
         let mut cost = 0;
         for first in (0..count).step_by(ROUND) {
-            let (round, count) = (&sifted[first..], ROUND.min(count - first));
-            let kept = self.keep_narrow(simd, chunk, round, count, hashes, narrowed);
-            for indices in narrowed[..kept].chunks(BLOCK) {
-                let passed = self.keep_wide(chunk, round, indices, batch);
-                search.passed += passed.count_ones() as usize * self.sampling.window;
-                for index in set_bits(passed) {
+            let (offsets, count) = (&sifted[first..], ROUND.min(count - first));
+            for indices in self
+                .keep_narrow(simd, chunk, offsets, count, round)
+                .chunks(BLOCK)
+            {
+                for index in set_bits(self.keep_wide(chunk, offsets, indices, batch)) {
                     let offset = batch.offsets[index];
-                    if cost > SLACK + search.engine_cycles * usize::from(offset) {
+                    if cost > cycles::SLACK + self.engine_cycles * usize::from(offset) {
                         return Some(search.start + usize::from(offset));
                     }
-                    cost += self.confirm(search, chunk, offset, batch.firsts[index], skipped);
+                    cost += self.compare(search, chunk, offset, batch.firsts[index], skipped);
                 }
-                cost += WIDE_FINGERPRINT * indices.len();
+                cost += cycles::WIDE_FINGERPRINT * indices.len();
             }
-            cost += NARROW_FINGERPRINT * count;
+            cost += cycles::NARROW_FINGERPRINT * count;
         }
         None
-    }
-
-    /// Reports the matches at `offset` among a slot's entries. Returns the cost of finding them.
-    #[inline(always)]
-    fn confirm(
-        &self,
-        search: &mut Search,
-        chunk: &Chunk,
-        offset: u16,
-        first: u32,
-        skipped: &Skipped,
-    ) -> usize {
-        let mut cost = 0;
-        for entry in self.directory.entries_from(first) {
-            cost += ENTRY;
-            if entry.probe_matches(chunk, offset) {
-                cost += search.confirm(entry, offset, skipped);
-            }
-            if entry.last {
-                break;
-            }
-        }
-        cost
     }
 
     /// Lists the sampled positions that passed the tier's buckets, in the chunk at `start`.
@@ -187,61 +142,47 @@ impl Tier {
         start: usize,
         chunk: &Chunk,
         blocks: u64,
-        skipped: &mut Skipped,
-        list: &mut [u16; CHUNK],
+        candidates: &mut Candidates,
     ) -> usize {
-        let Self {
-            buckets,
-            sampled,
-            sampling: Sampling { step, .. },
-            ..
-        } = *self;
+        let (buckets, step) = (self.buckets, self.sampling.step);
         let mut count = 0;
-        skipped.clear();
+        candidates.skipped.clear();
         for block in set_bits(blocks) {
-            let mut bits =
-                skipped.remove_from(chunk.passed(simd, block, buckets), simd, chunk, block);
+            let bits = chunk.passed(simd, block, buckets);
+            let mut bits = candidates.skipped.remove_from(bits, simd, chunk, block);
             if step > 1 {
                 let first = start + block * BLOCK;
-                bits &= sampled
-                    << if step.is_power_of_two() {
-                        0
-                    } else {
-                        first.next_multiple_of(step) - first
-                    };
+                bits &= self.sampled << (first.next_multiple_of(step) - first);
             }
-            count += append(simd, bits, block, &mut list[count..]);
+            count += append(simd, bits, block, &mut candidates.sifted[count..]);
         }
         count
     }
 
-    /// Lists the indices of those among the first `count` offsets whose windows may be anchors.
+    /// The indices of those among the first `count` offsets whose windows may be anchors.
     #[inline(always)]
-    fn keep_narrow<S: Simd>(
+    fn keep_narrow<'a, S: Simd>(
         &self,
         simd: S,
         chunk: &Chunk,
         offsets: &[u16],
         count: usize,
-        hashes: &mut [u32; ROUND],
-        list: &mut [u16; ROUND],
-    ) -> usize {
+        round: &'a mut Round,
+    ) -> &'a [u16] {
+        let Round {
+            fingerprints,
+            passed,
+        } = round;
+        let lanes = simd.words();
         self.windows
-            .hash_all(simd.words(), chunk, offsets, count, hashes);
+            .hash_all(lanes, chunk, offsets, count, fingerprints);
         let mut kept = 0;
-        for (block, hashes) in hashes
-            .as_chunks()
-            .0
-            .iter()
-            .enumerate()
-            .take(count.div_ceil(BLOCK))
-        {
-            let passed =
-                self.windows
-                    .test_all(simd.words(), hashes, (count - block * BLOCK).min(BLOCK));
-            kept += append(simd, passed, block, &mut list[kept..]);
+        for (block, fingerprints) in (0..count.div_ceil(BLOCK)).zip(fingerprints.as_chunks().0) {
+            let count = BLOCK.min(count - block * BLOCK);
+            let bits = self.windows.test_all(lanes, fingerprints, count);
+            kept += append(simd, bits, block, &mut passed[kept..]);
         }
-        kept
+        &passed[..kept]
     }
 
     /// One bit for each of `indices` whose wide fingerprint may be in the directory.
@@ -255,8 +196,8 @@ impl Tier {
             batch.extents[at] = self.extents.at((chunk, batch.offsets[at]));
         }
         for at in 0..count {
-            batch.fingerprints[at] =
-                wide::fingerprint((chunk, batch.offsets[at]), batch.extents[at]);
+            let place = (chunk, batch.offsets[at]);
+            batch.fingerprints[at] = wide::fingerprint(place, batch.extents[at]);
         }
         let mut passed = 0;
         for at in (0..count).rev() {
@@ -267,68 +208,34 @@ impl Tier {
         passed
     }
 
-    pub(super) fn heap_bytes(&self) -> usize {
-        size_of::<Self>()
-            + self.windows.heap_bytes()
-            + self.extents.heap_bytes()
-            + self.directory.heap_bytes()
-    }
-}
-
-#[inline(always)]
-fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lowest = NonZeroU64::new(bits)?.trailing_zeros();
-        bits &= bits - 1;
-        Some(lowest as usize)
-    })
-}
-
-/// Writes the positions of a block's set bits at the start of `room`, and returns how many there are.
-#[inline(always)]
-fn append<S: Simd>(simd: S, bits: u64, block: usize, room: &mut [u16]) -> usize {
-    let room = room
-        .first_chunk_mut()
-        .expect("earlier blocks list no more than their own positions");
-    simd.list_bits(bits, (block * BLOCK) as u16, room);
-    bits.count_ones() as usize
-}
-
-impl Search<'_, '_> {
-    /// Reports the match of an entry whose probe matched, if it is one. Returns the cost of finding out.
+    /// Reports the matches at `offset` among a slot's entries. Returns the cost of finding them.
     #[inline(always)]
-    fn confirm(&mut self, entry: &Entry, offset: u16, skipped: &Skipped) -> usize {
-        let len = entry.len as usize;
-        let cost = if entry.probe_is_whole() {
-            0
-        } else {
-            COMPARISON + len / COMPARED_BYTES_A_CYCLE
-        };
-        let Some(start) = (self.start + usize::from(offset) + 1).checked_sub(entry.end as usize)
-        else {
-            return cost;
-        };
-        let end = start + len;
-        if end <= self.text.len()
-            && (entry.probe_is_whole() || self.patterns.starts(entry.pattern, &self.text[start..]))
-        {
-            self.passed += len;
-            (self.report)(entry.pattern, end);
-            if self.repeats == Repeats::Wanted && entry.uniform {
-                self.report_run(entry.pattern, end, skipped.after(offset.into()));
+    fn compare(
+        &self,
+        search: &mut Search,
+        chunk: &Chunk,
+        offset: u16,
+        first: u32,
+        skipped: &Skipped,
+    ) -> usize {
+        search.passed += self.sampling.window;
+        let mut cost = 0;
+        for entry in self.directory.entries_from(first) {
+            cost += cycles::PROBE;
+            if entry.probe_matches(chunk, offset) {
+                search.confirm(entry, offset, skipped);
+                if !entry.probe_is_whole() {
+                    cost += cycles::comparison(entry.len);
+                }
+            }
+            if entry.last {
+                break;
             }
         }
         cost
     }
 
-    /// After a uniform pattern's match up to `end`, reports those at the next `skipped` positions.
-    #[inline(never)]
-    fn report_run(&mut self, pattern: u32, end: usize, skipped: usize) {
-        for (end, &byte) in (end + 1..).zip(&self.text[end..]).take(skipped) {
-            if !self.patterns.accepts_first(pattern, byte) {
-                break;
-            }
-            (self.report)(pattern, end);
-        }
+    pub(super) fn heap_bytes(&self) -> usize {
+        self.windows.heap_bytes() + self.extents.heap_bytes() + self.directory.heap_bytes()
     }
 }

@@ -70,6 +70,11 @@ impl Extents {
         self.extents.get(narrow::fingerprint(place, self.window))
     }
 
+    #[inline(always)]
+    pub(super) fn fingerprint(&self, place: impl Place) -> u32 {
+        fingerprint(place, self.at(place))
+    }
+
     pub(super) fn heap_bytes(&self) -> usize {
         self.extents.heap_bytes()
     }

@@ -1,7 +1,7 @@
 //! The measurements that `auto` rests on: engines, windows and steps by size of group.
 
 use anyhow::Result;
-use baleen_matchers::{Options, Pattern};
+use baleen_matchers::{Kernel, Options, Pattern};
 
 use super::{bare_engines, kernels, resize};
 use crate::{
@@ -11,12 +11,31 @@ use crate::{
 };
 
 const SAMPLINGS: [(usize, usize); 7] = [(4, 1), (4, 2), (4, 4), (6, 1), (6, 2), (8, 1), (8, 2)];
+/// Long enough for any of those to cover.
+const LONG: usize = 10;
 const SAMPLE_BYTES: usize = 4 << 20;
 
 pub(crate) fn auto(bench: &Bench) -> Result<()> {
-    compare(bench, "Bare engines", bare_engines)?;
-    for kernel in kernels() {
-        compare(bench, &format!("The {kernel} kernel"), |patterns| {
+    let all = &bench.largest_set().list;
+    let long: Vec<_> = all
+        .iter()
+        .filter(|pattern| pattern.bytes().len() >= LONG)
+        .cloned()
+        .collect();
+    compare(bench, "Bare engines", all, bare_engines)?;
+
+    let mut cases: Vec<_> = kernels()
+        .map(|kernel| (kernel, all, format!("The {kernel} kernel")))
+        .collect();
+    if !long.is_empty() {
+        cases.push((
+            Kernel::detect(),
+            &long,
+            format!("Only patterns of {LONG} bytes or more"),
+        ));
+    }
+    for (kernel, patterns, title) in cases {
+        compare(bench, &title, patterns, |patterns| {
             let auto = Options {
                 kernel: Some(kernel),
                 ..Options::default()
@@ -45,9 +64,9 @@ pub(crate) fn auto(bench: &Bench) -> Result<()> {
 fn compare(
     bench: &Bench,
     title: &str,
+    all: &[Pattern],
     contenders: impl Fn(&[Pattern]) -> Result<Vec<Contender>>,
 ) -> Result<()> {
-    let all = &bench.largest_set().list;
     let counts: Vec<_> = [1, 10, 100, 500, 2_000, 7_000]
         .into_iter()
         .filter(|&count| count < all.len())

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use baleen_matchers::{Engine, Matcher, OccurrenceMap, Options, Pattern, Scratch};
 
-use super::bare;
+use super::{bare, resize};
 use crate::{
     Bench,
     input::Payloads,
@@ -13,8 +13,10 @@ use crate::{
 };
 
 /// The bytes of a state in a dense table: 256 entries of four.
-pub(super) const DENSE_STATE: usize = 1024;
+const DENSE_STATE: usize = 1024;
 const WINDOW: usize = 8;
+/// Sizes that the groups of a rule set have.
+const GROUPS: [usize; 4] = [10, 100, 400, 1400];
 
 pub(crate) fn papers(bench: &Bench) -> Result<()> {
     for set in &bench.sets {
@@ -55,6 +57,8 @@ pub(crate) fn papers(bench: &Bench) -> Result<()> {
         }
     }
 
+    ciac_on_groups(bench)?;
+
     table::head(
         &format!(
             "Shares of payloads (the prefilter, with the patterns of {WINDOW} bytes or more) and of searches (E2xB)"
@@ -83,6 +87,32 @@ pub(crate) fn papers(bench: &Bench) -> Result<()> {
             table::row(
                 format!("{}, {}", set.name, capture.name),
                 shares.into_iter().chain([excluded]),
+            );
+        }
+    }
+    Ok(())
+}
+
+fn ciac_on_groups(bench: &Bench) -> Result<()> {
+    table::head(
+        "CIAC's speed over the dense table's, by number of patterns",
+        GROUPS,
+    );
+    for set in &bench.sets {
+        for capture in &bench.captures {
+            let sample = capture.sample(4 << 20);
+            let ratio = |count| {
+                let patterns = resize(&set.list, count);
+                let mut contenders = [
+                    Contender::ours("ciac", &patterns, bare(Engine::Ciac))?,
+                    peers::dense_table(&patterns)?,
+                ];
+                race(&mut contenders, &sample, bench.time)
+                    .map(|speeds| format!("{:.2}", speeds[0] / speeds[1]))
+            };
+            table::row(
+                format!("{}, {}", set.name, capture.name),
+                GROUPS.into_iter().map(ratio).collect::<Result<Vec<_>>>()?,
             );
         }
     }
