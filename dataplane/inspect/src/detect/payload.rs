@@ -501,7 +501,8 @@ impl<'a> Detection<'a> {
             let candidate = self.work.candidates[at];
             let (rule, signature) = (candidate.rule, self.tables.signature(candidate.rule));
             let on_packet = candidate.in_packet
-                && self.subject.packet.is_some()
+                && (self.subject.packet.is_some()
+                    || (signature.app.is_some() && signature.flow.established.is_none()))
                 && match signature.scope {
                     Scope::Packet | Scope::StreamAndPacket => true,
                     Scope::Stream | Scope::Message(_) => rules == PacketRules::All,

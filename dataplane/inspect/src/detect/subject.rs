@@ -86,8 +86,10 @@ impl<'a> Subject<'a> {
     /// Whether the rule's header fits. If not, it will not fit later in this direction either.
     #[inline]
     pub(super) fn concerns(&self, signature: &Signature) -> bool {
-        let direction_fits = |wanted| wanted == self.direction && !self.is_bare();
-        signature.flow.direction.is_none_or(direction_fits)
+        signature
+            .flow
+            .direction
+            .is_none_or(|wanted| wanted == self.direction)
             && self.is_protocol(signature.protocol)
             && (self.goes(&signature.source, &signature.destination)
                 || (signature.bidirectional
@@ -117,9 +119,7 @@ impl<'a> Subject<'a> {
         {
             to.ports.contains(ports.1) && from.ports.contains(ports.0)
         } else {
-            // ICMP has no ports, and Suricata ignores those in a rule that names it.
-            self.packet.is_some_and(|packet| packet.icmp().is_some())
-                || (to.ports.is_any() && from.ports.is_any())
+            to.ports.is_any() && from.ports.is_any()
         };
         ports_fit && from.addresses.contains(addresses.0) && to.addresses.contains(addresses.1)
     }
@@ -135,7 +135,7 @@ impl<'a> Subject<'a> {
             && signature
                 .flow
                 .established
-                .is_none_or(|wanted| wanted == (is_streamed || self.flow.is_established()))
+                .is_none_or(|wanted| self.is_established(is_streamed) == Some(wanted))
             && signature
                 .flow
                 .defragmented
@@ -144,6 +144,22 @@ impl<'a> Subject<'a> {
                 .checks
                 .iter()
                 .all(|check| self.passes(check, source, shared).unwrap_or(false))
+    }
+
+    /// Whether the flow is established; `None` where Suricata would have no flow.
+    fn is_established(&self, is_streamed: bool) -> Option<bool> {
+        let has_flow = matches!(
+            self.flow.key.protocol(),
+            protocol::TCP
+                | protocol::UDP
+                | protocol::ICMP
+                | protocol::ICMPV6
+                | protocol::SCTP
+                | protocol::ESP
+        );
+        // The packet that picks a connection up is not yet part of it.
+        (has_flow && !self.is_bare())
+            .then(|| is_streamed || (self.flow.is_established() && self.flow.packets() > 1))
     }
 
     /// The outcome of a check, or `None` if what it asks about does not exist.

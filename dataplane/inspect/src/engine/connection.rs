@@ -5,7 +5,7 @@ use baleen_config::Direction;
 use super::observer::Watcher;
 use crate::Detected;
 use crate::app::{self, Session};
-use crate::detect::{ConnectionFacts, Detection, Fresh, MessageWatch, StreamWatch};
+use crate::detect::{ConnectionFacts, Detection, Fresh, MessageWatch, PacketRules, StreamWatch};
 use crate::direction::PerDirection;
 use crate::flow::End;
 use crate::stream::{Assembler, Assembly, Handshake, Phase};
@@ -22,6 +22,8 @@ pub(super) struct Connection {
     messages: PerDirection<MessageWatch>,
     /// The offset up to which the parser has had each stream.
     parsed: PerDirection<u64>,
+    /// The protocol as it was known at the latest packet in each direction.
+    known_to_packets: PerDirection<Detected>,
     /// Whether the parser has been told that a direction has ended.
     flushed: PerDirection<bool>,
     /// A SYN that came in mid-connection, and its sender. It counts once a SYN-ACK answers it.
@@ -69,6 +71,7 @@ impl Connections {
             connection.messages[direction].recycle();
         }
         connection.session.release(app);
+        connection.known_to_packets = PerDirection::default();
         (
             connection.session,
             connection.parsed,
@@ -107,7 +110,11 @@ impl Flowing<'_, '_> {
         let Connection {
             streams, session, ..
         } = &self.connection;
-        let sent = PerDirection::from_fn(|direction| streams[direction].sent());
+        let sent = PerDirection::from_fn(|direction| {
+            streams[direction]
+                .sent()
+                .max(streams[direction].acknowledged())
+        });
         let of_side = session.protocol_of(self.direction());
         self.detection.subject.connection = Some(ConnectionFacts {
             sent,
@@ -158,6 +165,8 @@ impl Flowing<'_, '_> {
     /// Does what comes after them.
     #[inline]
     pub(super) fn after_packet(&mut self) {
+        self.connection.known_to_packets[self.detection.subject.direction] =
+            self.detection.subject.flow.app;
         if !self.detection.is_inline() {
             self.parse_to(self.connection.due(self.direction()));
             self.settle_chunk();
@@ -301,6 +310,7 @@ impl Flowing<'_, '_> {
 
     /// Inspects what this direction still holds, since no more will come.
     pub(super) fn drain(&mut self) {
+        let known = self.connection.known_to_packets[self.direction()];
         // On a connection that just fell silent, the receiver never read past an open hole.
         let flow = &self.detection.subject.flow;
         let is_stuck = flow.is_answered()
@@ -316,10 +326,14 @@ impl Flowing<'_, '_> {
         if !self.connection.flushed[direction] {
             self.catch_up();
             // No receiver acts on a head that just stops, as one does that an inline engine cut off.
-            if self.connection.messages[direction].has_head() {
+            if !is_stuck || self.connection.messages[direction].has_head() {
                 self.close_message();
             }
             self.end_chunk();
+        }
+        // No packet has met the rules on the protocol alone, if it was recognised only now.
+        if self.connection.session.protocol() != known {
+            self.detection.packet(&[], PacketRules::Own);
         }
     }
 

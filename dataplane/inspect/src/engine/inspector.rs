@@ -23,6 +23,8 @@ pub(super) struct Input<'a> {
     pub(super) packet: &'a Packet<'a>,
     /// Whether the packet was put together from fragments.
     pub(super) defragmented: bool,
+    /// Whether its payload is a packet that is inspected in turn.
+    pub(super) is_opened: bool,
 }
 
 /// The operator's choices.
@@ -50,6 +52,17 @@ pub(super) struct Inspector {
 }
 
 impl<'a> Input<'a> {
+    #[inline(always)]
+    pub(super) fn new(index: usize, frame: &'a Frame<'a>, packet: &'a Packet<'a>) -> Self {
+        Self {
+            index,
+            frame,
+            packet,
+            defragmented: false,
+            is_opened: false,
+        }
+    }
+
     #[inline(always)]
     pub(super) fn subject<'s>(&'s self, flow: &'s mut Flow, direction: Direction) -> Subject<'s> {
         Subject {
@@ -130,15 +143,19 @@ impl Inspector {
     /// Inspects a packet that is not a TCP segment, and gives its direction.
     #[inline(always)]
     fn inspect_datagram(&mut self, flow: &mut Flow, sender: End, input: &Input<'_>) -> Direction {
-        let payload = input.packet.payload();
+        let payload = if input.is_opened {
+            &[]
+        } else {
+            input.packet.payload()
+        };
         if !matches!(flow.app, Detected::Protocol(_))
             && input.packet.protocol() == protocol::UDP
             && !payload.is_empty()
         {
             let detected = app::detect_datagram(input.packet.ports(), payload);
-            if detected
-                .is_some_and(|protocol| flow.is_new() && app::is_server_datagram(protocol, payload))
-            {
+            if detected.is_some_and(|protocol| {
+                flow.packets() == 0 && app::is_server_datagram(protocol, payload)
+            }) {
                 flow.turn_round();
             }
             flow.app = detected.map_or(Detected::Failed, Detected::Protocol);

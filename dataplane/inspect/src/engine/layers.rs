@@ -23,19 +23,34 @@ impl Engine {
         {
             return fate;
         }
-        self.inspect_in_flow(input, lookup, sink).or_else(|| {
-            match input.packet.inner(self.inspector.policy.tunnel_depth) {
-                Ok(None) => None,
-                Ok(Some(packet)) => self.inspect_inner(
-                    &Input {
-                        packet: &packet,
-                        defragmented: false,
-                        ..*input
-                    },
-                    sink,
-                ),
-                Err(error) => self.inspector.undecodable(error),
-            }
+        match input.packet.inner(self.inspector.policy.tunnel_depth) {
+            Ok(None) => self.inspect_in_flow(input, lookup, sink),
+            inner => self.inspect_tunnel(input, lookup, inner, sink),
+        }
+    }
+
+    /// Inspects a tunnel's packet, then the one in it. As in Suricata, bytes that are inspected as
+    /// the inner packet are not the outer one's payload as well.
+    #[inline(never)]
+    fn inspect_tunnel(
+        &mut self,
+        input: &Input<'_>,
+        lookup: &Lookup,
+        inner: Result<Option<Packet<'_>>, DecodeError>,
+        sink: &mut dyn Sink,
+    ) -> Option<DropCause> {
+        let is_opened = inner.is_ok();
+        let cause = self.inspect_in_flow(
+            &Input {
+                is_opened,
+                ..*input
+            },
+            lookup,
+            sink,
+        );
+        cause.or_else(|| match inner {
+            Ok(inner) => self.inspect_inner(&Input::new(input.index, input.frame, &inner?), sink),
+            Err(error) => self.inspector.undecodable(error),
         })
     }
 
@@ -51,12 +66,7 @@ impl Engine {
         let failure = self.inspector.undecodable(error);
         let packet = decode_ip_alone(frame).filter(|_| error == DecodeError::Malformed);
         let by_rule = packet.and_then(|packet| {
-            let input = Input {
-                index,
-                frame,
-                packet: &packet,
-                defragmented: false,
-            };
+            let input = Input::new(index, frame, &packet);
             self.inspect_alone(&input, &self.flows.prepare(&packet), sink)
         });
         by_rule.or(failure)

@@ -153,12 +153,7 @@ impl Engine {
         for (frame, prepared) in burst.iter().zip(&prepared) {
             let cause = match prepared {
                 Ok((packet, lookup)) => {
-                    let input = Input {
-                        index: *done,
-                        frame,
-                        packet,
-                        defragmented: false,
-                    };
+                    let input = Input::new(*done, frame, packet);
                     self.inspect_packet(&input, lookup, sink)
                 }
                 Err(error) => self.inspect_undecodable(*done, frame, *error, sink),

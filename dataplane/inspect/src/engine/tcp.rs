@@ -85,7 +85,7 @@ impl Inspector {
         let is_answer = syn.flags().has(TcpFlags::ACK);
         let from_client = flow.direction(sender) == Direction::ToServer;
         let (client, handshake) = match (flow.handshake.phase(), connection.as_deref_mut()) {
-            (Phase::Unseen, _) if flow.is_new() && !is_answer => return,
+            (Phase::Unseen, _) if flow.packets() == 0 && !is_answer => return,
             (Phase::Unseen, _) if is_answer && from_client && self.policy.midstream => {
                 return flow.turn_round();
             }

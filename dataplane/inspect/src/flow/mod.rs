@@ -81,9 +81,12 @@ impl Flow {
         }
     }
 
-    /// Whether no packet has been counted yet.
-    pub(crate) fn is_new(&self) -> bool {
-        self.packets == PerDirection::default()
+    /// How many packets have been counted.
+    pub(crate) fn packets(&self) -> u64 {
+        Direction::ALL
+            .iter()
+            .map(|&direction| u64::from(self.packets[direction]))
+            .sum()
     }
 
     /// The direction in which `sender` sends.
