@@ -2,7 +2,7 @@
 //!
 //! A position's *grade* is the bits that all four look-ups have, for the bytes that end there.
 
-use super::Simd;
+use super::{Simd, simd::padded_word};
 
 /// The bytes that go into a grade.
 pub(crate) const SPAN: usize = 4;
@@ -47,7 +47,8 @@ impl GradeTables {
 
 /// Grades a text one vector after another.
 pub(crate) trait Grader<V> {
-    fn grade(&mut self, bytes: V) -> V;
+    /// Takes the next bytes as [`Simd::load`] does.
+    fn grade(&mut self, bytes: &[u8]) -> V;
 }
 
 /// An instruction set that can look bytes up in registers.
@@ -97,8 +98,9 @@ impl<S: Shuffle> InRegisters<S> {
 
 impl<S: Shuffle> Grader<S::Vector> for InRegisters<S> {
     #[inline(always)]
-    fn grade(&mut self, bytes: S::Vector) -> S::Vector {
+    fn grade(&mut self, bytes: &[u8]) -> S::Vector {
         let simd = self.simd;
+        let bytes = simd.load(bytes);
         let mut bits = simd.look_up(&self.tables[0], bytes);
         for (table, carried) in self.tables[1..].iter().zip(&mut self.carried) {
             let so_far = simd.shift_in(std::mem::replace(carried, bits), bits);
@@ -127,9 +129,18 @@ impl<'a> InMemory<'a> {
 
 impl Grader<u64> for InMemory<'_> {
     #[inline(always)]
-    fn grade(&mut self, bytes: u64) -> u64 {
+    fn grade(&mut self, bytes: &[u8]) -> u64 {
+        // Bytes are cheaper to load one by one than to take out of a word.
+        let padded;
+        let bytes: &[u8; 8] = match bytes.first_chunk() {
+            Some(whole) => whole,
+            None => {
+                padded = padded_word(bytes, 0).to_le_bytes();
+                &padded
+            }
+        };
         let mut lacking = [0; 2];
-        for (lane, value) in bytes.to_le_bytes().into_iter().enumerate() {
+        for (lane, &value) in bytes.iter().enumerate() {
             let entry = &self.tables.lacking[2 * SPAN * usize::from(value) + SPAN - lane % SPAN..];
             lacking[lane / SPAN] |=
                 u64::from_le_bytes(*entry.first_chunk().expect("the table is padded"));

@@ -43,7 +43,7 @@ use crate::{
 };
 
 /// Past this many patterns, a sieve that goes by nibbles passes so much that the portable one wins.
-const MOST_BY_NIBBLES: usize = 4000;
+const MOST_BY_NIBBLES: usize = 500;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Prefilter {

@@ -64,7 +64,7 @@ fn sift_long<S: Simd>(
 ) -> Sifted {
     let grader = &mut simd.grader(tables);
     if start > 0 {
-        grader.grade(simd.load(&text[start - S::LANES..]));
+        grader.grade(&text[start - S::LANES..]);
     }
     let (whole, tail) = text[start..text.len().min(start + CHUNK)].as_chunks::<BLOCK>();
     let mut outputs = chunk.copy[1..].iter_mut().zip(&mut chunk.grades);
@@ -96,9 +96,8 @@ fn grade_block<S: Simd>(
     for lane in (0..BLOCK).step_by(S::LANES) {
         let mut graded = simd.splat(0);
         if lane < bytes.len() {
-            let vector = simd.load(&bytes[lane..]);
-            simd.store(vector, &mut copy[lane..]);
-            graded = grader.grade(vector);
+            graded = grader.grade(&bytes[lane..]);
+            simd.store(simd.load(&bytes[lane..]), &mut copy[lane..]);
             if bytes.len() < BLOCK {
                 graded = simd.and(graded, simd.load(&INSIDE[BLOCK - (bytes.len() - lane)..]));
             }
