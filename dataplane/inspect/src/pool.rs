@@ -3,6 +3,8 @@
 /// The smallest buffer is `1 << SMALLEST_CLASS` bytes.
 const SMALLEST_CLASS: u32 = 8;
 const CLASSES: usize = (usize::BITS - SMALLEST_CLASS) as usize;
+/// The most bytes of each size that a new pool holds.
+const STOCK: usize = 256 << 10;
 
 /// The budget has no room for the buffer that was asked for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,11 +24,21 @@ pub(crate) struct BufferPool {
 }
 
 impl BufferPool {
+    /// A pool with a small stock, so that the first flows allocate no more than later ones.
     pub(crate) fn new(budget: usize) -> Self {
+        let stocked = STOCK.min(budget / 64);
+        let stock = |class: usize| {
+            let size = 1 << (class as u32 + SMALLEST_CLASS);
+            (0..(stocked / size).min(64))
+                .map(|_| Vec::with_capacity(size))
+                .collect()
+        };
+        let spare: Vec<Vec<Vec<u8>>> = (0..CLASSES).map(stock).collect();
+        let allocated = spare.iter().flatten().map(Vec::capacity).sum();
         Self {
-            spare: vec![Vec::new(); CLASSES],
+            spare,
             budget,
-            allocated: 0,
+            allocated,
             lent: 0,
         }
     }

@@ -36,10 +36,8 @@ fn clean_packets_of_known_flows_allocate_nothing() {
     let mut rig = Rig::new(RULES);
     let mut connection = Conversation::new(ENDS[0].0, ENDS[0].1);
     connection.handshake();
-    // The pools fill on first use.
-    for _ in 0..20 {
-        rig.send(&exchange(&mut connection));
-    }
+    // This makes the flows known.
+    rig.send(&exchange(&mut connection));
     let packets: Vec<_> = (0..20).flat_map(|_| exchange(&mut connection)).collect();
     let frames: Vec<_> = packets
         .iter()
