@@ -7,9 +7,11 @@ mod payload;
 mod pending;
 mod profile;
 mod steps;
+mod stream;
 mod subject;
 mod threshold;
 mod transform;
+mod window;
 
 use std::sync::Arc;
 
@@ -18,12 +20,14 @@ use baleen_matchers::Scratch;
 
 use candidates::Candidates;
 pub(crate) use message::MessageWatch;
-pub(crate) use payload::{Fresh, PacketRules, StreamWatch, Window};
+pub(crate) use payload::PacketRules;
 use profile::Profile;
 pub use profile::RuleCost;
 use steps::Runner;
+pub(crate) use stream::Fresh;
 pub(crate) use subject::{ConnectionFacts, Subject};
 pub(crate) use threshold::Admission;
+pub(crate) use window::{StreamWatch, Window};
 
 use crate::app::AppContext;
 use crate::flow::Screening;

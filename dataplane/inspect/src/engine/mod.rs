@@ -1,6 +1,7 @@
 //! The engine: takes each burst through the stages, and keeps a panic to one packet.
 
 mod connection;
+mod flowing;
 mod inspector;
 mod judge;
 mod layers;
@@ -16,7 +17,8 @@ use std::time::Duration;
 use arrayvec::ArrayVec;
 use baleen_config::{Config, Mode};
 
-use connection::{Connection, Flowing};
+use connection::Connection;
+use flowing::Flowing;
 use inspector::{Input, Inspector};
 
 use crate::decode::{DecodeError, Packet, decode};

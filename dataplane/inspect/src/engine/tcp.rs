@@ -2,7 +2,8 @@
 
 use baleen_config::Direction;
 
-use super::connection::{Connection, Flowing};
+use super::connection::Connection;
+use super::flowing::Flowing;
 use super::inspector::{Input, Inspector};
 use crate::decode::{Tcp, TcpFlags};
 use crate::detect::{ConnectionFacts, PacketRules, Subject};
