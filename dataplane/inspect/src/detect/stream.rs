@@ -109,11 +109,12 @@ impl Detection<'_> {
             return;
         }
         self.check_owed(watch, history, end, true);
+        let boundary = watch.boundary;
         watch.pending.retain(|rule, watched| {
             let signature = self.tables.signature(rule);
             // A rule that is still owed its check is one that the flow's state has shut out.
             let outlives_chunk = signature.anchoring != Anchoring::Fixed
-                && is_on_stream(signature)
+                && (!watched.is_on_message || watched.found_at > boundary)
                 && watched.owed_from >= end;
             outlives_chunk || watched.found_at > end
         });

@@ -58,7 +58,7 @@ impl<'a> Window<'a> {
 pub(crate) struct StreamWatch {
     pub(super) chunk_start: u64,
     /// Where the latest application message ended.
-    boundary: u64,
+    pub(super) boundary: u64,
     pub(super) generation: u16,
     pub(super) pending: Pending<Watched>,
 }
