@@ -63,7 +63,7 @@ pub struct Alert {
     pub outcome: Outcome,
     /// The application message that it was in, if any.
     pub context: Option<Box<AppContext>>,
-    /// The number of that message in its direction, if the rule read its buffers.
+    /// The number of that message in its flow, if it is a datagram or the rule read its buffers.
     pub transaction: Option<u32>,
 }
 

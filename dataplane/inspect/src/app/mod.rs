@@ -28,7 +28,7 @@ pub use alert_context::{
 };
 pub use buffer_set::BufferSet;
 pub(crate) use context::Context;
-pub(crate) use dns::{detect_datagram, feed_datagram, is_server_datagram};
+pub(crate) use dns::{describe_datagram, detect_datagram, feed_datagram, is_server_datagram};
 pub(crate) use message::{Message, Observer};
 pub use message::{Stage, stage_of};
 pub(crate) use session::{Session, direction_of};

@@ -9,7 +9,7 @@ use super::inspector::{Input, Inspector};
 use super::report;
 use crate::detect::{Admission, Match, Subject};
 use crate::flow::{End, Fate, Flow, FlowKey};
-use crate::{Alert, Detected, DropCause, Dropped, Event, Outcome, Sink, Toward, reject};
+use crate::{Alert, DropCause, Dropped, Event, Outcome, Sink, Toward, reject};
 
 /// What a packet's matches ask for.
 #[derive(Default)]
@@ -172,15 +172,7 @@ impl Inspector {
             }
             raised += 1;
             detection.work.counters.alerts += 1;
-            let has_app = matches!(detection.subject.flow.app, Detected::Protocol(_));
-            let (context, transaction) = context.unzip();
-            let context = context.or_else(|| {
-                connection
-                    .filter(|_| has_app)?
-                    .session
-                    .context()
-                    .map(Box::new)
-            });
+            let (context, transaction) = report::message(context, &detection.subject, connection);
             let alert = Alert {
                 traffic: report::traffic(&detection.subject),
                 rule: Arc::clone(&signature.info),

@@ -2,9 +2,10 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
+use super::connection::Connection;
 use crate::decode::{Packet, field, protocol};
 use crate::detect::Subject;
-use crate::{Headers, Traffic, TransportHeader};
+use crate::{AppContext, Detected, Headers, Traffic, TransportHeader, app};
 
 pub(super) fn traffic(subject: &Subject<'_>) -> Traffic {
     let key = subject.flow.key;
@@ -26,6 +27,30 @@ pub(super) fn traffic(subject: &Subject<'_>) -> Traffic {
             .map(|icmp| (icmp.kind(), icmp.code())),
         flow: (!subject.is_bare()).then(|| subject.flow.summary(subject.direction)),
     }
+}
+
+/// An alert's application message and its number. `matched` is the one that the rule read, if any.
+pub(super) fn message(
+    matched: Option<(Box<AppContext>, u32)>,
+    subject: &Subject<'_>,
+    connection: Option<&Connection>,
+) -> (Option<Box<AppContext>>, Option<u32>) {
+    let (context, number) = matched.unzip();
+    let Detected::Protocol(protocol) = subject.flow.app else {
+        return (context, number);
+    };
+    if let Some(connection) = connection {
+        return (
+            context.or_else(|| connection.session.context().map(Box::new)),
+            number,
+        );
+    }
+    let context = context
+        .or_else(|| app::describe_datagram(protocol, subject.packet?.payload()).map(Box::new));
+    // Each datagram is one message.
+    let datagrams: u64 = subject.flow.summary(subject.direction).packets.iter().sum();
+    let number = context.as_ref().map(|_| datagrams.saturating_sub(1) as u32);
+    (context, number)
 }
 
 pub(super) fn headers(packet: &Packet<'_>) -> Headers {

@@ -35,6 +35,12 @@ pub(crate) fn is_server_datagram(protocol: AppProtocol, bytes: &[u8]) -> bool {
     protocol == AppProtocol::Dns && Header::read(bytes).is_some_and(Header::is_response)
 }
 
+/// What an alert tells of one datagram of a flow of `protocol`.
+pub(crate) fn describe_datagram(protocol: AppProtocol, bytes: &[u8]) -> Option<AppContext> {
+    let header = Header::read(bytes).filter(|_| protocol == AppProtocol::Dns)?;
+    Some(describe(header, bytes))
+}
+
 /// Reads one datagram of a flow in which [`detect_datagram`] found `protocol`.
 pub(crate) fn feed_datagram(
     protocol: AppProtocol,
