@@ -40,6 +40,7 @@ impl Loaded {
             mut skipped,
             disabled,
             files,
+            companions,
             warnings: notes,
             ..
         } = set;
@@ -56,6 +57,7 @@ impl Loaded {
                 skipped,
                 disabled,
                 files,
+                companions,
                 notes,
             },
         })
@@ -70,6 +72,7 @@ pub(crate) struct Inventory {
     pub(crate) skipped: Vec<Skipped>,
     pub(crate) disabled: usize,
     pub(crate) files: Vec<PathBuf>,
+    pub(crate) companions: Vec<PathBuf>,
     pub(crate) notes: Vec<String>,
 }
 

@@ -213,7 +213,9 @@ fn a_missing_capture_is_noticed_before_anything_is_written() {
 #[test]
 fn no_input_is_written_over_by_any_name() {
     let sandbox = three();
-    sandbox.write("baleen.toml", "# empty\n");
+    sandbox
+        .write("baleen.toml", "# empty\n")
+        .write("threshold.config", "# empty\n");
     fs::hard_link(sandbox.path("in.pcap"), sandbox.path("hard")).unwrap();
     std::os::unix::fs::symlink("in.pcap", sandbox.path("soft")).unwrap();
     let inputs = || ["in.pcap", "a.rules", "baleen.toml"].map(|name| sandbox.read(name));
@@ -224,6 +226,7 @@ fn no_input_is_written_over_by_any_name() {
         "--eve soft",
         "--fast a.rules",
         "--eve baleen.toml",
+        "--eve threshold.config",
     ] {
         let scan = format!("scan --rules . --config baleen.toml --inline {output}");
         sandbox
@@ -256,8 +259,14 @@ fn a_full_disk_fails_the_scan() {
 
 #[test]
 fn checksums_are_checked_unless_the_capture_was_taken_with_offload() {
-    let bad = |number| with_bad_checksum(&datagram(number, "needle"));
-    let sandbox = sandbox(&(0..100).map(bad).collect::<Vec<_>>());
+    let syn = |port: u16| {
+        Conversation::new(format!("10.0.0.1:{port}"), "10.0.0.2:80")
+            .handshake()
+            .take()
+            .remove(0)
+    };
+    let bad = |port| with_bad_checksum(&syn(port));
+    let sandbox = sandbox(&(1..=100).map(bad).collect::<Vec<_>>());
     let found_bad = |arguments: &str| {
         let ran = sandbox.run(&format!("{SCAN} {arguments}"));
         ran.succeeds();
@@ -272,14 +281,7 @@ fn checksums_are_checked_unless_the_capture_was_taken_with_offload() {
         found_bad("--set decode.checksums=true in.pcap"),
         (100, false)
     );
-    sandbox.write(
-        "one-bad.pcap",
-        pcap(
-            (1..100)
-                .map(|number| datagram(number, "hay"))
-                .chain([bad(0)]),
-        ),
-    );
+    sandbox.write("one-bad.pcap", pcap((2..100).map(syn).chain([bad(1)])));
     assert_eq!(found_bad("one-bad.pcap"), (1, false));
 }
 

@@ -52,6 +52,7 @@ pub fn load_rules(config: &Config) -> RuleSet {
     tuning::apply_directives(&mut set, &directives);
     tuning::apply_selectors(&mut set, &config.rules);
     set.files = files.rules;
+    set.companions = [files.classifications, files.thresholds].concat();
     set
 }
 

@@ -18,6 +18,8 @@ pub struct RuleSet {
     pub unreadable: Vec<Unreadable>,
     /// The rule files that were found.
     pub files: Vec<PathBuf>,
+    /// The `classification.config` and `threshold.config` files that go with them.
+    pub companions: Vec<PathBuf>,
     /// What the operator should hear of but that stops nothing, safe for a terminal.
     pub warnings: Vec<String>,
 }

@@ -141,11 +141,11 @@ pub(super) fn offloads(host: &Host, interface: &str) -> Finding {
         .map(|(_, short)| format!(" {short} off"))
         .collect();
 
-    let number = |file| host.number(&format!("sys/class/net/{interface}/{file}"));
-    let peer = if number("ifindex") == number("iflink") {
-        ""
+    let is_virtual = !host.has(&format!("sys/class/net/{interface}/device"));
+    let peer = if is_virtual {
+        "; if it is a veth, they must be off on its peer too"
     } else {
-        "; turn them off on its peer too, if it is a veth"
+        ""
     };
     if changes.is_empty() {
         return Finding::fine("offloads", format!("off on {interface}{peer}"));

@@ -27,20 +27,24 @@ impl Connection {
     fn silent_since(&self) -> Option<Instant> {
         *super::lock(&self.silent_since)
     }
+
+    fn await_client<T>(&self, transfer: impl FnOnce(&Socket) -> T) -> T {
+        *super::lock(&self.silent_since) = Some(Instant::now());
+        let outcome = transfer(&self.socket);
+        *super::lock(&self.silent_since) = None;
+        outcome
+    }
 }
 
 impl Read for &Connection {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        *super::lock(&self.silent_since) = Some(Instant::now());
-        let read = (&self.socket).read(buffer);
-        *super::lock(&self.silent_since) = None;
-        read
+        self.await_client(|mut socket| socket.read(buffer))
     }
 }
 
 impl Write for &Connection {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        (&self.socket).write(bytes)
+        self.await_client(|mut socket| socket.write(bytes))
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -32,12 +32,11 @@ pub(crate) fn run(args: ScanArgs) -> Result<()> {
         .warnings()
         .for_each(|warning| terminal::tell(format_args!("warning: {warning}")));
 
-    let settings = [
-        &args.rules.settings.config,
-        &config.rules.classification,
-        &config.rules.threshold,
-    ];
-    let inputs = inventory.files.iter().chain(settings.into_iter().flatten());
+    let inputs = inventory
+        .files
+        .iter()
+        .chain(&inventory.companions)
+        .chain(&args.rules.settings.config);
     let mut outputs = Outputs::create(&args, &config.output, inputs, source.capture())?;
     if !outputs.uses_terminal() {
         source.progress.show();
