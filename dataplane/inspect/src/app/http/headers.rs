@@ -113,7 +113,9 @@ pub(super) fn store(
     // A line gains at most a colon, a space and a carriage return.
     let longest = block.len() + 4 * lines.len() + 4;
     fields.reserve(pool, start_line.len() + 3 * longest)?;
-    fields.put(pool, Buffer::HttpHeaderRaw, block)?;
+    if !block.is_empty() {
+        fields.put(pool, Buffer::HttpHeaderRaw, block)?;
+    }
 
     let mut written = Written::default();
     fields.build(pool, Buffer::HttpStart, start_line.len() + longest, |out| {

@@ -8,10 +8,10 @@ use crate::pool::BufferPool;
 
 const STATE_BYTES: usize = size_of::<Inflater>() + MOST_KEPT;
 const MOST_SPARES: usize = 256;
-/// Input is kept until its output is believed, up to this much, in case it is not compressed at all.
+/// This much of the input is kept, in case it turns out not to be compressed at all.
 const MOST_KEPT: usize = 1 << 10;
-/// Plain text may pass for DEFLATE for a while. It is not believed until it gives this much.
-const LEAST_BELIEVED: usize = 64;
+/// A stream that breaks was plain text if this many first bytes are ASCII.
+const TEXT_SAMPLE: usize = 16;
 
 /// Inflaters that are kept for reuse.
 #[derive(Default)]
@@ -85,8 +85,15 @@ impl Inflater {
         if let Phase::Stream = self.phase {
             is_sound = self.inflate(rest, out, most, pool)?;
         }
-        let is_doubtful = out.len() < LEAST_BELIEVED && self.kept.len() < MOST_KEPT;
-        if !is_sound && is_doubtful {
+        // Text can pass for DEFLATE for a while, so some output proves nothing.
+        let is_text = || {
+            self.kept
+                .iter()
+                .chain(input)
+                .take(TEXT_SAMPLE)
+                .all(u8::is_ascii)
+        };
+        if !is_sound && self.kept.len() < MOST_KEPT && (out.is_empty() || is_text()) {
             self.phase = Phase::Plain;
             // What earlier pieces gave has been inspected, so it stays.
             out.truncate(start);
@@ -95,10 +102,9 @@ impl Inflater {
         let mut input = input;
         match self.phase {
             Phase::Plain => pool.append(out, take_up_to(&mut input, most - out.len()))?,
-            _ if is_doubtful => self
+            _ => self
                 .kept
                 .extend_from_slice(take_up_to(&mut input, MOST_KEPT - self.kept.len())),
-            _ => {}
         }
         Ok(())
     }

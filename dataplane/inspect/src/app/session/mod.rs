@@ -118,11 +118,11 @@ impl Session {
             context,
             observer,
         };
-        match (&self.state, self.sides[direction.index()]) {
-            (State::Detecting(_), Detected::Protocol(protocol)) => {
+        match (&self.state, self.sides[direction.index()], self.current) {
+            (State::Detecting(_), Detected::Protocol(_), Some(protocol)) => {
                 self.begin(protocol, bytes, feed)
             }
-            (State::Detecting(_), _) => self.hold(bytes, feed),
+            (State::Detecting(_), ..) => self.hold(bytes, feed),
             _ => self.parse(bytes, feed),
         }
     }
@@ -189,7 +189,12 @@ impl Session {
         match (&self.state, self.current) {
             (State::Detecting(held), _) => {
                 self.sides[side] = recognise_after(&held[side], opening);
-                if let Detected::Protocol(protocol) = self.sides[side] {
+                if let Detected::Protocol(protocol) = self.sides[side]
+                    && !matches!(
+                        self.sides[opening.direction.reverse().index()],
+                        Detected::Protocol(_)
+                    )
+                {
                     self.current = Some(protocol);
                     self.original.get_or_insert(protocol);
                 }

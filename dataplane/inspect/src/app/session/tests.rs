@@ -261,3 +261,15 @@ fn a_direction_that_ends_before_detection_is_completed_after_it() {
     session.close(ToServer, context, record);
     assert_eq!(connection.server(OK).values(Buffer::HttpUri), ["/unended"]);
 }
+
+#[test]
+fn when_the_directions_disagree_the_first_counts() {
+    let mut connection = Connection::to(22);
+    connection.session.detect(ToServer, GET.as_bytes(), 22);
+    connection.server("SSH-2.0-a\r\n").client(GET);
+    assert_eq!(
+        connection.session.protocol(),
+        Detected::Protocol(AppProtocol::Http)
+    );
+    assert_eq!(connection.values(Buffer::HttpUri), ["/"]);
+}

@@ -72,6 +72,7 @@ struct Side {
     current: Option<(u8, usize)>,
     held: Vec<u8>,
     fields: Fields,
+    /// Set by the hello, or else when the message is complete.
     version: Option<u16>,
     sends_early_data: bool,
     stage: Option<Stage>,
@@ -100,6 +101,14 @@ impl Parser for Tls {
                 }
             }
         }
+        // A handshake that opens with something else may never bring a hello, so until one
+        // comes its records' version stands in.
+        if side
+            .current
+            .is_some_and(|(kind, _)| !side.wants(kind, feed))
+        {
+            side.advance(Stage::Opening);
+        }
         if side.records.is_between() {
             feed.observer.boundary(feed.direction);
         }
@@ -111,10 +120,19 @@ impl Parser for Tls {
         let side = &mut self.sides[feed.direction.index()];
         side.records.lose_track();
         feed.context.pool.release(&mut side.held);
-        if side.stage.is_some() || side.records.version().is_some() {
+        if side.stage.is_some() {
             side.finish();
         }
         self.report(feed);
+    }
+
+    fn close(&mut self, feed: &mut Feed<'_>) {
+        let side = &mut self.sides[feed.direction.index()];
+        // Sound records with no hello, such as a lone alert, still have a version.
+        if side.records.is_between() && side.records.version().is_some() {
+            side.finish();
+        }
+        self.skip(None, feed);
     }
 
     fn reset(&mut self, context: &mut Context) {
@@ -139,14 +157,7 @@ impl Parser for Tls {
 impl Tls {
     fn report(&mut self, feed: &mut Feed<'_>) {
         let side = &self.sides[feed.direction.index()];
-        // A handshake that opens with something else may never bring a hello, so until one
-        // comes its records' version stands in.
-        let is_helloless = side.stage.is_none()
-            && side
-                .current
-                .is_some_and(|(kind, _)| !side.wants(kind, feed));
-        let news = side.stage.filter(|_| side.stage != side.reported);
-        let Some(stage) = news.or(is_helloless.then_some(Stage::Opening)) else {
+        let Some(stage) = side.stage.filter(|_| side.stage != side.reported) else {
             return;
         };
         let describe = || self.handshake();
@@ -158,13 +169,11 @@ impl Tls {
             &describe,
         );
         feed.observer.message(&Message {
-            tls_version: side
-                .version
-                .or(side.records.version().filter(|_| is_helloless)),
+            tls_version: side.version.or(side.records.version()),
             revised: side.reported.is_none(),
             ..message
         });
-        self.sides[feed.direction.index()].reported = self.sides[feed.direction.index()].stage;
+        self.sides[feed.direction.index()].reported = Some(stage);
     }
 
     fn handshake(&self) -> AppContext {
@@ -239,7 +248,7 @@ impl Side {
     fn wants(&self, kind: u8, feed: &Feed<'_>) -> bool {
         match (kind, feed.direction) {
             (CLIENT_HELLO, Direction::ToServer) | (SERVER_HELLO, Direction::ToClient) => {
-                self.stage.is_none()
+                self.version.is_none()
             }
             (CERTIFICATE, _) => feed.context.needs.intersects(certificate::BUFFERS),
             _ => false,
@@ -251,6 +260,7 @@ impl Side {
             return certificate::store_chain(body, &mut self.fields, feed.context);
         }
         self.advance(Stage::Opening);
+        self.reported = None;
         let Some(hello) = hello::Hello::read(body, feed.direction) else {
             feed.observer.limit(Failure::AppSyntax);
             return Ok(());

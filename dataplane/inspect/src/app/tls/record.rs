@@ -95,7 +95,7 @@ impl Records {
                     _ => None,
                 })
             }
-            [high @ 0x80..=0xff, low, kind, version @ ..] => {
+            [high @ 0x80..=0xff, low, kind, version @ ..] if self.version.is_none() => {
                 // The header of SSL 2 has two bytes, so three of the body have been read.
                 let length = usize::from(u16::from_be_bytes([high & 0x7f, low]));
                 self.missing = length.checked_sub(3).ok_or(Failure::AppSyntax)?;

@@ -250,3 +250,29 @@ fn a_clients_version_is_the_first_that_is_known() {
     )));
     assert_eq!(connection.record.calls[0].tls_version, Some(0x0302));
 }
+
+#[test]
+fn a_hello_is_read_even_after_another_message() {
+    let mut connection = Connection::to(443);
+    connection
+        .client(record(22, b"\x63\0\0\x02a"))
+        .client([record(22, b"b"), client_hello()].concat());
+    let versions: Vec<_> = connection
+        .record
+        .calls
+        .iter()
+        .map(|call| call.tls_version)
+        .collect();
+    assert_eq!(versions, [Some(0x0301), Some(0x0303)]);
+    assert_eq!(connection.close().values(Buffer::TlsSni), ["Ex.com"]);
+}
+
+#[test]
+fn an_old_record_cannot_follow_a_new_one() {
+    let mut connection = Connection::to(443);
+    connection
+        .server([&record(22, b"\0\0\0\x09")[..], b"\x84\0junk"].concat())
+        .close();
+    assert_eq!(connection.record.failures, [Failure::AppSyntax]);
+    assert_eq!(connection.record.calls, []);
+}

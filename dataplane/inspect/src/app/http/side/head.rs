@@ -107,10 +107,7 @@ impl Side {
         feed: &mut Feed<'_>,
     ) -> Result<(), Failure> {
         self.advance(Stage::Head);
-        // A request of HTTP/0.9 is one line, with no version.
-        if !block.is_empty() || self.fields.present().contains(Buffer::HttpProtocol) {
-            self.extras = headers::store(block, feed.direction, &mut self.fields, feed.context)?;
-        }
+        self.extras = headers::store(block, feed.direction, &mut self.fields, feed.context)?;
         match feed.direction {
             Direction::ToServer => requests.push(
                 Summary::of(&self.fields, self.extras),

@@ -160,7 +160,7 @@ fn a_gap_within_a_body_leaves_the_framing_whole() {
 #[test]
 fn text_that_begins_like_deflate_is_still_text() {
     for text in [
-        r#"{"version":11026,"package":"com.example"}"#,
+        r#"{"sdk_version":11026,"app_package":"com.example.name"}"#,
         "zone: location.hostname, init",
     ] {
         assert_eq!(

@@ -217,14 +217,8 @@ fn a_header_that_is_cut_short_is_only_raw() {
 }
 
 #[test]
-fn a_request_of_one_line_has_no_header_buffers() {
+fn a_request_of_one_line_has_no_raw_headers() {
     let connection = exchange("GET /a\n", "");
-    assert_eq!(
-        [
-            connection.values(HttpHeaderRaw),
-            connection.values(HttpStart)
-        ]
-        .concat(),
-        NONE
-    );
+    assert_eq!(connection.values(HttpHeaderRaw), NONE);
+    assert_eq!(connection.values(HttpStart), ["GET /a\r\n"]);
 }
