@@ -10,6 +10,8 @@ use crate::input::Payloads;
 /// A pass is timed in laps this long: too short for most to be interrupted, even on a busy machine.
 const LAP_BYTES: usize = 128 << 10;
 const TURNS: u32 = 5;
+/// A contender whose pass takes longer than this sits turns out, once it has had its time.
+const SLOW_PASS: Duration = Duration::from_secs(1);
 
 /// Anything that finds which patterns a text holds.
 pub(crate) trait Searcher {
@@ -113,7 +115,7 @@ impl Contender {
 
 /// Each contender's speed in Gbit/s, from its best time over each lap of the payloads.
 ///
-/// They take turns until each has run for `time`. Fails if they disagree on any payload.
+/// They take turns, and each runs for `time` or more. Fails if they disagree on any payload.
 pub(crate) fn race(
     contenders: &mut [Contender],
     payloads: &Payloads,
@@ -141,7 +143,8 @@ pub(crate) fn race(
     let mut spent: Vec<_> = best.iter().map(total).collect();
     for turn in 1..=TURNS {
         for ((contender, best), spent) in contenders.iter_mut().zip(&mut best).zip(&mut spent) {
-            while *spent < time * turn / TURNS {
+            let mut is_due = total(best) < SLOW_PASS;
+            while std::mem::take(&mut is_due) || *spent < time * turn / TURNS {
                 let laps = contender.pass(payloads, |_| {});
                 *spent += total(&laps);
                 best.iter_mut()

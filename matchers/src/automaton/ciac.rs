@@ -12,25 +12,33 @@ pub(crate) struct Ciac {
     columns: Box<[Column; 256]>,
     /// One row of `stride` bytes for each state.
     rows: Box<[u8]>,
-    stride: usize,
+    stride: u16,
     outputs: Outputs,
 }
 
-/// Where a byte's cell lies in a row, and what it means. The default always gives the root.
-#[derive(Clone, Copy, Debug, Default)]
+/// Where a byte's cell lies in a row, and what it means.
+#[derive(Clone, Copy, Debug)]
 struct Column {
     offset: u32,
     mask: u32,
     /// The state that a cell of zero stands for.
     base: State,
+    /// The cells below this stand for states at which no pattern ends.
+    silent: u32,
 }
 
-/// The columns of the lower-case bytes, the bytes in a row, and the numbers that states take.
+/// The columns of the lower-case bytes, the bytes in a row, and how many numbers the states take.
 ///
 /// A byte that starts no pattern needs a way back to the root. It gets a copy of the root as the
 /// first of its states, which keeps the search free of that special case.
 fn lay_out(trie: &Trie) -> ([Column; 256], usize, usize) {
-    let mut columns = [Column::default(); 256];
+    // A byte in no pattern has no cell: it always gives the root.
+    let mut columns = [Column {
+        offset: 0,
+        mask: 0,
+        base: ROOT,
+        silent: 1,
+    }; 256];
     let (mut offset, mut base) = (0, ROOT + 1);
     for (label, count) in (0..=u8::MAX)
         .zip(trie.label_counts())
@@ -39,7 +47,12 @@ fn lay_out(trie: &Trie) -> ([Column; 256], usize, usize) {
         let count = count + u32::from(trie.child(ROOT, label).is_none());
         let width = packed::width(count - 1);
         let mask = packed::mask(width);
-        columns[usize::from(label)] = Column { offset, mask, base };
+        columns[usize::from(label)] = Column {
+            offset,
+            mask,
+            base,
+            silent: count,
+        };
         offset += width as u32;
         base += count;
     }
@@ -54,21 +67,12 @@ impl Ciac {
     }
 
     pub(crate) fn new(trie: &Trie) -> Self {
-        let (columns, stride, states) = lay_out(trie);
-        let mut free: [State; 256] = std::array::from_fn(|label| {
-            columns[label].base + u32::from(trie.child(ROOT, label as u8).is_none())
-        });
-        let mut numbers = vec![ROOT; trie.len()];
-        for state in trie.states().skip(1) {
-            let free = &mut free[usize::from(trie.label(state))];
-            numbers[state as usize] = *free;
-            *free += 1;
-        }
+        let (mut columns, stride, states) = lay_out(trie);
+        let numbers = number_states(trie, &mut columns);
         let number = |state: State| numbers[state as usize];
 
-        // A row of zeros acts as the root does, so the root's row and its copies are ready.
         let mut rows = vec![0; states * stride + packed::PADDING.len()];
-        for state in trie.states().skip(1) {
+        for state in trie.states() {
             let row = number(state) as usize * stride;
             let inherited = number(trie.failure(state)) as usize * stride;
             rows.copy_within(inherited..inherited + stride, row);
@@ -79,21 +83,57 @@ impl Ciac {
                 rows[row + column.offset as usize..][..width].copy_from_slice(&cell[..width]);
             }
         }
+        for label in (0..=u8::MAX).filter(|&label| trie.child(ROOT, label).is_none()) {
+            rows.copy_within(..stride, columns[usize::from(label)].base as usize * stride);
+        }
         Self {
             columns: for_both_cases(&columns),
             rows: rows.into(),
-            stride,
+            stride: u16::try_from(stride).expect("a row has at most 256 cells of four bytes"),
             outputs: Outputs::new(trie, states, number),
         }
     }
+
+    /// Gives the state after a byte, and whether any pattern ends there.
+    ///
+    /// The closure holds copies of the fields, which then stay in registers across calls to a callback.
+    #[inline(always)]
+    fn stepper(&self) -> impl Fn(State, u8) -> (State, bool) {
+        let (columns, rows, stride) = (&*self.columns, &*self.rows, usize::from(self.stride));
+        move |state, byte| {
+            let column = &columns[usize::from(byte)];
+            let at = state as usize * stride + column.offset as usize;
+            let cell = packed::read(rows, at, column.mask);
+            (column.base + cell, cell >= column.silent)
+        }
+    }
+}
+
+/// Within a label, numbers silent states upwards, after any copy of the root, and matching states
+/// downwards from the end.
+fn number_states(trie: &Trie, columns: &mut [Column; 256]) -> Vec<State> {
+    let mut free: [u32; 256] =
+        std::array::from_fn(|label| trie.child(ROOT, label as u8).is_none().into());
+    let mut numbers = vec![ROOT; trie.len()];
+    for (state, matching) in trie.states().zip(trie.matching()).skip(1) {
+        let label = usize::from(trie.label(state));
+        let column = &mut columns[label];
+        numbers[state as usize] = column.base
+            + if matching {
+                column.silent -= 1;
+                column.silent
+            } else {
+                free[label] += 1;
+                free[label] - 1
+            };
+    }
+    numbers
 }
 
 impl Automaton for Ciac {
     #[inline(always)]
     fn next(&self, state: State, byte: u8) -> State {
-        let column = &self.columns[usize::from(byte)];
-        let at = state as usize * self.stride + column.offset as usize;
-        column.base + packed::read(&self.rows, at, column.mask)
+        self.stepper()(state, byte).0
     }
 
     #[inline(always)]
@@ -112,12 +152,15 @@ impl Automaton for Ciac {
         let mut second = text[lead_in..half]
             .iter()
             .fold(ROOT, |state, &byte| self.next(state, byte));
-        let mut first = ROOT;
+        let (mut first, step) = (ROOT, self.stepper());
         for (at, (&early, &late)) in text[..half].iter().zip(&text[half..]).enumerate() {
-            (first, second) = (self.next(first, early), self.next(second, late));
-            self.outputs.report(first, patterns, text, at + 1, report);
-            self.outputs
-                .report(second, patterns, text, half + at + 1, report);
+            let steps = [step(first, early), step(second, late)];
+            (first, second) = (steps[0].0, steps[1].0);
+            if steps[0].1 || steps[1].1 {
+                self.outputs.report(first, patterns, text, at + 1, report);
+                self.outputs
+                    .report(second, patterns, text, half + at + 1, report);
+            }
         }
         self.run(second, patterns, text, 2 * half, report);
     }

@@ -115,6 +115,18 @@ impl Trie {
         &self.endings
     }
 
+    /// For each state, whether a pattern ends there: its own, or a suffix of it.
+    pub(super) fn matching(&self) -> Vec<bool> {
+        let mut matching = vec![false; self.len()];
+        for &(state, _) in &self.endings {
+            matching[state as usize] = true;
+        }
+        for state in self.states() {
+            matching[state as usize] |= matching[self.failure(state) as usize];
+        }
+        matching
+    }
+
     /// How many edges carry each byte.
     pub(super) fn label_counts(&self) -> [u32; 256] {
         let mut counts = [0; 256];
