@@ -2,6 +2,7 @@
 
 mod allocation;
 mod checksums;
+mod desync;
 mod encapsulation;
 mod fragments;
 mod keywords;

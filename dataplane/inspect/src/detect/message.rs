@@ -2,9 +2,10 @@
 
 use baleen_config::{Buffer, Direction};
 
-use super::pending::{Awaited, Pending};
+use super::pending::{Awaited, Debt, Pending};
 use super::subject::Source;
 use super::{Detection, Runner, Window, transform};
+use crate::Failure;
 use crate::app::{Message, Stage, stage_of};
 use crate::tables::{BufferGroup, RuleId, Scope, Section, Signature};
 
@@ -18,6 +19,9 @@ pub(crate) struct MessageWatch {
     searched: Option<Stage>,
     /// How much of the request body, and of all its files together, has been searched.
     body_searched: BodySizes,
+    /// The body's size at the latest call.
+    body_seen: usize,
+    debt: Debt,
     generation: u16,
     pending: Pending<Watched>,
 }
@@ -81,7 +85,7 @@ impl MessageWatch {
     }
 
     fn restart(&mut self) {
-        (self.searched, self.body_searched) = Default::default();
+        (self.searched, self.body_searched, self.body_seen) = Default::default();
         self.pending.clear();
     }
 }
@@ -108,10 +112,19 @@ impl Detection<'_> {
         } else {
             BodySizes::default()
         };
+        let grown = body
+            .largest()
+            .saturating_sub(std::mem::replace(&mut watch.body_seen, body.largest()));
+        watch.debt.pay(grown as u64);
+        let is_eager = self.work.inline && !watch.debt.is_excessive();
+        let effort = self.work.runner.effort;
         let is_body_due = message.stage == Stage::Complete
             || (message.stage == Stage::Body
-                && (self.work.inline
-                    || body.largest() >= watch.body_searched.largest() + BODY_STEP));
+                && (is_eager || body.largest() >= watch.body_searched.largest() + BODY_STEP));
+
+        if self.work.inline && message.stage == Stage::Body && !is_body_due {
+            self.work.fail(Failure::RuleWork);
+        }
 
         self.search_message(watch, message, is_body_due);
         for at in self.work.candidates.sorted() {
@@ -140,6 +153,7 @@ impl Detection<'_> {
             outcome != Outcome::Never || ready == Stage::Body
         });
 
+        watch.debt.add(self.work.runner.effort - effort);
         watch.searched = Some(message.stage);
         if message.stage == Stage::Complete {
             watch.restart();
@@ -195,6 +209,7 @@ impl Detection<'_> {
         let mut room = std::mem::take(&mut self.work.transformed);
         let bytes = transform::apply(transforms, value, &mut room);
         let searched = if transforms.is_empty() { searched } else { 0 };
+        self.work.runner.effort += (value.len() * transforms.len()) as u64;
         let head = &bytes[..bytes.len().min(group.head_len)];
         for (search, bytes) in [(&group.body, bytes), (&group.head, head)] {
             let Some(search) = search.as_ref().filter(|_| searched < bytes.len()) else {

@@ -5,7 +5,7 @@ use baleen_config::{Action, Direction};
 use super::subject::Source;
 use super::{Detection, Fresh, Runner};
 use crate::decode::protocol;
-use crate::tables::{Group, RuleId, Scope, Signature, Transport};
+use crate::tables::{Anchoring, Group, RuleId, Scope, Signature, Transport};
 
 /// Which rules are checked against a packet's own payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,6 +14,9 @@ pub(crate) enum PacketRules {
     HeadersOnly,
     /// Those that ask for packets. The stream has its bytes for the others.
     Own,
+    /// Those, and the rules on streams that drop whatever comes before or after: it is held for a
+    /// stream that has yet to reach it, but goes on to its receiver now.
+    OwnAndBlocking,
     /// All: it is in no stream.
     All,
 }
@@ -105,6 +108,12 @@ impl<'a> Detection<'a> {
                     || (signature.app.is_some() && signature.flow.established.is_none()))
                 && match signature.scope {
                     Scope::Packet | Scope::StreamAndPacket => true,
+                    Scope::Stream if rules == PacketRules::OwnAndBlocking => {
+                        matches!(signature.action, Action::Drop | Action::Reject(_))
+                            && signature.anchoring == Anchoring::Free
+                            && !signature.revocable
+                            && signature.thresholds.is_empty()
+                    }
                     Scope::Stream | Scope::Message(_) => rules == PacketRules::All,
                     Scope::StreamOnly | Scope::Addresses => false,
                 };

@@ -92,3 +92,28 @@ impl Awaited {
         still_absent.is_some()
     }
 }
+
+/// Bounds what checking the same bytes again and again may cost, in proportion to their number.
+///
+/// Past the bound, an inline engine checks as seldom as a passive one does. No match is lost, but
+/// the packet that completes one may have gone by then.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Debt(u64);
+
+impl Debt {
+    /// The effort that each new byte pays for.
+    const PAID_BY_BYTE: u64 = 1 << 10;
+    const ALLOWED: u64 = 1 << 26;
+
+    pub(super) fn pay(&mut self, bytes: u64) {
+        self.0 = self.0.saturating_sub(bytes * Self::PAID_BY_BYTE);
+    }
+
+    pub(super) fn add(&mut self, effort: u64) {
+        self.0 += effort;
+    }
+
+    pub(super) fn is_excessive(self) -> bool {
+        self.0 > Self::ALLOWED
+    }
+}

@@ -10,6 +10,8 @@ use crate::tables::{Literal, Pattern, RegexScratch, Section, Step};
 
 /// How many further occurrences one section may try. Each costs a search, so this bounds the work.
 const MOST_RETRIES: u32 = 20_000;
+/// How many of them a regular expression counts for, since each run may read to the buffer's end.
+const REGEX_RETRIES: u32 = 5;
 /// How many of a section's steps remember where they have failed.
 const REMEMBERED_STEPS: usize = 32;
 
@@ -23,6 +25,8 @@ pub(super) struct Runner {
     /// fail. It keeps a chain of such literals linear.
     fails_from: [u32; REMEMBERED_STEPS],
     retries_left: u32,
+    /// An upper bound on the work done so far, in bytes read by a regular expression.
+    pub(super) effort: u64,
     /// A limit has cut a search short, so a match may have been missed.
     pub(super) gave_up: bool,
     /// The latest section looked only at set places inside its buffer, so more bytes would not
@@ -39,6 +43,7 @@ impl Runner {
             slots: Slots::default(),
             fails_from: [u32::MAX; REMEMBERED_STEPS],
             retries_left: 0,
+            effort: 0,
             gave_up: false,
             is_final: false,
         }
@@ -47,6 +52,9 @@ impl Runner {
     pub(super) fn matches(&mut self, section: &Section, bytes: &[u8]) -> bool {
         self.retries_left = MOST_RETRIES;
         self.is_final = section.transforms.is_empty();
+        // A literal is sought some sixteen times as fast as a transform or an expression runs.
+        self.effort +=
+            (bytes.len() * (section.steps.len() + 16 * section.transforms.len()) / 16) as u64;
         if section.transforms.is_empty() {
             return self.run_all(&section.steps, bytes);
         }
@@ -217,6 +225,8 @@ impl Runner {
         from: usize,
     ) -> Option<Option<Range<usize>>> {
         let base = if pattern.relative { cursor } else { 0 };
+        self.effort += (bytes.len() - base) as u64;
+        self.retries_left = self.retries_left.saturating_sub(REGEX_RETRIES);
         let found = pattern
             .regex
             .find(&bytes[base..], from.saturating_sub(base), &mut self.regex);

@@ -6,6 +6,7 @@
 use super::subject::Source;
 use super::window::{NOT_OWED, Watched};
 use super::{Detection, PacketRules, StreamWatch, Window};
+use crate::Failure;
 use crate::stream::History;
 use crate::tables::{Anchoring, Group, RuleId, Scope, Signature};
 
@@ -42,7 +43,10 @@ impl Detection<'_> {
             }
             watched.reaches(start)
         });
+        fresh.watch.debt.pay(fresh.history.end - fresh.from);
+        let effort = self.work.runner.effort;
         self.check_candidates(payload, PacketRules::Own, Some(&mut fresh));
+        fresh.watch.debt.add(self.work.runner.effort - effort);
     }
 
     /// Checks the stream's rules on bytes that are not its own: the other reading of a conflict.
@@ -259,7 +263,12 @@ impl Detection<'_> {
         if watched.is_on_message {
             return false;
         }
+        let is_put_off = self.work.inline && fresh.watch.debt.is_excessive();
+        if is_put_off {
+            self.work.fail(Failure::RuleWork);
+        }
         if !self.work.inline
+            || is_put_off
             || !self
                 .subject
                 .allows(signature, Source::Stream, &self.work.shared)

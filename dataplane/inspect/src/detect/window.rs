@@ -4,7 +4,7 @@
 //! cut the same chunks, so that anchored rules mean the same. A rule that is not anchored also sees
 //! the bytes before its chunk, so that no cut hides a match.
 
-use super::pending::{Awaited, Pending};
+use super::pending::{Awaited, Debt, Pending};
 use crate::stream::History;
 use crate::tables::{Anchoring, Signature};
 
@@ -60,6 +60,7 @@ pub(crate) struct StreamWatch {
     /// Where the latest application message ended.
     pub(super) boundary: u64,
     pub(super) generation: u16,
+    pub(super) debt: Debt,
     pub(super) pending: Pending<Watched>,
 }
 
@@ -104,6 +105,12 @@ impl StreamWatch {
             chunk: history.since(self.chunk_start),
             wide: history.since(self.window_start(from)),
         }
+    }
+
+    /// Whether checks have cost so much that they wait for the chunk's end.
+    #[inline]
+    pub(crate) fn is_in_debt(&self) -> bool {
+        self.debt.is_excessive()
     }
 
     pub(crate) fn note_boundary(&mut self, offset: u64) {

@@ -30,6 +30,14 @@ pub(super) struct Connection {
 }
 
 impl Connection {
+    /// Whether each end has taken the other's FIN.
+    #[inline]
+    pub(super) fn is_settled(&self) -> bool {
+        Direction::ALL
+            .iter()
+            .all(|&direction| self.streams[direction].is_settled())
+    }
+
     /// The offset up to which a passive engine may inspect a stream.
     #[inline]
     pub(super) fn due(&self, direction: Direction) -> u64 {

@@ -137,6 +137,10 @@ impl Flowing<'_, '_> {
         );
         if is_inline {
             self.parse_to(end);
+            // A message may have set the flowbit that a rule on the stream was waiting for.
+            if !self.connection.watches[direction].is_in_debt() {
+                self.check_owed(true);
+            }
         }
     }
 
@@ -195,10 +199,64 @@ impl Flowing<'_, '_> {
         let (direction, end) = (self.direction(), self.stream().history().end);
         self.detect(direction, end);
         self.publish_facts();
-        let history = self.connection.streams[direction].history();
-        self.detection
-            .check_owed(&mut self.connection.watches[direction], history, end, false);
+        self.check_owed(false);
         self.parse_to(end);
+    }
+
+    /// The same, and with the rules that more bytes could undo. More may still come.
+    pub(super) fn look_as_if_ended(&mut self) {
+        self.catch_up();
+        self.check_owed(true);
+    }
+
+    /// Inspects what a quiet connection holds.
+    pub(super) fn prompt(&mut self) {
+        if self.stream().is_settled() {
+            self.flush()
+        } else {
+            self.catch_up()
+        }
+    }
+
+    #[inline]
+    fn check_owed(&mut self, is_whole: bool) {
+        let direction = self.direction();
+        let history = self.connection.streams[direction].history();
+        self.detection.check_owed(
+            &mut self.connection.watches[direction],
+            history,
+            history.end,
+            is_whole,
+        );
+    }
+
+    /// Starts this direction again at `origin`. What was parsed before was not what the receiver read.
+    #[cold]
+    pub(super) fn move_origin(&mut self, origin: u32) {
+        self.look_as_if_ended();
+        let direction = self.direction();
+        let Connection {
+            streams,
+            session,
+            watches,
+            messages,
+            parsed,
+            ..
+        } = &mut self.connection;
+        if std::mem::take(&mut parsed[direction]) > 0 {
+            std::mem::take(session).release(self.app);
+            Direction::ALL
+                .into_iter()
+                .for_each(|direction| messages[direction].recycle());
+        }
+        watches[direction].recycle();
+        streams[direction].move_origin(origin, &mut self.assembly.pool);
+        self.detection
+            .subject
+            .flow
+            .handshake
+            .move_origin(direction, origin);
+        self.resume_at(0);
     }
 
     /// Gives up the bytes before `offset`, and inspects those held from there on.
@@ -223,6 +281,12 @@ impl Flowing<'_, '_> {
         self.detection.work.counters.stream_gaps += 1;
         parsed[direction] = offset;
         watch.restart_at(offset);
+        self.resume_at(offset);
+    }
+
+    /// Inspects the bytes that are held from `offset` on.
+    fn resume_at(&mut self, offset: u64) {
+        let stream = &mut self.connection.streams[self.detection.subject.direction];
         if let Err(failure) = stream.skip_to(offset, self.assembly) {
             self.detection.work.fail(failure);
         }
@@ -240,6 +304,7 @@ impl Flowing<'_, '_> {
         let flow = &self.detection.subject.flow;
         let is_stuck = flow.is_answered()
             && flow.handshake.phase() == Phase::Established
+            && self.stream().is_confirmed()
             && !self.stream().has_fin();
         while let Some(offset) = self.stream().first_held() {
             if is_stuck && self.stream().acknowledged() < offset {

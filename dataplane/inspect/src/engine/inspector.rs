@@ -7,7 +7,7 @@ use baleen_config::{Config, Direction, FailurePolicy, Mode, Switch};
 use super::connection::{Connection, Connections};
 use super::observer::Watcher;
 use crate::app;
-use crate::decode::{DecodeError, Packet, protocol};
+use crate::decode::{DecodeError, Packet, TcpFlags, protocol};
 use crate::detect::{Detector, MessageWatch, PacketRules, Subject, Window};
 use crate::direction::PerDirection;
 use crate::flow::{End, Fate, Flow};
@@ -131,6 +131,15 @@ impl Inspector {
                 self.inspect_segment(flow, connection, sender, input, &tcp, sink)
             }
             (Fate::Inspected, None) => (self.inspect_datagram(flow, sender, input), None),
+            (fate, Some(tcp))
+                if tcp.flags().has(TcpFlags::SYN)
+                    && (fate == Fate::Passed || !self.policy.inline)
+                    && !tcp.flags().has(TcpFlags::ACK) =>
+            {
+                // If the SYN is forged, the old connection is merely inspected again.
+                *flow = Flow::new(flow.key, sender, input.frame.time);
+                self.inspect_segment(flow, connection, sender, input, &tcp, sink)
+            }
             _ => return self.follow_fate(flow, sender, input, sink),
         };
         let findings = &self.detector.work().findings;

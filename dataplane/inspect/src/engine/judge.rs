@@ -7,6 +7,7 @@ use baleen_config::{Action, Direction, RejectTarget, RuleInfo};
 use super::connection::Connection;
 use super::inspector::{Input, Inspector};
 use super::report;
+use crate::decode::TcpFlags;
 use crate::detect::{Admission, Match, Subject};
 use crate::flow::{End, Fate, Flow, FlowKey};
 use crate::{Alert, DropCause, Dropped, Event, Outcome, Sink, Toward, reject};
@@ -83,7 +84,17 @@ impl Inspector {
         input: &Input<'_>,
         sink: &mut dyn Sink,
     ) -> Option<DropCause> {
-        let direction = flow.count(sender, input.frame.data.len(), input.frame.time);
+        // Tries at a new connection between the same ends must not keep the old one's block alive.
+        let is_syn = input
+            .packet
+            .tcp()
+            .is_some_and(|tcp| tcp.flags().has(TcpFlags::SYN));
+        let seen_at = if is_syn {
+            flow.last_seen()
+        } else {
+            input.frame.time
+        };
+        let direction = flow.count(sender, input.frame.data.len(), seen_at);
         let (Fate::Blocked(cause), true) = (flow.fate, self.policy.inline) else {
             return None;
         };

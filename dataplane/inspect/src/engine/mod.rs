@@ -7,6 +7,7 @@ mod judge;
 mod layers;
 mod observer;
 mod report;
+mod segment;
 mod tcp;
 
 use std::any::Any;
@@ -176,7 +177,7 @@ impl Engine {
                     .get_mut(slot)
                     .is_some_and(|(flow, _)| now.since(flow.last_seen()) > QUIET)
             {
-                self.attend(slot, now, sink, |flowing| flowing.catch_up());
+                self.attend(slot, now, sink, |flowing| flowing.prompt());
             }
         }
     }

@@ -1,4 +1,4 @@
-//! One TCP segment: its part in the handshake, and its place in its stream.
+//! A TCP connection's life: opening, reopening and ending.
 
 use baleen_config::Direction;
 
@@ -8,7 +8,7 @@ use super::inspector::{Input, Inspector};
 use crate::decode::{Tcp, TcpFlags};
 use crate::detect::{ConnectionFacts, PacketRules, Subject};
 use crate::flow::{End, Flow};
-use crate::stream::{Arrival, Handshake, Phase};
+use crate::stream::{Handshake, Phase};
 use crate::{DropCause, Failure, Sink, app};
 
 impl Inspector {
@@ -34,8 +34,11 @@ impl Inspector {
             if flags.has(TcpFlags::SYN) && !flags.has(TcpFlags::RST) {
                 self.reopen(flow, connection, sender, input, tcp, sink);
             }
-            flow.handshake
-                .follow(flow.direction(sender), tcp, self.policy.midstream);
+            let direction = flow.direction(sender);
+            let is_astray = |open: &Connection| !open.streams[direction].is_in_window(tcp.seq());
+            if !(flags.has(TcpFlags::RST) && connection.as_deref().is_some_and(is_astray)) {
+                flow.handshake.follow(direction, tcp, self.policy.midstream);
+            }
             if connection.is_none() {
                 *connection = self.connect(flow, before, sender, tcp, payload);
             }
@@ -61,10 +64,7 @@ impl Inspector {
             return (direction, None);
         }
         let refusal = flowing.take_segment(tcp, payload, self.policy.stream_depth);
-        if Direction::ALL
-            .iter()
-            .all(|&direction| open.streams[direction].is_settled())
-        {
+        if open.is_settled() {
             flow.handshake.close();
             self.release(connection);
         }
@@ -85,32 +85,32 @@ impl Inspector {
     ) {
         let is_answer = syn.flags().has(TcpFlags::ACK);
         let from_client = flow.direction(sender) == Direction::ToServer;
-        let (client, handshake) = match (flow.handshake.phase(), connection.as_deref_mut()) {
-            (Phase::Unseen, _) if flow.packets() == 0 && !is_answer => return,
-            (Phase::Unseen, _) if is_answer && from_client && self.policy.midstream => {
+        let is_repeated = from_client
+            && flow.handshake.origin(Direction::ToServer) == Some(syn.seq().wrapping_add(1));
+        let (client, handshake) = match flow.handshake.phase() {
+            Phase::Unseen if is_answer && from_client && self.policy.midstream => {
                 return flow.turn_round();
             }
-            (Phase::Unseen | Phase::Established | Phase::Reset | Phase::Closed, None)
-                if !is_answer =>
-            {
-                (sender, Handshake::default())
-            }
-            (Phase::Established | Phase::Reset, Some(open)) if !is_answer => {
+            _ if is_answer => match connection.as_ref().and_then(|open| open.reopening) {
+                Some((client, handshake)) if client != sender => (client, handshake),
+                _ => return,
+            },
+            Phase::Unseen if flow.packets() == 0 => return,
+            Phase::SynSent => return,
+            Phase::SynReceived if is_repeated => return,
+            Phase::Unseen | Phase::Closed => (sender, Handshake::default()),
+            Phase::SynReceived | Phase::Established | Phase::Reset => {
+                *connection = connection
+                    .take()
+                    .or_else(|| self.connections.open(&mut self.assembly));
                 let mut handshake = Handshake::default();
                 handshake.follow(Direction::ToServer, syn, false);
-                open.reopening = Some((sender, handshake));
-                return;
+                if let Some(open) = connection {
+                    open.reopening = Some((sender, handshake));
+                    return;
+                }
+                (sender, handshake)
             }
-            (
-                _,
-                Some(Connection {
-                    reopening: Some((client, handshake)),
-                    ..
-                }),
-            ) if *client != sender && handshake.origin(Direction::ToServer) == Some(syn.ack()) => {
-                (*client, *handshake)
-            }
-            _ => return,
         };
         self.end_connection(flow, connection, sink);
         *flow = Flow::new(flow.key, client, input.frame.time);
@@ -127,10 +127,21 @@ impl Inspector {
         tcp: &Tcp<'_>,
         payload: &[u8],
     ) -> Option<Box<Connection>> {
-        let has_data = !payload.is_empty() && !tcp.flags().has(TcpFlags::RST);
+        let flags = tcp.flags();
+        // A connection may well be picked up on a keep-alive, whose one byte is not data.
+        let is_probe = before == Phase::Unseen
+            && payload.len() == 1
+            && !flags.has(TcpFlags::SYN | TcpFlags::PSH);
+        let has_data = !payload.is_empty() && !flags.has(TcpFlags::RST) && !is_probe;
+        // A SYN-ACK that disagrees about where the client's bytes begin must be remembered.
+        let disagrees = flags.has(TcpFlags::SYN)
+            && flags.has(TcpFlags::ACK)
+            && flow.handshake.origin(flow.direction(sender).reverse()) != Some(tcp.ack());
         let is_needed = match flow.handshake.phase() {
-            Phase::Established => has_data || before == Phase::SynReceived,
-            Phase::SynSent | Phase::SynReceived if tcp.flags().has(TcpFlags::SYN) => has_data,
+            Phase::Established => has_data || disagrees || before == Phase::SynReceived,
+            Phase::SynSent | Phase::SynReceived if flags.has(TcpFlags::SYN) => {
+                has_data || disagrees
+            }
             Phase::Unseen | Phase::SynSent if has_data => {
                 self.detector.work().fail(Failure::Midstream);
                 false
@@ -145,11 +156,18 @@ impl Inspector {
         {
             flow.turn_round();
         }
-        let connection = self.connections.open(&mut self.assembly);
-        if connection.is_none() && has_data {
-            self.detector.work().fail(Failure::StreamMemory);
+        let Some(mut connection) = self.connections.open(&mut self.assembly) else {
+            if has_data {
+                self.detector.work().fail(Failure::StreamMemory);
+            }
+            return None;
+        };
+        if let Some(origin) = flow.handshake.origin(Direction::ToServer) {
+            let stream = &mut connection.streams[Direction::ToServer];
+            stream.set_origin(origin);
+            stream.set_confirmed(before == Phase::SynReceived);
         }
-        connection
+        Some(connection)
     }
 
     /// Inspects what a connection still holds, and releases it.
@@ -190,153 +208,6 @@ impl Inspector {
         if let Some(connection) = connection.take() {
             self.connections
                 .release(connection, &mut self.assembly, &mut self.app);
-        }
-    }
-}
-
-impl Flowing<'_, '_> {
-    /// Takes a segment into its stream and inspects it. Gives a cause if no receiver should get it.
-    #[inline]
-    fn take_segment(&mut self, tcp: &Tcp<'_>, payload: &[u8], depth: u64) -> Option<DropCause> {
-        let flags = tcp.flags();
-        self.follow_acknowledgement(tcp);
-        let seq = tcp.seq().wrapping_add(flags.has(TcpFlags::SYN).into());
-        let start = self.stream().offset(seq);
-        let is_stray_syn = flags.has(TcpFlags::SYN) && start != 0;
-        let is_in_stream = !flags.has(TcpFlags::RST) && !is_stray_syn;
-
-        let has_place = is_in_stream && (!payload.is_empty() || flags.has(TcpFlags::FIN));
-        self.give_up_lost_bytes(if has_place {
-            start..start + payload.len() as i64
-        } else {
-            0..0
-        });
-        self.before_packet();
-        let refusal = if is_in_stream && !payload.is_empty() {
-            self.place(start, payload)
-        } else {
-            self.inspect_packet(payload, PacketRules::All);
-            None
-        };
-
-        self.after_packet();
-
-        if flags.has(TcpFlags::RST) {
-            self.end_chunks();
-        } else if flags.has(TcpFlags::FIN) && is_in_stream && refusal.is_none() {
-            self.stream()
-                .finish_at(seq.wrapping_add(payload.len() as u32));
-        }
-        let is_over =
-            self.connection.session.is_encrypted() || self.stream().history().end >= depth;
-        if is_over && !self.stream().is_stopped() {
-            self.stop();
-        } else if self.stream().is_finished() {
-            self.flush();
-        }
-        refusal
-    }
-
-    /// Follows a segment of an encrypted connection, in which only headers are inspected.
-    #[inline]
-    fn pass_ciphertext(&mut self, tcp: &Tcp<'_>, payload: &[u8]) {
-        if !self.stream().is_stopped() {
-            self.stop();
-        }
-        self.follow_acknowledgement(tcp);
-        self.stream().pass(tcp.seq(), payload.len());
-        self.inspect_packet(payload, PacketRules::HeadersOnly);
-    }
-
-    #[inline]
-    fn follow_acknowledgement(&mut self, tcp: &Tcp<'_>) {
-        let (direction, handshake) = (self.direction(), &self.detection.subject.flow.handshake);
-        let (own, peer) = self.connection.streams.split(direction);
-        if let Some(origin) = handshake.origin(direction) {
-            own.set_origin(origin);
-        }
-        if let Some(origin) = handshake.origin(direction.reverse())
-            && tcp.flags().has(TcpFlags::ACK)
-            && !tcp.flags().has(TcpFlags::RST)
-        {
-            let scale = if tcp.flags().has(TcpFlags::SYN) {
-                0
-            } else {
-                handshake.window_scale(direction)
-            };
-            peer.set_origin(origin);
-            peer.acknowledge(tcp.ack(), u32::from(tcp.window()) << scale, self.assembly);
-        }
-    }
-
-    #[inline]
-    fn give_up_lost_bytes(&mut self, incoming: std::ops::Range<i64>) {
-        let direction = self.direction();
-        while let Some(offset) =
-            self.connection.streams[direction].lost_until(incoming.clone(), self.assembly)
-        {
-            self.skip_to(offset);
-        }
-    }
-
-    #[inline]
-    fn place(&mut self, start: i64, payload: &[u8]) -> Option<DropCause> {
-        let direction = self.direction();
-        let stream = &mut self.connection.streams[direction];
-        let from = stream.history().end;
-        let keep_from = self.connection.watches[direction].window_start(from);
-        let arrival = stream.place(start, payload, keep_from, self.assembly);
-        let end = stream.history().end;
-        if end > from {
-            let is_packet = start == from as i64 && end == from + payload.len() as u64;
-            self.inspect_from(from, payload, is_packet);
-        } else {
-            let is_streamed = matches!(arrival, Arrival::Placed | Arrival::Conflicting);
-            self.inspect_packet(
-                payload,
-                if is_streamed {
-                    PacketRules::Own
-                } else {
-                    PacketRules::All
-                },
-            );
-        }
-        match arrival {
-            Arrival::Placed | Arrival::Loose => None,
-            Arrival::OutsideWindow => Some(DropCause::Ambiguous),
-            Arrival::Conflicting => {
-                self.detection.work.counters.conflicts += 1;
-                self.detection.rival(&self.assembly.rival);
-                Some(DropCause::Ambiguous)
-            }
-            Arrival::Failed(failure) => {
-                self.detection.work.fail(failure);
-                None
-            }
-        }
-    }
-
-    #[inline]
-    fn inspect_packet(&mut self, payload: &[u8], rules: PacketRules) {
-        self.publish_facts();
-        let is_encrypted = self.connection.session.is_encrypted();
-        self.detection.packet(
-            payload,
-            if is_encrypted {
-                PacketRules::HeadersOnly
-            } else {
-                rules
-            },
-        );
-    }
-
-    /// Ends both directions' chunks. After a reset no more may come, but the parsers stay ready.
-    #[cold]
-    fn end_chunks(&mut self) {
-        for _ in Direction::ALL {
-            self.catch_up();
-            self.end_chunk();
-            self.detection.subject.direction = self.direction().reverse();
         }
     }
 }

@@ -128,6 +128,22 @@ impl Ahead {
         Some(run)
     }
 
+    /// Adds `first` before the runs, and makes offset `zero` their 0. Gives where they now end.
+    pub(super) fn renumber(&mut self, first: Run, zero: i64, pool: &mut BufferPool) -> u64 {
+        self.runs.push_front(first);
+        self.runs.retain_mut(|run| {
+            let passed = usize::try_from(zero - run.start as i64).unwrap_or(0);
+            run.bytes.drain(..passed.min(run.bytes.len()));
+            run.start = (run.start as i64 - zero).max(0) as u64;
+            if run.bytes.is_empty() {
+                pool.release(&mut run.bytes);
+            }
+            !run.bytes.is_empty()
+        });
+        self.bytes = self.runs.iter().map(|run| run.bytes.len()).sum();
+        self.runs.back().map_or(0, Run::end)
+    }
+
     pub(super) fn release(&mut self, pool: &mut BufferPool) {
         self.runs
             .drain(..)

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use baleen_config::{Config, Mode};
 
-use super::ahead::Ahead;
+use super::History;
+use super::ahead::{Ahead, Run};
 use crate::Failure;
 use crate::pool::BufferPool;
 
@@ -45,43 +46,6 @@ impl Assembly {
     }
 }
 
-/// The latest bytes of a stream.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct History<'a> {
-    bytes: &'a [u8],
-    /// The stream offset after the last of them.
-    pub(crate) end: u64,
-}
-
-impl<'a> History<'a> {
-    #[inline]
-    pub(crate) fn start(&self) -> u64 {
-        self.end - self.bytes.len() as u64
-    }
-
-    /// The bytes that remain of `offsets`.
-    #[inline]
-    pub(crate) fn range(&self, offsets: Range<u64>) -> &'a [u8] {
-        let index = |offset: u64| (offset.clamp(self.start(), self.end) - self.start()) as usize;
-        self.bytes
-            .get(index(offsets.start)..index(offsets.end))
-            .unwrap_or_default()
-    }
-
-    #[inline]
-    pub(crate) fn since(&self, offset: u64) -> &'a [u8] {
-        self.range(offset..self.end)
-    }
-
-    /// The history as it was when the stream stood at `end`.
-    pub(crate) fn until(&self, end: u64) -> Self {
-        Self {
-            bytes: self.range(0..end),
-            end,
-        }
-    }
-}
-
 /// What became of a segment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Arrival {
@@ -90,7 +54,7 @@ pub(crate) enum Arrival {
     /// It differs from bytes that it overlaps. Inline it was not placed; otherwise it was, and
     /// [`Assembly::rival`] holds the other reading.
     Conflicting,
-    /// It lies beyond the receiver's window, or in a hole that was given up.
+    /// It lies beyond the receiver's window, or on bytes that can no longer be compared.
     OutsideWindow,
     /// It lies before the bytes that are remembered, or past the point where reassembly stopped.
     Loose,
@@ -110,6 +74,10 @@ pub(crate) struct Assembler {
     acknowledged: u64,
     /// The offset after the last byte that the receiver has room for, once it has said.
     window_end: Option<u64>,
+    /// Whether the receiver has agreed with `origin`. Until then it rests on the sender's word.
+    confirmed: bool,
+    /// The receiver's latest ACK, if it is of bytes that never came in order.
+    stray_ack: Option<u32>,
     fin: Option<u64>,
     stopped: bool,
     history: Vec<u8>,
@@ -124,7 +92,50 @@ impl Assembler {
     pub(crate) fn set_origin(&mut self, origin: u32) {
         if self.sent == 0 && self.origin != origin {
             (self.origin, self.acknowledged, self.window_end) = (origin, 0, None);
+            self.confirmed = false;
         }
+    }
+
+    /// Notes whether the receiver is known to agree with the origin.
+    pub(crate) fn set_confirmed(&mut self, confirmed: bool) {
+        self.confirmed = confirmed;
+    }
+
+    pub(crate) fn is_confirmed(&self) -> bool {
+        self.confirmed
+    }
+
+    /// The true origin, if a segment shows that ours is wrong: it joins none of our bytes, but
+    /// reaches where the receiver says that the stream stands.
+    ///
+    /// Either end may lie, so it takes both to move a stream.
+    #[inline]
+    pub(crate) fn true_origin(&self, seq: u32, len: usize) -> Option<u32> {
+        let claimed = self.stray_ack.filter(|_| !self.confirmed)?;
+        let (start, stands_at) = (self.offset(seq), self.offset(claimed));
+        let is_apart = if stands_at < 0 {
+            start < 0
+        } else {
+            start > self.delivered as i64
+        };
+        (is_apart && start + len as i64 > stands_at).then_some(claimed)
+    }
+
+    /// Starts again at `origin`. Bytes that lie after it are held, since the receiver may have them.
+    pub(crate) fn move_origin(&mut self, origin: u32, pool: &mut BufferPool) {
+        let history = Run {
+            start: self.history().start(),
+            bytes: std::mem::take(&mut self.history),
+        };
+        let mut ahead = std::mem::take(&mut self.ahead);
+        let sent = ahead.renumber(history, self.offset(origin), pool);
+        *self = Self {
+            origin,
+            sent,
+            ahead,
+            confirmed: true,
+            ..Self::default()
+        };
     }
 
     /// The offset of a sequence number: the one nearest to where the stream stands.
@@ -161,17 +172,17 @@ impl Assembler {
         self.fin.is_some()
     }
 
-    /// Whether a FIN has come, and every byte before it.
+    /// Whether a FIN has come, with every byte before it and none after.
     #[inline]
     pub(crate) fn is_finished(&self) -> bool {
         self.fin
-            .is_some_and(|fin| self.stopped || fin <= self.delivered)
+            .is_some_and(|fin| fin >= self.sent && (self.stopped || fin == self.delivered))
     }
 
-    /// Whether the direction is finished, and the receiver has all of it.
+    /// Whether the direction is finished, and the receiver has taken its FIN.
     #[inline]
     pub(crate) fn is_settled(&self) -> bool {
-        self.is_finished() && self.fin <= Some(self.acknowledged)
+        self.is_finished() && self.fin < Some(self.acknowledged)
     }
 
     /// Notes a segment that goes by after reassembly has stopped.
@@ -183,27 +194,39 @@ impl Assembler {
         }
     }
 
+    /// Whether a reset at `seq` lies where a receiver might take it.
+    pub(crate) fn is_in_window(&self, seq: u32) -> bool {
+        let last = self.window_end.unwrap_or(0).max(self.sent + 1);
+        (self.acknowledged.min(self.sent) as i64..=last as i64).contains(&self.offset(seq))
+    }
+
     /// Notes a FIN at `seq`, unless it lies where no receiver would take it.
     pub(crate) fn finish_at(&mut self, seq: u32) {
-        let offset = u64::try_from(self.offset(seq)).ok();
-        let plausible = self.sent..=self.window_end.unwrap_or(0).max(self.sent);
-        self.fin = offset
-            .filter(|offset| plausible.contains(offset))
-            .or(self.fin);
+        if self.is_in_window(seq) && self.offset(seq) >= self.sent as i64 {
+            self.fin = Some(self.offset(seq) as u64);
+        }
     }
 
     /// Notes what the receiver has, and has room for.
     #[inline]
     pub(crate) fn acknowledge(&mut self, ack: u32, window: u32, assembly: &mut Assembly) {
         let offset = self.offset(ack);
-        if offset < 0 || offset > self.sent as i64 + LARGEST_WINDOW {
+        let in_order = if self.stopped {
+            self.sent
+        } else {
+            self.delivered
+        };
+        let fits = (0..=in_order as i64 + i64::from(self.fin.is_some())).contains(&offset);
+        self.stray_ack = (!fits).then_some(ack);
+        self.confirmed |= fits;
+        if !self.confirmed || offset < 0 || offset > self.sent as i64 + LARGEST_WINDOW {
             return;
         }
         let offset = offset as u64;
         self.window_end = self.window_end.max(Some(offset + u64::from(window)));
         // Only a capture can miss bytes that the receiver got.
         let credible = if assembly.inline {
-            offset.min(self.sent)
+            offset.min(self.sent + u64::from(self.fin.is_some()))
         } else {
             offset
         };
@@ -248,7 +271,11 @@ impl Assembler {
             && arriving.is_some()
             && held.is_some()
             && !self.ahead.has_room(len, assembly.hold_limit);
-        (self.acknowledged >= resume || is_stuck).then_some(resume)
+        let is_expected = self.confirmed
+            && self
+                .stray_ack
+                .is_some_and(|ack| self.offset(ack) == resume as i64);
+        (self.acknowledged >= resume || is_expected || is_stuck).then_some(resume)
     }
 
     /// Where the bytes after the first hole begin, if any are held.
@@ -302,7 +329,11 @@ impl Assembler {
         let is_beyond = start > self.sent && start > window_end;
         let is_given_up =
             start < self.skipped.end && self.skipped.start < end && end <= self.delivered;
-        if !self.stopped && (is_beyond || is_given_up) {
+        // Bytes that the receiver has yet to take, but that we had no room to remember.
+        let is_forgotten = self.window_end.is_some()
+            && start.max(self.acknowledged).max(self.skipped.end) < end.min(self.history().start())
+            && assembly.inline;
+        if !self.stopped && (is_beyond || is_given_up || is_forgotten) {
             return Arrival::OutsideWindow;
         }
 

@@ -33,6 +33,8 @@ struct Opening {
 enum Seen {
     #[default]
     Nothing,
+    /// No SYN, but other segments that say where its bytes stand.
+    Inferred,
     Syn,
     SynWithScale,
 }
@@ -42,8 +44,6 @@ enum Seen {
 pub(crate) struct Handshake {
     openings: PerDirection<Opening>,
     phase: Phase,
-    /// SYN-ACKs have disagreed, so the client's ACK decides which was real.
-    disputed: bool,
     /// No SYN was seen, so which end is the client is a guess.
     guessed: bool,
 }
@@ -69,7 +69,7 @@ impl Opening {
     fn inferred(origin: u32) -> Self {
         Self {
             origin: origin.to_ne_bytes(),
-            seen: Seen::SynWithScale,
+            seen: Seen::Inferred,
             window_scale: LARGEST_SCALE,
         }
     }
@@ -107,6 +107,10 @@ impl Handshake {
         self.openings.swap();
     }
 
+    pub(crate) fn move_origin(&mut self, direction: Direction, origin: u32) {
+        self.openings[direction].origin = origin.to_ne_bytes();
+    }
+
     pub(crate) fn close(&mut self) {
         self.phase = Phase::Closed;
     }
@@ -122,6 +126,10 @@ impl Handshake {
                 } else {
                     Phase::Established
                 };
+                if tcp.flags().has(TcpFlags::SYN) && self.openings[direction].seen == Seen::Inferred
+                {
+                    self.openings[direction] = Opening::of(tcp);
+                }
                 self.infer(direction, tcp);
             }
             Phase::Closed => {}
@@ -145,37 +153,29 @@ impl Handshake {
                 self.infer(ToClient, syn);
                 self.phase = Phase::SynReceived;
             }
-            (Phase::SynSent, ToClient) => {
+            (Phase::SynSent | Phase::SynReceived, ToClient) => {
                 self.openings[ToClient] = Opening::of(syn);
-                self.disputed = acknowledges && self.origin(ToServer) != Some(syn.ack());
                 self.phase = Phase::SynReceived;
-            }
-            (Phase::SynReceived, ToClient) => {
-                self.disputed |= self.openings[ToClient].origin != Opening::of(syn).origin
-                    || (acknowledges && self.origin(ToServer) != Some(syn.ack()));
             }
             _ => {}
         }
     }
 
     fn establish(&mut self, direction: Direction, tcp: &Tcp<'_>) {
-        if self.disputed && direction == ToServer && tcp.flags().has(TcpFlags::ACK) {
-            self.openings[ToServer].origin = tcp.seq().to_ne_bytes();
-            self.openings[ToClient].origin = tcp.ack().to_ne_bytes();
-        }
         self.infer(direction, tcp);
         self.guessed = self.phase == Phase::Unseen;
         self.phase = Phase::Established;
     }
 
-    /// Takes from a segment the origins that no SYN gave.
+    /// Takes from a segment the origins that no SYN gave. The receiver's word beats the sender's,
+    /// which is one too low on a keep-alive.
     #[inline]
     fn infer(&mut self, direction: Direction, tcp: &Tcp<'_>) {
         let (own, peer) = self.openings.split(direction);
         if own.seen == Seen::Nothing {
             *own = Opening::inferred(tcp.seq());
         }
-        if peer.seen == Seen::Nothing && tcp.flags().has(TcpFlags::ACK) {
+        if matches!(peer.seen, Seen::Nothing | Seen::Inferred) && tcp.flags().has(TcpFlags::ACK) {
             *peer = Opening::inferred(tcp.ack());
         }
     }

@@ -3,8 +3,10 @@
 mod ahead;
 mod assembler;
 mod handshake;
+mod history;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use assembler::{Arrival, Assembler, Assembly, History};
+pub(crate) use assembler::{Arrival, Assembler, Assembly};
 pub(crate) use handshake::{Handshake, Phase};
+pub(crate) use history::History;

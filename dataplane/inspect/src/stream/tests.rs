@@ -87,6 +87,7 @@ fn a_segment_beyond_the_window_is_not_held() {
 fn a_hole_is_given_up_once_the_receiver_has_it() {
     let assembly = &mut assembly(Mode::Passive);
     let mut stream = stream_with(&[(0, b"abc"), (6, b"ghi")], assembly);
+    stream.acknowledge(3, 100, assembly);
     assert_eq!(stream.lost_until(9..9, assembly), None);
     stream.acknowledge(9, 100, assembly);
     assert_eq!(stream.lost_until(9..9, assembly), Some(6));
@@ -98,6 +99,7 @@ fn a_hole_is_given_up_once_the_receiver_has_it() {
 fn inline_an_ack_of_bytes_that_never_passed_opens_no_hole() {
     let assembly = &mut assembly(Mode::Inline);
     let mut stream = stream_with(&[(0, b"abc")], assembly);
+    stream.acknowledge(3, 100, assembly);
     stream.acknowledge(50, 100, assembly);
     assert_eq!(stream.lost_until(10..20, assembly), None);
 }
