@@ -76,11 +76,6 @@ fn no_forgery_by_the_client_hides_a_request() {
         ),
         ("an early FIN", 3, vec![forged(Client, FIN | ACK, 0, "")]),
         (
-            "a FIN between the halves",
-            5,
-            vec![forged(Client, FIN | ACK, cut, "")],
-        ),
-        (
             "a reset between the halves",
             5,
             vec![forged(Client, RST, cut, "")],
@@ -93,6 +88,22 @@ fn no_forgery_by_the_client_hides_a_request() {
     ] {
         assert_caught(name, &exchange(place, &forgeries));
     }
+}
+
+#[test]
+fn a_fin_in_a_head_ends_it_and_nothing_may_follow() {
+    let rule = r#"drop http any any -> any any (http.uri; content:"evil-word"; sid:1;)"#;
+    let cut_short = conversation()
+        .handshake()
+        .client("GET /evil-word")
+        .close()
+        .take();
+    assert_eq!(Rig::new(rule).dropped(&cut_short)[0], 4);
+    let resumed = exchange(5, &[forged(Client, FIN | ACK, HALVES[0].len() as i64, "")]);
+    assert_eq!(Rig::new(rule).dropped(&resumed), [resumed.len() - 1]);
+    let mut passive = Rig::with(rule, &[PASSIVE]);
+    passive.send(&resumed);
+    assert_eq!(passive.finish(), [1]);
 }
 
 #[test]

@@ -113,6 +113,10 @@ impl StreamWatch {
         self.debt.is_excessive()
     }
 
+    pub(crate) fn is_at_boundary(&self, offset: u64) -> bool {
+        self.boundary == offset
+    }
+
     pub(crate) fn note_boundary(&mut self, offset: u64) {
         self.boundary = offset;
     }

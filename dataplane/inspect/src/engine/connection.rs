@@ -1,5 +1,7 @@
 //! The state of an open TCP connection, and its reuse.
 
+use std::num::NonZero;
+
 use baleen_config::Direction;
 
 use crate::Detected;
@@ -25,6 +27,8 @@ pub(super) struct Connection {
     pub(super) known_to_packets: PerDirection<Detected>,
     /// Whether the parser has been told that a direction has ended.
     pub(super) flushed: PerDirection<bool>,
+    /// Where a FIN cut a message's head short.
+    pub(super) cut_at: PerDirection<Option<NonZero<u64>>>,
     /// A SYN that came in mid-connection, and its sender. It counts once a SYN-ACK answers it.
     pub(super) reopening: Option<(End, Handshake)>,
 }
@@ -78,7 +82,7 @@ impl Connections {
             connection.messages[direction].recycle();
         }
         connection.session.release(app);
-        connection.known_to_packets = PerDirection::default();
+        (connection.known_to_packets, connection.cut_at) = Default::default();
         (
             connection.session,
             connection.parsed,

@@ -1,6 +1,8 @@
 //! One direction of a connection on its way through the parsers and the rules.
 
-use baleen_config::Direction;
+use std::num::NonZero;
+
+use baleen_config::{AppProtocol, Direction};
 
 use super::connection::Connection;
 use super::observer::Watcher;
@@ -207,6 +209,27 @@ impl Flowing<'_, '_> {
     pub(super) fn look_as_if_ended(&mut self) {
         self.catch_up();
         self.check_owed(true);
+    }
+
+    /// Inline, takes a FIN at its word if it cuts a head short, since the receiver may act on what it
+    /// has. If the FIN was forged, what follows cannot be parsed, and so must not pass.
+    pub(super) fn end_open_head(&mut self) {
+        let (direction, end) = (self.direction(), self.stream().history().end);
+        let Connection {
+            session,
+            watches,
+            messages,
+            cut_at,
+            ..
+        } = &mut self.connection;
+        let is_mid_head = session.protocol() == Detected::Protocol(AppProtocol::Http)
+            && session.wants_bytes()
+            && !messages[direction].has_head()
+            && !watches[direction].is_at_boundary(end);
+        if is_mid_head && self.detection.is_inline() && cut_at[direction].is_none() {
+            cut_at[direction] = NonZero::new(end);
+            self.close_message();
+        }
     }
 
     /// Inspects what a quiet connection holds.

@@ -38,7 +38,11 @@ impl Flowing<'_, '_> {
         });
         self.before_packet();
         let refusal = if is_in_stream && !payload.is_empty() {
+            let cut_at = self.connection.cut_at[self.direction()];
+            let is_past_cut =
+                cut_at.is_some_and(|cut| start + payload.len() as i64 > cut.get() as i64);
             self.place(start, payload)
+                .or(is_past_cut.then_some(DropCause::Ambiguous))
         } else {
             self.inspect_packet(payload, PacketRules::All);
             None
@@ -65,6 +69,7 @@ impl Flowing<'_, '_> {
             self.flush();
         } else if self.stream().is_finished() {
             self.look_as_if_ended();
+            self.end_open_head();
         }
         refusal
     }
