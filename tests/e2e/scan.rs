@@ -4,7 +4,7 @@ use std::fs::{self, File};
 
 use baleen_craft::{Conversation, pcap, read_pcap, udp, with_bad_checksum};
 
-use crate::harness::{Ran, Sandbox, assert_contains};
+use crate::harness::{BALEEN, Ran, Sandbox, assert_contains};
 
 const RULES: &str = r#"
 alert ip any any -> any any (msg:"seen"; content:"needle"; sid:1;)
@@ -116,6 +116,21 @@ fn any_number_of_workers_gives_every_alert_and_packet_in_the_order_of_the_input(
             "the packets of {workers} workers differ"
         );
     }
+}
+
+#[test]
+fn several_workers_share_a_pipe() {
+    let sandbox = sandbox(&crowd());
+    let scan = format!("{SCAN} --inline --write out.pcap");
+    let results = || (sandbox.sids("eve.json"), sandbox.read("out.pcap"));
+    sandbox.run(&format!("{scan} in.pcap in.pcap")).succeeds();
+    let alone = results();
+    let pipeline = format!("gzip -1 < in.pcap | \"$0\" {scan} --workers 3 in.pcap -");
+    Ran::from(sandbox.command("sh").args(["-c", &pipeline, BALEEN])).succeeds();
+    assert!(results() == alone);
+    sandbox
+        .run(&format!("{SCAN} --workers 3 in.pcap ."))
+        .fails_with("directory");
 }
 
 #[test]

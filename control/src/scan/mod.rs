@@ -1,6 +1,7 @@
 //! `baleen scan`: the engine on capture files.
 
-mod dealer;
+mod input;
+mod ledger;
 mod outputs;
 mod progress;
 mod source;
@@ -9,22 +10,29 @@ mod worker;
 
 use std::sync::Arc;
 use std::time::Instant;
+use std::{iter, panic, thread};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use baleen_compiler::Compiler;
 use baleen_config::{Config, EventType, Mode};
-use baleen_inspect::{Counters, Shared};
+use baleen_inspect::{Counters, Shared, Tables};
 
 use crate::cli::ScanArgs;
 use crate::rules::Loaded;
 use crate::{output, terminal};
+use input::Input;
+use ledger::Ledger;
 use outputs::Outputs;
+use progress::Progress;
 use source::Source;
-use worker::Worker;
+use worker::{Crew, Remains};
 
 pub(crate) fn run(args: ScanArgs) -> Result<()> {
     let config = &configure(&args)?;
-    let mut source = Source::open(&args.captures, config.decode.checksums, args.workers.into())?;
+    let (size, progress) = (args.workers.into(), Progress::over(&args.captures)?);
+    let mut captures = Input::for_workers(&args.captures, size)?;
+    // The first worker speaks for all.
+    let mut source = Source::open(captures.remove(0), config.decode.checksums, progress)?;
     let Loaded {
         tables, inventory, ..
     } = Loaded::verified(config, &mut Compiler::new())?;
@@ -37,25 +45,26 @@ pub(crate) fn run(args: ScanArgs) -> Result<()> {
         .iter()
         .chain(&inventory.companions)
         .chain(&args.rules.settings.config);
-    let mut outputs = Outputs::create(&args, &config.output, inputs, source.capture())?;
+    let outputs = Outputs::create(&args, &config.output, inputs, source.capture())?;
     if !outputs.uses_terminal() {
         source.progress.show();
     }
 
-    let (shared, profile) = (&Arc::new(Shared::new(config)), args.profile.is_some());
-    // The last worker takes the tables themselves, so a lone one copies nothing.
-    let workers = std::iter::repeat_n(tables, args.workers.into())
-        .zip(0..=u8::MAX)
-        .map(|(tables, index)| {
-            move || Worker::new(index, config, tables, Arc::clone(shared), profile)
-        })
-        .collect();
+    let ledger = Ledger::new(outputs, size);
+    let crew = Crew {
+        size,
+        config,
+        shared: Arc::new(Shared::new(config)),
+        ledger: &ledger,
+        profile: args.profile.is_some(),
+    };
     let (started, rules) = (Instant::now(), inventory.counts(output::now()));
-    let (remains, outcome) = dealer::scan(source, &mut outputs, workers)?;
+    let remains = inspect(&crew, tables, source, captures);
+    let mut outputs = ledger.close()?;
 
+    // A damaged capture fails the scan, but what was found before the damage is kept.
     let (mut counters, mut costs) = (Counters::default(), Vec::new());
-    for worker in remains {
-        outputs.log(&[worker.findings])?;
+    for worker in remains? {
         counters += &worker.counters;
         costs.extend(worker.costs);
     }
@@ -65,11 +74,10 @@ pub(crate) fn run(args: ScanArgs) -> Result<()> {
             &output::counters(&(&counters).into(), &rules, started.elapsed().as_secs()),
             &mut line,
         );
-        outputs.log_line(&line)?;
+        outputs.eve.write(&line)?;
     }
     let uses_stdout = outputs.uses_stdout();
-    // A damaged capture fails the scan, but what was found before the damage is kept.
-    outcome.and(outputs.finish())?;
+    outputs.finish()?;
 
     let mut report = summary::summary(&counters, rules.loaded, started.elapsed(), args.inline);
     report.extend(args.profile.map(|count| {
@@ -84,6 +92,37 @@ pub(crate) fn run(args: ScanArgs) -> Result<()> {
         terminal::print(report)?
     }
     Ok(())
+}
+
+/// Runs the first worker on this thread with the tables themselves, and each other on its own with a copy.
+fn inspect(
+    crew: &Crew<'_>,
+    tables: Tables,
+    first: Source,
+    others: Vec<Vec<Input>>,
+) -> Result<Vec<Remains>> {
+    let outcomes: Vec<_> = thread::scope(|scope| {
+        let spawn = |(index, inputs)| {
+            let open =
+                move || Source::open(inputs, crew.config.decode.checksums, Progress::default());
+            let tables = tables.clone();
+            scope.spawn(move || crew.work(index, tables, open))
+        };
+        let others: Vec<_> = (1..).zip(others).map(spawn).collect();
+        let first = crew.work(0, tables, || Ok(first));
+        let others = others.into_iter().map(|thread| {
+            thread
+                .join()
+                .unwrap_or_else(|cause| panic::resume_unwind(cause))
+        });
+        iter::once(first).chain(others).collect()
+    });
+    let remains = outcomes.into_iter().collect::<Result<Vec<_>>>()?;
+    ensure!(
+        remains.windows(2).all(|pair| pair[0].read == pair[1].read),
+        "a capture changed while the workers read it; give it on standard input, or use one worker"
+    );
+    Ok(remains)
 }
 
 fn configure(args: &ScanArgs) -> Result<Config> {

@@ -9,8 +9,6 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use baleen_config::OutputConfig;
 
-use super::source::Batch;
-use super::worker::{Findings, Lines};
 use crate::capture::{Capture, Writer};
 use crate::cli::ScanArgs;
 use crate::output::is_standard_stream;
@@ -19,9 +17,9 @@ const STDIN: &str = "/dev/stdin";
 const STDOUT: &str = "/dev/stdout";
 
 pub(super) struct Outputs {
-    eve: Log,
-    fast: Option<Log>,
-    forwarded: Option<Writer>,
+    pub(super) eve: Log,
+    pub(super) fast: Option<Log>,
+    pub(super) forwarded: Option<Writer>,
     uses_stdout: bool,
 }
 
@@ -38,13 +36,14 @@ impl Outputs {
             .flatten()
             .collect();
         refuse_clashes(args.captures.iter().chain(other_inputs), &paths)?;
+        let is_live = first_capture.progress().is_none();
         // A log that only the configuration names may be a running sensor's, so that one is added to.
         Ok(Self {
-            eve: Log::create(&config.eve, args.eve.is_none())?,
+            eve: Log::create(&config.eve, args.eve.is_none(), is_live)?,
             fast: config
                 .fast
                 .as_ref()
-                .map(|path| Log::create(path, args.fast.is_none()))
+                .map(|path| Log::create(path, args.fast.is_none(), is_live))
                 .transpose()?,
             forwarded: args
                 .write
@@ -65,55 +64,24 @@ impl Outputs {
         self.uses_stdout && io::stdout().is_terminal()
     }
 
-    /// Writes every worker's events for one batch.
-    pub(super) fn log(&mut self, findings: &[Findings]) -> Result<()> {
-        self.eve.merge(findings.iter().map(|found| &found.eve))?;
-        self.fast.as_mut().map_or(Ok(()), |log| {
-            log.merge(findings.iter().map(|found| &found.fast))
-        })
-    }
-
-    pub(super) fn log_line(&mut self, line: &[u8]) -> Result<()> {
-        self.eve.attempt(|file| file.write_all(line))
-    }
-
-    /// Writes the packets of a batch that no worker dropped.
-    pub(super) fn forward(&mut self, batch: &Batch, findings: &[Findings]) -> Result<()> {
-        let Some(writer) = &mut self.forwarded else {
-            return Ok(());
-        };
-        let is_dropped = |place: &usize| {
-            findings
-                .iter()
-                .any(|found| found.dropped.binary_search(place).is_ok())
-        };
-        Ok(batch
-            .range
-            .clone()
-            .filter(|place| !is_dropped(place))
-            .try_for_each(|place| writer.write(batch.chunk(), place))?)
-    }
-
-    pub(super) fn flush_logs(&mut self) -> Result<()> {
+    pub(super) fn finish(mut self) -> Result<()> {
         self.fast
             .iter_mut()
             .chain([&mut self.eve])
-            .try_for_each(|log| log.attempt(Write::flush))
-    }
-
-    pub(super) fn finish(mut self) -> Result<()> {
-        self.flush_logs()?;
+            .try_for_each(|log| log.attempt(Write::flush))?;
         Ok(self.forwarded.map_or(Ok(()), Writer::finish)?)
     }
 }
 
-struct Log {
+pub(super) struct Log {
     path: PathBuf,
     file: BufWriter<File>,
+    /// Whether the capture comes from a pipe, and so perhaps as its traffic passes.
+    is_live: bool,
 }
 
 impl Log {
-    fn create(path: &Path, append: bool) -> Result<Self> {
+    fn create(path: &Path, append: bool, is_live: bool) -> Result<Self> {
         let file = if is_standard_stream(path) {
             io::stdout().as_fd().try_clone_to_owned().map(File::from)
         } else {
@@ -128,14 +96,21 @@ impl Log {
         Ok(Self {
             path: resolve(path, STDOUT).to_owned(),
             file: BufWriter::with_capacity(64 << 10, file),
+            is_live,
         })
     }
 
-    /// Writes the lines of several workers in the order of their packets.
-    fn merge<'a>(&mut self, workers: impl Iterator<Item = &'a Lines>) -> Result<()> {
-        let mut lines: Vec<_> = workers.flat_map(Lines::iter).collect();
-        lines.sort_by_key(|(place, _)| *place);
-        self.attempt(|file| lines.iter().try_for_each(|(_, line)| file.write_all(line)))
+    pub(super) fn write(&mut self, line: &[u8]) -> Result<()> {
+        self.attempt(|file| file.write_all(line))
+    }
+
+    /// Called when there is nothing more to write until more has been read, which from a pipe may take long.
+    pub(super) fn pause(&mut self) -> Result<()> {
+        if self.is_live {
+            self.attempt(Write::flush)
+        } else {
+            Ok(())
+        }
     }
 
     fn attempt(

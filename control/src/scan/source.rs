@@ -1,93 +1,91 @@
-//! Turns the captures into batches of packets, each packet with its worker.
+//! Turns the captures into batches of packets.
 
-use std::collections::VecDeque;
 use std::ops::Range;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use baleen_config::Switch;
-use baleen_inspect::{ChecksumStatus, Frame, Timestamp, steer};
+use baleen_inspect::{ChecksumStatus, Frame, Timestamp};
 
+use super::input::Input;
 use super::progress::Progress;
 use crate::capture::{Capture, Chunk};
 
 /// The most capture time by which one worker may lead another. Thresholds and xbits count across workers.
 const EPOCH: Duration = Duration::from_secs(1);
 
-/// A chunk, and what is known of its packets.
-#[derive(Default)]
-struct Steered {
-    chunk: Chunk,
-    /// Each packet's worker. Empty when there is only one.
-    workers: Vec<u8>,
-    offloaded: bool,
-}
+/// How many packets, of all captures, come before one.
+pub(super) type Place = u64;
 
 /// Consecutive packets that lie in one chunk and one epoch.
 #[derive(Clone)]
 pub(super) struct Batch {
-    steered: Arc<Steered>,
+    pub(super) chunk: Arc<Chunk>,
+    /// Where in the chunk they lie.
     pub(super) range: Range<usize>,
-    /// Whether every earlier batch must be finished before this one starts.
+    /// The place of the capture's first packet.
+    pub(super) origin: Place,
+    /// Whether every worker must have come this far before any goes on.
     pub(super) opens_epoch: bool,
+    offloaded: bool,
 }
 
 impl Batch {
-    pub(super) fn chunk(&self) -> &Chunk {
-        &self.steered.chunk
+    /// The place of the chunk's packet at `index`.
+    pub(super) fn place(&self, index: usize) -> Place {
+        self.origin + self.chunk.packets_before() + index as u64
     }
 
-    /// One worker's packets, with their places in the chunk.
     #[inline]
-    pub(super) fn frames_of(&self, worker: u8) -> impl Iterator<Item = (usize, Frame<'_>)> {
-        let Steered {
-            chunk,
-            workers,
-            offloaded,
-        } = &*self.steered;
-        self.range
-            .clone()
-            .filter(move |&index| workers.get(index).is_none_or(|&owner| owner == worker))
-            .map(|index| {
-                let mut frame = chunk.frame(&chunk.records()[index]);
-                if *offloaded {
-                    frame.checksum = ChecksumStatus::Trusted;
+    pub(super) fn frames(&self) -> impl Iterator<Item = (Place, Frame<'_>)> {
+        let (chunk, offloaded) = (&*self.chunk, self.offloaded);
+        let frames = chunk.records()[self.range.clone()]
+            .iter()
+            .map(move |record| {
+                let frame = chunk.frame(record);
+                if offloaded {
+                    Frame {
+                        checksum: ChecksumStatus::Trusted,
+                        ..frame
+                    }
+                } else {
+                    frame
                 }
-                (index, frame)
-            })
+            });
+        (self.place(self.range.start)..).zip(frames)
     }
 }
 
-/// The captures, read in turn.
+/// One worker's reading of the captures.
 pub(super) struct Source {
     capture: Capture,
-    later: std::vec::IntoIter<PathBuf>,
+    later: std::vec::IntoIter<Input>,
     checksums: Switch,
     /// Whether the open capture was taken with checksum offload, once it has been sampled.
     offloaded: Option<bool>,
-    workers: usize,
+    chunk: Arc<Chunk>,
+    /// The chunk's packets that are in no batch yet.
+    rest: Range<usize>,
+    origin: Place,
+    handed_out: Place,
     epoch_end: Timestamp,
-    ready: VecDeque<Batch>,
-    spare: Vec<Steered>,
     pub(super) progress: Progress,
 }
 
 impl Source {
-    /// Opens the first capture, and makes sure that the others are there.
-    pub(super) fn open(paths: &[PathBuf], checksums: Switch, workers: usize) -> Result<Self> {
-        let progress = Progress::over(paths)?;
-        let mut later = Vec::from(paths).into_iter();
+    pub(super) fn open(inputs: Vec<Input>, checksums: Switch, progress: Progress) -> Result<Self> {
+        let mut later = inputs.into_iter();
         Ok(Self {
-            capture: Capture::open(&later.next().context("no capture was named")?)?,
+            capture: later.next().context("no capture was named")?.open()?,
             later,
             checksums,
             offloaded: None,
-            workers,
+            chunk: Arc::default(),
+            rest: 0..0,
+            origin: 0,
+            handed_out: 0,
             epoch_end: Timestamp::default(),
-            ready: VecDeque::new(),
-            spare: Vec::new(),
             progress,
         })
     }
@@ -96,79 +94,52 @@ impl Source {
         &mut self.capture
     }
 
-    /// Whether the next read may wait for another program.
-    pub(super) fn is_pipe(&self) -> bool {
-        self.capture.progress().is_none()
-    }
+    /// The next batch, or `None` after the last.
+    pub(super) fn next(&mut self) -> Result<Option<Batch>> {
+        while self.rest.is_empty() {
+            if !self.read()? && !self.open_next()? {
+                return Ok(None);
+            }
+        }
+        let records = &self.chunk.records()[self.rest.clone()];
+        let mut times = records.iter().map(|record| self.chunk.frame(record).time);
+        let opening = times.next().filter(|&time| time >= self.epoch_end);
+        self.epoch_end = opening.map_or(self.epoch_end, |time| time + EPOCH);
+        let length = 1 + times.take_while(|&time| time < self.epoch_end).count();
 
-    /// The batch that [`take`](Self::take) will give, or `None` after the last.
-    pub(super) fn peek(&mut self) -> Result<Option<&Batch>> {
-        while self.ready.is_empty() && (self.read()? || self.open_next()?) {}
-        Ok(self.ready.front())
-    }
-
-    pub(super) fn take(&mut self) -> Option<Batch> {
-        self.ready.pop_front()
-    }
-
-    /// Keeps a finished batch's memory for the next read, which then finds it in the cache.
-    pub(super) fn recycle(&mut self, batch: Batch) {
-        self.spare.extend(Arc::into_inner(batch.steered));
+        let range = self.rest.start..self.rest.start + length;
+        self.rest.start = range.end;
+        self.handed_out += length as u64;
+        Ok(Some(Batch {
+            chunk: Arc::clone(&self.chunk),
+            range,
+            origin: self.origin,
+            opens_epoch: opening.is_some(),
+            offloaded: self.offloaded == Some(true),
+        }))
     }
 
     fn read(&mut self) -> Result<bool> {
-        let mut steered = self.spare.pop().unwrap_or_default();
-        steered.offloaded = self.is_offloaded();
-        if !self.capture.read(&mut steered.chunk)? {
+        if self.offloaded.is_none() {
+            self.sample_checksums();
+        }
+        // The last chunk is still in the cache, so it is refilled unless `--write` has yet to use it.
+        let mut chunk = Arc::into_inner(std::mem::take(&mut self.chunk)).unwrap_or_default();
+        if !self.capture.read(&mut chunk)? {
             return Ok(false);
         }
         self.progress.update(&self.capture);
-        if self.workers > 1 {
-            steered.workers.clear();
-            steered.workers.extend(
-                steered
-                    .chunk
-                    .frames()
-                    .map(|frame| steer::worker_for(&frame, self.workers) as u8),
-            );
-        }
-        self.cut_into_epochs(Arc::new(steered));
+        (self.rest, self.chunk) = (0..chunk.len(), Arc::new(chunk));
         Ok(true)
     }
 
-    fn cut_into_epochs(&mut self, steered: Arc<Steered>) {
-        let end = steered.chunk.len();
-        let mut batch = Batch {
-            steered: Arc::clone(&steered),
-            range: 0..end,
-            opens_epoch: false,
-        };
-        if self.workers > 1 {
-            for (index, frame) in steered.chunk.frames().enumerate() {
-                if frame.time >= self.epoch_end {
-                    self.epoch_end = frame.time + EPOCH;
-                    self.ready.push_back(Batch {
-                        range: batch.range.start..index,
-                        ..batch.clone()
-                    });
-                    (batch.range.start, batch.opens_epoch) = (index, true);
-                }
-            }
+    fn sample_checksums(&mut self) {
+        let offloaded = self.checksums == Switch::Auto && self.capture.looks_offloaded();
+        if offloaded {
+            let name = self.capture.name();
+            self.progress.tell(format_args!("note: {name} was captured with checksum offload on, so its checksums are not checked"));
         }
-        self.ready.push_back(batch);
-    }
-
-    fn is_offloaded(&mut self) -> bool {
-        *self.offloaded.get_or_insert_with(|| {
-            let offloaded = self.checksums == Switch::Auto && self.capture.looks_offloaded();
-            if offloaded {
-                let name = self.capture.name();
-                self.progress.tell(format_args!(
-                    "note: {name} was captured with checksum offload on, so its checksums are not checked"
-                ));
-            }
-            offloaded
-        })
+        self.offloaded = Some(offloaded);
     }
 
     fn open_next(&mut self) -> Result<bool> {
@@ -176,13 +147,13 @@ impl Source {
             self.progress
                 .tell(format_args!("warning: {}: {warning}", self.capture.name()));
         }
-        let Some(path) = self.later.next() else {
+        let Some(input) = self.later.next() else {
             return Ok(false);
         };
         self.progress.complete(&self.capture);
-        self.capture = Capture::open(&path)?;
-        self.offloaded = None;
-        self.epoch_end = Timestamp::default();
+        self.capture = input.open()?;
+        (self.origin, self.offloaded, self.epoch_end) =
+            (self.handed_out, None, Timestamp::default());
         Ok(true)
     }
 }

@@ -1,189 +1,179 @@
-//! Runs one engine over its share of each batch.
+//! Runs one engine over its share of the packets.
+//!
+//! Each worker reads all of the captures for itself, and skips what is another's. That costs less than handing
+//! packets from one core's cache to the next.
 
 use std::sync::Arc;
 
+use anyhow::Result;
 use baleen_config::Config;
 use baleen_inspect::{
     Counters, Engine, Event, Frame, RuleCost, Shared, Sink, Tables, Timestamp, Toward, Verdict,
+    steer,
 };
-use prefetch_index::prefetch_index;
 
-use super::source::Batch;
+use super::ledger::{Findings, Ledger};
+use super::source::{Batch, Place, Source};
 use crate::output::{EveFormat, FastFormat};
 use crate::terminal;
 
 /// As many frames as a port hands over at once.
 const BURST: usize = 32;
+/// Room for most lines.
+const LINE_CAPACITY: usize = 1000;
 
-/// Lines for a log, each with the place in its chunk of the packet that caused it.
-#[derive(Default)]
-pub(super) struct Lines {
-    bytes: Vec<u8>,
-    ends: Vec<(usize, usize)>,
-}
-
-impl Lines {
-    fn push(&mut self, place: usize, write: impl FnOnce(&mut Vec<u8>)) {
-        write(&mut self.bytes);
-        self.ends.push((place, self.bytes.len()));
-    }
-
-    /// Hands over the lines, and makes room for as many again.
-    fn take(&mut self) -> Self {
-        let room = Self {
-            bytes: Vec::with_capacity(self.bytes.len()),
-            ends: Vec::with_capacity(self.ends.len()),
-        };
-        std::mem::replace(self, room)
-    }
-
-    pub(super) fn iter(&self) -> impl Iterator<Item = (usize, &[u8])> {
-        self.ends.iter().scan(0, |start, &(place, end)| {
-            Some((place, &self.bytes[std::mem::replace(start, end)..end]))
-        })
-    }
-}
-
-/// What one worker made of one batch.
-pub(super) struct Findings {
-    pub(super) eve: Lines,
-    pub(super) fast: Lines,
-    /// The places of the packets to drop.
-    pub(super) dropped: Vec<usize>,
+/// What all workers have in common.
+pub(super) struct Crew<'a> {
+    pub(super) size: usize,
+    pub(super) config: &'a Config,
+    pub(super) shared: Arc<Shared>,
+    pub(super) ledger: &'a Ledger,
+    pub(super) profile: bool,
 }
 
 /// What a worker leaves at the end of the scan.
 pub(super) struct Remains {
-    /// The events of flows that were still open.
-    pub(super) findings: Findings,
+    /// The packets that it read, its own or not.
+    pub(super) read: Place,
     pub(super) counters: Counters,
     pub(super) costs: Vec<RuleCost>,
 }
 
-pub(super) struct Worker {
-    index: u8,
-    engine: Engine,
-    log: Log,
-}
-
-impl Worker {
-    pub(super) fn new(
-        index: u8,
-        config: &Config,
+impl Crew<'_> {
+    /// Does the work of the worker numbered `index`. What it finds before an error is written.
+    pub(super) fn work(
+        &self,
+        index: usize,
         tables: Tables,
-        shared: Arc<Shared>,
-        profile: bool,
-    ) -> Self {
-        let mut engine = Engine::new(config, Box::new(tables), shared);
-        if profile {
+        open: impl FnOnce() -> Result<Source>,
+    ) -> Result<Remains> {
+        let mut log = Log {
+            worker: index,
+            ledger: self.ledger,
+            places: [0; BURST],
+            latest: 0,
+            origin: 0,
+            eve: EveFormat::new(&self.config.output),
+            fast: self.config.output.fast.is_some().then(FastFormat::new),
+            findings: Findings::default(),
+        };
+        let mut source = open()?;
+        let mut engine = Engine::new(self.config, Box::new(tables), Arc::clone(&self.shared));
+        if self.profile {
             engine.start_profile();
         }
-        let log = Log {
-            places: [0; BURST],
-            last_place: 0,
-            packets_before: 0,
-            eve: (EveFormat::new(&config.output), Lines::default()),
-            fast: config
-                .output
-                .fast
-                .is_some()
-                .then(|| (FastFormat::new(), Lines::default())),
+        let outcome = self.inspect_all(&mut source, &mut engine, &mut log);
+        engine.finish(&mut log);
+        let remains = Remains {
+            read: log.latest,
+            counters: engine.counters(),
+            costs: engine.profile(),
         };
-        Self { index, engine, log }
+        // The process is about to exit, which frees the flows and tables sooner than we could.
+        std::mem::forget(engine);
+        outcome.map(|()| remains)
     }
 
-    pub(super) fn inspect(&mut self, batch: &Batch) -> Findings {
-        self.log.packets_before = batch.chunk().packets_before();
-        let mut dropped = Vec::new();
+    fn inspect_all(
+        &self,
+        source: &mut Source,
+        engine: &mut Engine,
+        log: &mut Log<'_>,
+    ) -> Result<()> {
+        while let Some(batch) = source.next()?
+            && self.ledger.admits(log.worker, &batch)
+        {
+            self.inspect_batch(&batch, engine, log);
+            self.ledger
+                .record(log.worker, Some(batch), &mut log.findings);
+        }
+        Ok(())
+    }
+
+    fn inspect_batch(&self, batch: &Batch, engine: &mut Engine, log: &mut Log<'_>) {
+        log.origin = batch.origin;
         let mut burst = [Frame::ethernet(&[], Timestamp::default()); BURST];
         let mut filled = 0;
-        for (place, frame) in batch.frames_of(self.index) {
-            // Another worker may have read the chunk, which is then in its core's cache.
-            prefetch_index(frame.data, 0);
-            prefetch_index(frame.data, 64);
-            (self.log.places[filled], burst[filled]) = (place, frame);
-            filled += 1;
+        for (place, frame) in batch.frames() {
+            // Whose a frame is cannot be predicted, so each is stored, and another's is then overwritten.
+            (log.places[filled], burst[filled]) = (place, frame);
+            filled +=
+                usize::from(self.size == 1 || steer::worker_for(&frame, self.size) == log.worker);
             if filled == BURST {
-                self.inspect_burst(&burst, &mut dropped);
+                inspect_burst(&burst, engine, log);
                 filled = 0;
             }
         }
-        self.inspect_burst(&burst[..filled], &mut dropped);
-        self.log.take(dropped)
-    }
-
-    fn inspect_burst(&mut self, burst: &[Frame<'_>], dropped: &mut Vec<usize>) {
-        let Some(last) = burst.last() else { return };
-        let verdicts = &mut [Verdict::Forward; BURST][..burst.len()];
-        self.log.last_place = self.log.places[burst.len() - 1];
-        self.engine.inspect(burst, verdicts, &mut self.log);
-        self.engine.expire(last.time, &mut self.log);
-        let judged = verdicts.iter().zip(&self.log.places);
-        dropped.extend(
-            judged
-                .filter(|(verdict, _)| **verdict != Verdict::Forward)
-                .map(|(_, place)| place),
-        );
-    }
-
-    pub(super) fn finish(mut self) -> Remains {
-        self.engine.finish(&mut self.log);
-        let remains = Remains {
-            findings: self.log.take(Vec::new()),
-            counters: self.engine.counters(),
-            costs: self.engine.profile(),
-        };
-        // The process is about to exit, which frees the flows and tables sooner than we could.
-        std::mem::forget(self.engine);
-        remains
+        inspect_burst(&burst[..filled], engine, log);
+        log.latest = batch.place(batch.range.end);
     }
 }
 
-/// Formats events as they come, while their packets are in the cache.
-struct Log {
-    /// Where in the chunk each frame of the burst lies.
-    places: [usize; BURST],
-    last_place: usize,
-    packets_before: u64,
-    eve: (EveFormat, Lines),
-    fast: Option<(FastFormat, Lines)>,
+fn inspect_burst(burst: &[Frame<'_>], engine: &mut Engine, log: &mut Log<'_>) {
+    let Some(last) = burst.last() else { return };
+    let verdicts = &mut [Verdict::Forward; BURST][..burst.len()];
+    log.latest = log.places[burst.len() - 1];
+    engine.inspect(burst, verdicts, log);
+    engine.expire(last.time, log);
+    let dropped = verdicts
+        .iter()
+        .zip(&log.places)
+        .filter(|(verdict, _)| **verdict != Verdict::Forward);
+    log.findings.dropped.extend(dropped.map(|(_, place)| place));
 }
 
-impl Log {
-    fn take(&mut self, dropped: Vec<usize>) -> Findings {
-        Findings {
-            eve: self.eve.1.take(),
-            fast: self
-                .fast
-                .as_mut()
-                .map(|(_, lines)| lines.take())
-                .unwrap_or_default(),
-            dropped,
-        }
-    }
+/// Formats one worker's events as they come, while their packets are in the cache.
+struct Log<'a> {
+    worker: usize,
+    ledger: &'a Ledger,
+    /// The place of each frame of the burst.
+    places: [Place; BURST],
+    /// The place for events that no packet caused.
+    latest: Place,
+    /// The place of the capture's first packet.
+    origin: Place,
+    eve: EveFormat,
+    fast: Option<FastFormat>,
+    findings: Findings,
 }
 
-impl Sink for Log {
+impl Sink for Log<'_> {
     fn event(&mut self, frame: Option<usize>, event: Event) {
-        let place = frame.map_or(self.last_place, |frame| self.places[frame]);
-        let packet = self.packets_before + place as u64 + 1;
-        let (format, lines) = &mut self.eve;
-        if format.wants(&event) {
-            lines.push(place, |out| {
-                format.write(&event, frame.map(|_| packet), out)
-            });
+        let packet = frame.map(|frame| self.places[frame] - self.origin + 1);
+        let place = frame.map_or(self.latest, |frame| self.places[frame]);
+        if self.eve.wants(&event) {
+            self.findings
+                .eve
+                .push_back((place, line(|out| self.eve.write(&event, packet, out))));
         }
         match (&event, &mut self.fast) {
-            (Event::Alert(alert), Some((format, lines))) => {
-                lines.push(place, |out| format.write(alert, out))
+            (Event::Alert(alert), Some(fast)) => self
+                .findings
+                .fast
+                .push_back((place, line(|out| fast.write(alert, out)))),
+            (Event::Panic { message, .. }, _) => {
+                terminal::tell(format_args!(
+                    "warning: inspecting packet {} panicked: {message}",
+                    place + 1
+                ));
             }
-            (Event::Panic { message, .. }, _) => terminal::tell(format_args!(
-                "warning: inspecting packet {packet} panicked: {message}"
-            )),
             _ => {}
         }
     }
 
     /// A capture has no sender to tell.
     fn reply(&mut self, _frame: usize, _toward: Toward, _reply: &[u8]) {}
+}
+
+/// However the work ends, the other workers stop waiting for this one.
+impl Drop for Log<'_> {
+    fn drop(&mut self) {
+        self.ledger.record(self.worker, None, &mut self.findings);
+    }
+}
+
+fn line(write: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
+    let mut line = Vec::with_capacity(LINE_CAPACITY);
+    write(&mut line);
+    line
 }
