@@ -2,14 +2,14 @@
 
 use std::ffi::c_int;
 use std::marker::PhantomData;
-use std::ptr;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::{panic, ptr, thread};
 
 use baleen_dpdk_sys as sys;
 
 use crate::error::{Error, c_string, check};
-use crate::log;
+use crate::{kernel, log};
 
 /// Proof that DPDK has started.
 ///
@@ -54,6 +54,25 @@ impl Eal {
         check("create the device", unsafe {
             sys::rte_dev_probe(device.as_ptr())
         })
+    }
+
+    /// Creates an af_packet device of one queue, whose socket joins no fanout group.
+    ///
+    /// DPDK 22.11 puts even a lone socket in one, and has the kernel reassemble IPv4 for it. What
+    /// comes out fits neither the driver's ring nor the next link, so every fragmented datagram is
+    /// lost. No argument turns that off and no socket can leave a group, so the device is made on
+    /// a passing thread for which the request does nothing.
+    pub fn probe_without_fanout(self, device: &str) -> Result<(), Error> {
+        let probe = || {
+            if let Err(error) = kernel::ignore_packet_fanout() {
+                log::warn(format!(
+                    "{device} will lose fragmented IPv4: seccomp: {error}"
+                ));
+            }
+            self.probe(device)
+        };
+        thread::scope(|scope| scope.spawn(probe).join())
+            .unwrap_or_else(|panic| panic::resume_unwind(panic))
     }
 
     /// Gives the calling thread a cache in each mempool, for as long as the result lives.

@@ -51,3 +51,42 @@ pub(crate) fn interface_is_running(index: u32) -> io::Result<bool> {
         })
     }
 }
+
+/// Makes `setsockopt(PACKET_FANOUT)` succeed and do nothing, on the calling thread and for good.
+pub(crate) fn ignore_packet_fanout() -> io::Result<()> {
+    let step = |code: u32, k: u32, skip_if_unequal: u8| libc::sock_filter {
+        code: code as u16,
+        jt: 0,
+        jf: skip_if_unequal,
+        k,
+    };
+    let load = |offset: usize| step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, offset as u32, 0);
+    let expect = |value, skip| step(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, value, skip);
+    let answer = |action| step(libc::BPF_RET | libc::BPF_K, action, 0);
+    let low_half = if cfg!(target_endian = "big") { 4 } else { 0 };
+    let argument = |index: usize| mem::offset_of!(libc::seccomp_data, args) + 8 * index + low_half;
+
+    let mut steps = [
+        load(mem::offset_of!(libc::seccomp_data, nr)),
+        expect(libc::SYS_setsockopt as u32, 5),
+        load(argument(1)),
+        expect(libc::SOL_PACKET as u32, 3),
+        load(argument(2)),
+        expect(libc::PACKET_FANOUT as u32, 1),
+        // With an `errno` of zero, the call is skipped and returns zero.
+        answer(libc::SECCOMP_RET_ERRNO),
+        answer(libc::SECCOMP_RET_ALLOW),
+    ];
+    let program = libc::sock_fprog {
+        len: steps.len() as u16,
+        filter: steps.as_mut_ptr(),
+    };
+    let (on, unused): (c_ulong, c_ulong) = (1, 0);
+    let mode = c_ulong::from(libc::SECCOMP_MODE_FILTER);
+    // SAFETY: the kernel copies the program, and both settings bind only this thread.
+    let installed = unsafe {
+        libc::prctl(libc::PR_SET_NO_NEW_PRIVS, on, unused, unused, unused) == 0
+            && libc::prctl(libc::PR_SET_SECCOMP, mode, &raw const program) == 0
+    };
+    installed.then_some(()).ok_or_else(io::Error::last_os_error)
+}

@@ -24,6 +24,12 @@ pub fn drain() -> impl Iterator<Item = Message> {
     iter::from_fn(|| MESSAGES.pop()).take(MESSAGES.capacity())
 }
 
+/// Adds a warning of our own about a driver.
+pub(crate) fn warn(text: String) {
+    let is_problem = true;
+    let _ = MESSAGES.push(Message { is_problem, text });
+}
+
 /// # Safety
 ///
 /// No other thread may be inside DPDK.

@@ -166,7 +166,7 @@ fn have_root() -> bool {
             "{test} needs root"
         );
         // Not `eprintln!`, which the test runner hides when a test passes.
-        writeln!(io::stderr(), "SKIPPED {test}: it needs root").unwrap();
+        writeln!(io::stderr(), "SKIPPED {test}: it needs root").ok();
     }
     is_root
 }

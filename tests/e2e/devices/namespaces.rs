@@ -197,6 +197,25 @@ fn frames_of_9000_bytes_are_inspected_to_their_end() {
 }
 
 #[test]
+fn fragments_pass_as_fragments_and_are_inspected_together() {
+    let Some((bench, network)) = set_up(1500) else {
+        return;
+    };
+    let baleen = network.start(&bench, 1, "");
+    let (client, server) = network.datagrams();
+    // The first fragment ends within these words.
+    let long = |words: &str| format!("{words:>1480}{:3000}", "").into_bytes();
+
+    client.send(&long("forbidden-words")).unwrap();
+    client.send(&long("harmless")).unwrap();
+    let mut received = vec![0; 9000];
+    let length = server.recv(&mut received).unwrap();
+    assert!(received[..length] == long("harmless"));
+    baleen.stop();
+    assert_eq!(bench.sids("eve.json"), [1]);
+}
+
+#[test]
 fn every_thread_gives_up_root_and_the_ports_go_on() {
     let Some((bench, network)) = set_up(1500) else {
         return;

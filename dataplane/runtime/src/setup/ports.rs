@@ -103,6 +103,9 @@ pub(super) fn open(
 fn claim(eal: Eal, spec: &PortSpec) -> Result<Device, StartError> {
     // Vdevs are made one by one, and not by the EAL, so that a failure names its port.
     let created = match spec.kind {
+        Kind::Virtual if spec.is("af_packet") && !spec.fans_out() => {
+            eal.probe_without_fanout(&spec.devargs())
+        }
         Kind::Virtual => eal.probe(&spec.devargs()),
         Kind::Pci | Kind::Other => Ok(()),
     };
@@ -185,6 +188,9 @@ fn describe(spec: &PortSpec, offer: &Capabilities, settings: &PortSettings<'_>, 
     let (name, driver) = (&spec.name, &offer.driver);
     let (rx, tx) = (settings.rx_queues, settings.tx_queues);
     info!("{name}: {driver}, {rx} rx and {tx} tx queues");
+    if spec.fans_out() {
+        warn!("{name} has several queues, so it loses fragmented IPv4: leave qpairs out");
+    }
 
     if let Some(node) = offer.node.filter(|_| spec.kind != Kind::Virtual)
         && let Some(core) = (cores.iter()).find(|&&core| node_of(core).is_some_and(|n| n != node))

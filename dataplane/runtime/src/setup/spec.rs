@@ -112,6 +112,11 @@ impl PortSpec {
         self.kind == Kind::Virtual && name.starts_with(driver)
     }
 
+    /// Whether it is an af_packet device whose queues the kernel deals frames out to.
+    pub(super) fn fans_out(&self) -> bool {
+        self.is("af_packet") && self.values(&["qpairs"]).any(|count| count != "1")
+    }
+
     /// The values of its arguments that have one of these keys.
     pub(super) fn values<'a>(&'a self, keys: &'a [&str]) -> impl Iterator<Item = &'a str> {
         let pairs = self
