@@ -18,6 +18,7 @@ pub struct Frame<'a> {
 
 impl<'a> Frame<'a> {
     /// An Ethernet frame whose checksums nobody has looked at.
+    #[inline]
     pub fn ethernet(data: &'a [u8], time: Timestamp) -> Self {
         Self {
             data,

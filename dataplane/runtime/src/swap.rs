@@ -84,7 +84,7 @@ fn free_retired(mailbox: &Mailbox, generation: u64) -> bool {
 }
 
 /// A thread whose memory comes from one NUMA node. It lasts, because the allocator gives each
-/// thread an arena: a new thread would be handed pages that another had already placed.
+/// thread a heap: a new thread would be handed pages that another had already placed.
 #[derive(Clone)]
 struct Copier(Sender<(Arc<Tables>, Sender<Box<Tables>>)>);
 

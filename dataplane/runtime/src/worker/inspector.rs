@@ -3,7 +3,7 @@
 use std::mem;
 
 use arrayvec::ArrayVec;
-use baleen_dpdk::{BURST, Batch, Mbuf, Mempool};
+use baleen_dpdk::{BURST, Batch, Mempool};
 use baleen_inspect::{
     ChecksumStatus, Counters, Engine, Event, Frame, Sink, Tables, Timestamp, Toward, Verdict,
 };
@@ -52,20 +52,23 @@ impl<'a> Inspector<'a> {
     /// Frees the frames that the engine drops, and returns how many it did.
     #[inline]
     pub(super) fn filter(&mut self, batch: &mut Batch, now: Timestamp) -> u64 {
-        let mut frames = ArrayVec::<Frame<'_>, BURST>::new();
+        let received = batch.len();
+        let mut frames = [Frame::ethernet(&[], now); BURST];
+        let frames = &mut frames[..received];
         let mut any_chained = false;
-        frames.extend(batch.iter().map(|mbuf| {
+        for (frame, mbuf) in frames.iter_mut().zip(batch.iter()) {
+            frame.data = mbuf.head();
+            if mbuf.checksums_verified() {
+                frame.checksum = ChecksumStatus::Good;
+            }
             any_chained |= mbuf.is_chained();
-            frame_of(mbuf, now)
-        }));
+        }
         if any_chained {
-            gather(batch, &mut self.gathered, &mut frames);
+            gather(batch, &mut self.gathered, frames);
         }
 
         let mut verdicts = [Verdict::Forward; BURST];
-        let received = frames.len();
-        (self.engine).inspect(&frames, &mut verdicts[..received], &mut self.outbox);
-        drop(frames);
+        (self.engine).inspect(frames, &mut verdicts[..received], &mut self.outbox);
 
         if verdicts != [Verdict::Forward; BURST] {
             let mut verdicts = verdicts.into_iter();
@@ -113,17 +116,6 @@ impl<'a> Inspector<'a> {
 
     pub(super) fn events_lost(&self) -> u64 {
         self.outbox.events_lost
-    }
-}
-
-#[inline]
-fn frame_of(mbuf: &Mbuf, now: Timestamp) -> Frame<'_> {
-    Frame {
-        checksum: match mbuf.checksums_verified() {
-            true => ChecksumStatus::Good,
-            false => ChecksumStatus::Unknown,
-        },
-        ..Frame::ethernet(mbuf.head(), now)
     }
 }
 
