@@ -11,6 +11,7 @@ mod regex;
 mod signature;
 mod step;
 
+use std::array::from_fn;
 use std::sync::Arc;
 
 use baleen_config::{Buffer, Transform};
@@ -71,6 +72,35 @@ impl Tables {
     #[inline]
     pub(crate) fn signature(&self, rule: RuleId) -> &Signature {
         &self.rules.signatures[rule.index()]
+    }
+}
+
+/// Tables that hold no rule.
+impl Default for Tables {
+    fn default() -> Self {
+        let nowhere = PortMap::new([], PortMap::NONE);
+        let route = Route {
+            main: nowhere.clone(),
+            by_server_port: nowhere.clone(),
+            by_client_port: nowhere,
+        };
+        Self {
+            rules: Arc::new(Rules {
+                signatures: Box::default(),
+                addresses: AddressIndex::new([]),
+                buffers: BufferSet::default(),
+            }),
+            payload: PayloadIndex {
+                groups: Box::default(),
+                routes: from_fn(|_| from_fn(|_| route.clone())),
+            },
+            messages: from_fn(|_| MessageIndex {
+                indexed: BufferSet::default(),
+                groups: from_fn(|_| Vec::new()),
+                unbuffered: Vec::new(),
+            }),
+            kernel: Kernel::Portable,
+        }
     }
 }
 
