@@ -17,8 +17,10 @@ const SHORT: usize = 4;
 pub(crate) enum Haystack {
     /// A field, for which one search is quickest.
     Short,
-    /// A payload or a body.
+    /// A stream or a body.
     Long,
+    /// A packet's payload, which is often no longer than a head.
+    Datagram,
 }
 
 /// Builds groups with the operator's choices, and keeps a report on them.
@@ -93,18 +95,28 @@ impl GroupBuilder {
             })
         });
         let is_near = |entry: &Entry<'_>| entry.trigger.latest_end <= HEAD;
-        let has_head = haystack == Haystack::Long
+        let has_head = haystack != Haystack::Short
             && (entries.clone().all(|entry| is_near(&entry))
                 || entries
                     .clone()
                     .any(|entry| is_near(&entry) && entry.bytes.len() < SHORT));
-        let (head, body): (Vec<_>, Vec<_>) = entries.partition(|entry| has_head && is_near(entry));
+        let (mut head, body): (Vec<_>, Vec<_>) =
+            entries.partition(|entry| has_head && is_near(entry));
+        let head_has_all = has_head && haystack == Haystack::Datagram;
+        if head_has_all {
+            head.extend(
+                body.iter()
+                    .filter(|entry| entry.trigger.earliest_end <= HEAD),
+            );
+        }
         Ok(Group {
             head_len: head
                 .iter()
-                .map(|entry| entry.trigger.latest_end as usize)
+                .map(|entry| entry.trigger.latest_end.min(HEAD) as usize)
+                .chain((head_has_all && !body.is_empty()).then_some(HEAD as usize))
                 .max()
                 .unwrap_or(0),
+            head_has_all,
             body: self.search(name.to_owned(), &body)?,
             head: self.search(format!("{name}, at the start"), &head)?,
             always,

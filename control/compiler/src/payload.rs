@@ -34,6 +34,8 @@ struct Groups<'b> {
     builder: &'b mut GroupBuilder,
     groups: Vec<Group>,
     numbers: HashMap<Vec<RuleId>, u16>,
+    /// What the groups of the route at hand will search.
+    haystack: Haystack,
 }
 
 pub(crate) fn index(
@@ -44,8 +46,13 @@ pub(crate) fn index(
         builder,
         groups: Vec::new(),
         numbers: HashMap::new(),
+        haystack: Haystack::Long,
     };
     let mut routes_of = |transport| {
+        groups.haystack = match transport {
+            Transport::Tcp => Haystack::Long,
+            Transport::Udp | Transport::Other => Haystack::Datagram,
+        };
         let [to_server, to_client] =
             Direction::ALL.map(|direction| groups.route(members, transport, direction));
         Ok::<_, BuildError>([to_server?, to_client?])
@@ -128,7 +135,7 @@ impl Groups<'_> {
         // `MOST_CLASSES` keeps the number below `PortMap::NONE`.
         let number = self.groups.len() as u16;
         self.groups
-            .push(self.builder.build(name, members, Haystack::Long)?);
+            .push(self.builder.build(name, members, self.haystack)?);
         self.numbers.insert(ids, number);
         Ok(number)
     }

@@ -69,13 +69,20 @@ impl<'a> Detection<'a> {
             return;
         }
         let head = &payload[..payload.len().min(group.head_len)];
-        for (search, bytes) in [(&group.body, payload), (&group.head, head)] {
-            let Some(search) = search else { continue };
+        let mut search = |search, bytes| {
             self.work.search(search, bytes, |candidates, trigger, end| {
                 if trigger.admits(end) {
                     candidates.add(trigger.rule).in_packet = true;
                 }
             });
+        };
+        if let Some(literals) = &group.head {
+            search(literals, head);
+        }
+        if let Some(literals) = &group.body
+            && !(group.head_has_all && head.len() == payload.len())
+        {
+            search(literals, payload);
         }
     }
 

@@ -29,8 +29,11 @@ use crate::{
     Counters, DropCause, Event, Failure, Frame, RuleCost, Shared, Sink, Tables, Timestamp, Verdict,
 };
 
-/// How many frames go through the stages together. Their flows' memory is fetched at once.
+/// How many frames go through the stages together.
 const BURST: usize = 32;
+/// How many frames ahead a flow is prefetched. Asked for a whole burst's at once, the processor
+/// forgets most.
+const FETCH_AHEAD: usize = 5;
 /// How long a connection is silent before a passive engine stops waiting for its next packet.
 const QUIET: Duration = Duration::from_millis(200);
 
@@ -149,11 +152,16 @@ impl Engine {
         for frame in burst {
             prepared.push(decode(frame).map(|packet| (packet, self.flows.prepare(&packet))));
         }
-        for (_, lookup) in prepared.iter().flatten() {
+        let (first, later) = prepared.split_at(prepared.len().min(FETCH_AHEAD));
+        for (_, lookup) in first.iter().flatten() {
             self.flows.prefetch(lookup);
         }
+        let mut later = later.iter();
         *is_named = true;
         for (frame, prepared) in burst.iter().zip(&prepared) {
+            if let Some(Ok((_, lookup))) = later.next() {
+                self.flows.prefetch(lookup);
+            }
             let cause = match prepared {
                 Ok((packet, lookup)) => {
                     let input = Input::new(*done, frame, packet);

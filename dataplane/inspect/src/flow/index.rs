@@ -4,63 +4,122 @@
 
 use prefetch_index::prefetch_index;
 
-/// An open-addressed table of fixed size that is never more than half full.
+/// How many homes there are for each entry, until every cell is one.
+const HOMES_PER_ENTRY: usize = 4;
+
+/// An open-addressed table that is never more than half full.
+///
+/// It spreads over its cells by linear hashing, a few with each new entry, so that few flows keep to
+/// few pages and no insertion takes long.
 pub(super) struct Index {
     /// A hash in the upper half and its slot plus one in the lower; or 0.
-    entries: Vec<u64>,
+    cells: Vec<u64>,
+    /// How many of the cells a search may start at.
+    homes: usize,
+    /// One less than the power of two that `homes` is growing to.
+    mask: usize,
+    len: usize,
+    /// Entries on their way to a new home.
+    moving: Vec<u64>,
 }
 
 fn entry(hash: u32, slot: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(slot + 1)
 }
 
+#[inline(always)]
+fn hash_of(entry: u64) -> u32 {
+    (entry >> 32) as u32
+}
+
 impl Index {
     /// An index that may hold `slots` entries.
     pub(super) fn new(slots: usize) -> Self {
         Self {
-            entries: vec![0; (slots * 2).next_power_of_two().max(2)],
+            cells: vec![0; (slots * 2).next_power_of_two().max(2)],
+            homes: 1,
+            mask: 0,
+            len: 0,
+            moving: Vec::with_capacity(64),
         }
     }
 
     #[inline(always)]
+    fn home(&self, hash: u32) -> usize {
+        let at = hash as usize & self.mask;
+        std::hint::select_unpredictable(at < self.homes, at, at & self.mask >> 1)
+    }
+
+    #[inline(always)]
     fn wrap(&self, at: usize) -> usize {
-        at & (self.entries.len() - 1)
+        at & (self.cells.len() - 1)
     }
 
     #[inline(always)]
     pub(super) fn prefetch(&self, hash: u32) {
-        prefetch_index(&self.entries, self.wrap(hash as usize));
+        prefetch_index(&self.cells, self.home(hash));
     }
 
     /// The first slot under `hash` that `accept` takes.
     #[inline(always)]
     pub(super) fn find(&self, hash: u32, accept: impl Fn(u32) -> bool) -> Option<u32> {
-        let mut at = hash as usize;
+        let mut at = self.home(hash);
         loop {
-            let found = self.entries[self.wrap(at)];
+            let found = self.cells[at];
             let slot = (found as u32).checked_sub(1)?;
-            if (found >> 32) as u32 == hash && accept(slot) {
+            if hash_of(found) == hash && accept(slot) {
                 return Some(slot);
             }
-            at += 1;
+            at = self.wrap(at + 1);
         }
     }
 
     pub(super) fn insert(&mut self, hash: u32, slot: u32) {
-        let at = self.probe(hash, 0);
-        self.entries[at] = entry(hash, slot);
+        self.len += 1;
+        while self.homes < self.cells.len().min(self.len * HOMES_PER_ENTRY) {
+            self.add_home();
+        }
+        self.place(entry(hash, slot));
     }
 
-    /// Removes an entry and moves later ones back over it, so that no search ends early.
     pub(super) fn remove(&mut self, hash: u32, slot: u32) {
-        let mut hole = self.probe(hash, entry(hash, slot));
+        let at = self.probe(hash, entry(hash, slot));
+        self.len -= usize::from(self.cells[at] != 0);
+        self.vacate(at);
+    }
+
+    /// Makes a home of the next cell, and moves to it the entries that now belong there.
+    fn add_home(&mut self) {
+        let (new, mask) = (self.homes, self.mask | self.homes);
+        let mut at = new & mask >> 1;
+        while self.cells[at] != 0 {
+            if hash_of(self.cells[at]) as usize & mask == new {
+                self.moving.push(self.cells[at]);
+                self.vacate(at);
+            } else {
+                at = self.wrap(at + 1);
+            }
+        }
+        (self.homes, self.mask) = (new + 1, mask);
+        while let Some(entry) = self.moving.pop() {
+            self.place(entry);
+        }
+    }
+
+    fn place(&mut self, entry: u64) {
+        let at = self.probe(hash_of(entry), 0);
+        self.cells[at] = entry;
+    }
+
+    /// Empties a cell and moves later entries back over it, so that no search ends early.
+    fn vacate(&mut self, mut hole: usize) {
         let mut at = hole;
-        while self.entries[hole] != 0 {
+        while self.cells[hole] != 0 {
             at = self.wrap(at + 1);
-            let later = self.entries[at];
-            let displacement = self.wrap(at.wrapping_sub((later >> 32) as usize));
+            let later = self.cells[at];
+            let displacement = self.wrap(at.wrapping_sub(self.home(hash_of(later))));
             if later == 0 || displacement >= self.wrap(at.wrapping_sub(hole)) {
-                self.entries[hole] = later;
+                self.cells[hole] = later;
                 hole = at;
             }
         }
@@ -68,8 +127,8 @@ impl Index {
 
     /// Where `wanted` lies in the run that `hash` starts, or else the gap that ends the run.
     fn probe(&self, hash: u32, wanted: u64) -> usize {
-        let mut at = self.wrap(hash as usize);
-        while self.entries[at] != wanted && self.entries[at] != 0 {
+        let mut at = self.home(hash);
+        while self.cells[at] != wanted && self.cells[at] != 0 {
             at = self.wrap(at + 1);
         }
         at
@@ -87,7 +146,7 @@ mod tests {
 
         #[test]
         fn finds_just_what_it_holds(
-            hashes in prop::array::uniform16(24..40_u32),
+            hashes in prop::array::uniform16(prop_oneof![24..40_u32, any::<u32>()]),
             toggles in prop::collection::vec(0..16_u32, 0..200),
         ) {
             let mut index = Index::new(16);

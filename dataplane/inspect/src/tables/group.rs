@@ -13,6 +13,8 @@ pub struct Group {
     pub head: Option<Search>,
     /// How far from the start the literals of `head` may end.
     pub head_len: usize,
+    /// Whether `head` has the literals of `body` too, so that one search settles a short packet.
+    pub head_has_all: bool,
     /// Rules with no literal, which are candidates whenever the bytes exist.
     pub always: Box<[RuleId]>,
 }
