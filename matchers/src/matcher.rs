@@ -1,11 +1,13 @@
 //! The matcher: a prefilter ahead of an exact engine.
 
+use std::ops::RangeInclusive;
+
 use crate::{
     BuildError, Engine, Kernel, OccurrenceMap, Options, Pattern, Report,
     exact::Exact,
     kernel::Isa,
     pattern::PatternSet,
-    prefilter::{Prefilter, Query, Repeats, Sifted, Workspace},
+    prefilter::{Prefilter, Query, Sifted, Spans, Workspace},
 };
 
 /// Patterns compiled for searching. A clone shares no memory with the original.
@@ -102,32 +104,29 @@ impl Matcher {
         scratch: &mut Scratch,
         mut on_match: impl FnMut(u32, usize),
     ) -> usize {
-        self.search(haystack, Repeats::Wanted, scratch, &mut on_match)
+        self.scan_spans(haystack, scratch, |pattern, ends| {
+            ends.for_each(|end| on_match(pattern, end))
+        })
     }
 
-    /// Like [`Self::scan`], for when only *which* patterns occur matters. Calls `on_match` at least once
-    /// for each that does, and is faster on runs of one byte, where it leaves repeats out.
+    /// Like [`Self::scan`], but may give a pattern's matches at consecutive offsets in one call. That
+    /// is much faster on runs of one byte.
     #[inline]
-    pub fn scan_patterns(
+    pub fn scan_spans(
         &self,
         haystack: &[u8],
         scratch: &mut Scratch,
-        mut on_match: impl FnMut(u32),
+        mut on_matches: impl FnMut(u32, RangeInclusive<usize>),
     ) -> usize {
-        self.search(haystack, Repeats::Needless, scratch, &mut |pattern, _| {
-            on_match(pattern)
+        self.search(haystack, scratch, &mut |pattern, first, last| {
+            on_matches(pattern, first..=last)
         })
     }
 
     #[inline]
-    fn search(
-        &self,
-        text: &[u8],
-        repeats: Repeats,
-        scratch: &mut Scratch,
-        report: Report,
-    ) -> usize {
+    fn search(&self, text: &[u8], scratch: &mut Scratch, report: Spans) -> usize {
         let Some(prefilter) = &self.prefilter else {
+            let report = &mut |pattern, end| report(pattern, end, end);
             self.exact
                 .search(self.isa, &self.patterns, text, &mut scratch.map, report);
             return text.len();
@@ -137,7 +136,6 @@ impl Matcher {
                 let mut query = Query {
                     patterns: &self.patterns,
                     text,
-                    repeats,
                     report,
                 };
                 self.finish(prefilter, sifted, &mut query, scratch)

@@ -198,13 +198,13 @@ fn the_engine_takes_over_a_stretch_of_near_misses_and_no_more() {
 }
 
 #[test]
-fn a_run_of_one_byte_is_not_reported_at_each_position_unless_asked() {
+fn a_run_of_one_byte_is_one_span() {
     let (zeros, mut scratch) = ([0; 1460], Scratch::new());
     for options in kernels() {
         let matcher = Matcher::new(&[Pattern::new([0; 8], Case::Sensitive)], &options).unwrap();
         let (mut matches, mut reports) = (0, 0);
         matcher.scan(&zeros, &mut scratch, |_, _| matches += 1);
-        matcher.scan_patterns(&zeros, &mut scratch, |_| reports += 1);
+        matcher.scan_spans(&zeros, &mut scratch, |_, _| reports += 1);
         assert_eq!((matches, reports), (1453, 1));
     }
 }

@@ -1,7 +1,5 @@
 //! Every engine and kernel, with and without the prefilter, finds what a naive search finds.
 
-use std::collections::BTreeSet;
-
 use baleen_matchers::{Case, Engine, Kernel, Matcher, Options, Pattern, Scratch};
 use fastrand::Rng;
 
@@ -66,13 +64,6 @@ fn check(rng: &mut Rng, patterns: &[Pattern], texts: &[Vec<u8>], expected: &[Mat
             found.sort_unstable();
             assert!(&found == expected, "whole text, seed {seed}, {options:?}");
             assert!(passed <= text.len() && (passed > 0 || found.is_empty()));
-
-            let mut ids = BTreeSet::new();
-            matcher.scan_patterns(text, &mut scratch, |id| _ = ids.insert(id));
-            assert!(
-                ids == found.iter().map(|&(id, _)| id).collect(),
-                "patterns alone, seed {seed}, {options:?}"
-            );
 
             found.clear();
             let (mut stream, mut rest) = (matcher.stream(), &text[..]);

@@ -1,7 +1,7 @@
 //! Builds the searches for one group of rules.
 
 use baleen_config::{Config, KernelChoice, MatcherEngine};
-use baleen_inspect::tables::{Group, Search, Trigger};
+use baleen_inspect::tables::{Group, Scope, Search, Tip, Trigger};
 use baleen_matchers::{BuildError, Case, Engine, Kernel, Matcher, Options, Pattern};
 use hashbrown::HashMap;
 
@@ -83,17 +83,26 @@ impl GroupBuilder {
             .collect();
         let entries = members.iter().filter_map(|member| {
             let literal = member.literal?;
-            let trigger = Trigger {
-                rule: member.id,
-                earliest_end: literal.ends.least,
-                latest_end: literal.ends.most,
-            };
+            let packets_only = member.scope == Scope::Packet;
+            let mut trigger = Trigger::new(member.id, literal.ends.least..=literal.ends.most);
+            trigger.packets_only = packets_only;
+            // A stream or a body has yet to reach its size when the literal is found.
+            if packets_only || haystack == Haystack::Short {
+                let narrow = |size| u16::try_from(size).unwrap_or(u16::MAX);
+                trigger.sizes = (narrow(literal.sizes.least), narrow(literal.sizes.most));
+            }
             Some(Entry {
                 bytes: literal.bytes,
                 case: literal.case,
                 trigger,
             })
         });
+        let is_at_tip = |entry: &Entry<'_>| Tip::takes(entry.bytes, &entry.trigger);
+        let (tip, entries): (Vec<_>, Vec<_>) = entries.partition(is_at_tip);
+        let tip = tip
+            .iter()
+            .map(|entry| (entry.bytes, entry.case, entry.trigger));
+        let entries = entries.into_iter();
         let is_near = |entry: &Entry<'_>| entry.trigger.latest_end <= HEAD;
         let has_head = haystack != Haystack::Short
             && (entries.clone().all(|entry| is_near(&entry))
@@ -119,6 +128,7 @@ impl GroupBuilder {
             head_has_all,
             body: self.search(name.to_owned(), &body)?,
             head: self.search(format!("{name}, at the start"), &head)?,
+            tip: (tip.len() > 0).then(|| Box::new(Tip::new(tip))),
             always,
         })
     }

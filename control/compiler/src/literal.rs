@@ -1,6 +1,6 @@
 //! Picks the literal that each rule stands behind: the one least likely to be in clean traffic.
 
-use baleen_config::{Buffer, Comparison, Condition, Content, Field, Operand, Rule, Section, Step};
+use baleen_config::{Buffer, Condition, Content, Field, Operand, Rule, Section, Step};
 use baleen_matchers::Case;
 use hashbrown::HashMap;
 
@@ -28,6 +28,8 @@ pub(crate) struct Literal<'a> {
     pub(crate) case: Case,
     /// The offsets at which it may end.
     pub(crate) ends: Span,
+    /// The lengths that its buffer may have.
+    pub(crate) sizes: Span,
 }
 
 /// A range of offsets, with both ends in it. `u32::MAX` is no limit.
@@ -86,7 +88,7 @@ impl<'a> Chooser<'a> {
             .iter()
             .filter(|section| section.buffer != Buffer::Payload || section.transforms.is_empty());
         let contents = searchable.flat_map(|section| {
-            placed_contents(section, longest_buffer(rule, section))
+            placed_contents(section, sizes(rule, section).most)
                 .map(move |(content, ends)| (section, content, ends))
         });
         let has_choice = contents.clone().nth(1).is_some();
@@ -95,12 +97,21 @@ impl<'a> Chooser<'a> {
         })?;
         let start = self.rarest_part(content);
         let bytes = &content.bytes[start..content.bytes.len().min(start + LONGEST)];
+        let sizes = sizes(rule, section);
         let cut_off = content.bytes.len() - start - bytes.len();
         Some(Literal {
             section,
             bytes,
             case: case_of(content),
             ends: ends.shifted(-(cut_off as i64)),
+            sizes: Span {
+                most: sizes.most.min(if content.ends_with {
+                    ends.most
+                } else {
+                    u32::MAX
+                }),
+                ..sizes
+            },
         })
     }
 
@@ -113,7 +124,7 @@ impl<'a> Chooser<'a> {
         let mut score =
             (self.surprise.bits(&content.bytes, case_of(content)) as i32).min(MOST_CREDIBLE);
         if has_stock_values(section.buffer) {
-            score = score.min(STOCK_VALUE);
+            score = score.min(STOCK_VALUE) - usualness(&content.bytes);
         }
         // Each place that a literal may lie in is one more chance to find it. Text repeats itself,
         // so its chances count double.
@@ -173,6 +184,16 @@ fn has_stock_values(buffer: Buffer) -> bool {
     )
 }
 
+/// The cost of the values that nearly every message has.
+fn usualness(value: &[u8]) -> i32 {
+    let is = |usual: &&str| value.eq_ignore_ascii_case(usual.as_bytes());
+    if ["GET", "200", "OK", "HTTP/1.1"].iter().any(is) {
+        2 * STOCK_VALUE
+    } else {
+        0
+    }
+}
+
 fn case_of(content: &Content) -> Case {
     if content.nocase {
         Case::Insensitive
@@ -181,8 +202,8 @@ fn case_of(content: &Content) -> Case {
     }
 }
 
-/// The most bytes that the section's buffer can hold in a match.
-fn longest_buffer(rule: &Rule, section: &Section) -> u32 {
+/// The lengths that the section's buffer can have in a match.
+fn sizes(rule: &Rule, section: &Section) -> Span {
     let own = section.steps.iter().filter_map(|step| match step {
         Step::Size(size) => Some(size),
         _ => None,
@@ -196,11 +217,12 @@ fn longest_buffer(rule: &Rule, section: &Section) -> u32 {
             }
             _ => None,
         });
-    let most = |size: &Comparison| u32::try_from(size.max).ok().filter(|_| !size.negated);
-    own.chain(of_packet)
-        .filter_map(most)
-        .min()
-        .unwrap_or(u32::MAX)
+    let narrow = |size| u32::try_from(size).unwrap_or(u32::MAX);
+    let ranges = own.chain(of_packet).filter(|size| !size.negated);
+    ranges.fold(Span::ANYWHERE, |sizes, size| Span {
+        least: sizes.least.max(narrow(size.min)),
+        most: sizes.most.min(narrow(size.max)),
+    })
 }
 
 /// Each content that must be present, with the offsets at which it may end.

@@ -4,6 +4,8 @@ use baleen_matchers::{Case, rarity};
 
 /// What a stock phrase is worth, in bits, however long it is.
 const STOCK_BITS: u32 = 2;
+/// Past this length, a run of one byte is worth no more.
+const RUN: usize = 3;
 
 /// Phrases that ordinary HTTP and HTML are made of, in lower case. By their bytes they look rare.
 #[rustfmt::skip]
@@ -64,6 +66,12 @@ impl Surprise {
                     at += phrase.len();
                     unscored = at;
                 }
+                // Padding makes long runs of one byte as common as short ones.
+                None if at >= RUN && bytes[at - RUN..at].iter().all(|&byte| byte == bytes[at]) => {
+                    bits += rarity(&bytes[unscored..at], case);
+                    at += 1;
+                    unscored = at;
+                }
                 None => at += 1,
             }
         }
@@ -74,6 +82,12 @@ impl Surprise {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_long_run_says_less_than_four_odd_bytes() {
+        let bits = |bytes: &[u8]| Surprise::new().bits(bytes, Case::Sensitive);
+        assert!(bits(&[b'A'; 32]) < bits(b"ZQP\0"));
+    }
 
     #[test]
     fn a_stock_header_says_less_than_four_odd_bytes() {

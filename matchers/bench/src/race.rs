@@ -47,7 +47,7 @@ struct Ours(Matcher, Scratch);
 impl Searcher for Ours {
     fn search(&mut self, text: &[u8], found: &mut Found) {
         self.0
-            .scan_patterns(text, &mut self.1, |id| found.insert(id));
+            .scan_spans(text, &mut self.1, |id, _| found.insert(id));
     }
 
     fn table_bytes(&self) -> usize {

@@ -73,7 +73,7 @@ impl Anchorage {
             };
             let anchor = start + self.ends[pattern as usize * self.phases + phase] as usize - 1;
             if (done[usize::from(self.tiers[pattern as usize])]..end).contains(&anchor) {
-                report(pattern, from + match_end);
+                report(pattern, from + match_end, from + match_end);
             }
         });
         to - from

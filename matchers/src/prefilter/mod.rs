@@ -24,7 +24,7 @@ mod sieve;
 mod tier;
 mod wide;
 
-pub(crate) use search::{Query, Repeats};
+pub(crate) use search::{Query, Spans};
 pub(crate) use sieve::Sifted;
 
 use buckets::Buckets;

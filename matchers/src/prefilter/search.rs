@@ -1,21 +1,16 @@
 //! One search in progress, and the last word on each of its matches.
 
 use super::{directory::Entry, runs::Skipped};
-use crate::{Report, pattern::PatternSet};
+use crate::pattern::PatternSet;
 
-/// Whether a search must report each match in a run of one byte.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Repeats {
-    Wanted,
-    Needless,
-}
+/// Receives a pattern's index, and the first and last of the consecutive offsets at which it ends.
+pub(crate) type Spans<'a> = &'a mut dyn FnMut(u32, usize, usize);
 
 /// What the caller asks for.
 pub(crate) struct Query<'a, 'r> {
     pub(crate) patterns: &'a PatternSet,
     pub(crate) text: &'a [u8],
-    pub(crate) repeats: Repeats,
-    pub(crate) report: Report<'r>,
+    pub(crate) report: Spans<'r>,
 }
 
 /// A query, part of the way through its text.
@@ -31,12 +26,7 @@ impl Search<'_, '_, '_> {
     /// Reports the match of an entry whose probe matched at `offset` in the chunk, if it is one.
     #[inline(always)]
     pub(super) fn confirm(&mut self, entry: &Entry, offset: u16, skipped: &Skipped) {
-        let Query {
-            patterns,
-            text,
-            repeats,
-            report,
-        } = self.query;
+        let Query { patterns, text, .. } = *self.query;
         let Some(start) = (self.start + usize::from(offset) + 1).checked_sub(entry.end as usize)
         else {
             return;
@@ -46,29 +36,33 @@ impl Search<'_, '_, '_> {
             && (entry.probe_is_whole() || patterns.starts(entry.pattern, &text[start..]))
         {
             self.passed += entry.len as usize;
-            report(entry.pattern, end);
-            if *repeats == Repeats::Wanted && entry.uniform {
-                self.query
-                    .report_run(entry.pattern, end, skipped.after(offset.into()));
+            let mut last = end;
+            if entry.uniform {
+                let anchor_end = start + entry.end as usize;
+                last = self.query.last_in_run(
+                    entry.pattern,
+                    anchor_end,
+                    end,
+                    skipped.after(offset.into()),
+                );
             }
+            (self.query.report)(entry.pattern, end, last);
         }
     }
 }
 
 impl Query<'_, '_> {
-    /// After a uniform pattern's match up to `end`, reports those at the next `skipped` positions.
+    /// Where the last of a uniform pattern's matches ends, among that at `end` and those at the
+    /// positions that were `skipped` after its anchor.
     #[inline(never)]
-    fn report_run(&mut self, pattern: u32, end: usize, skipped: usize) {
+    fn last_in_run(&self, pattern: u32, anchor_end: usize, end: usize, skipped: usize) -> usize {
         let spellings = self
             .patterns
             .case(pattern)
             .spellings(self.patterns.bytes(pattern)[0]);
-        let run = self.text[end..]
-            .iter()
-            .take(skipped)
-            .take_while(|byte| spellings.contains(byte));
-        for (end, _) in (end + 1..).zip(run) {
-            (self.report)(pattern, end);
-        }
+        // A position is skipped for repeating the byte before it, so those need no second look.
+        let known = (anchor_end + skipped).clamp(end, self.text.len());
+        let further = self.text[known..].iter().take(end + skipped - known);
+        known + further.take_while(|byte| spellings.contains(byte)).count()
     }
 }

@@ -4,10 +4,10 @@ use baleen_config::{Buffer, Direction};
 
 use super::pending::{Awaited, Debt, Pending};
 use super::subject::Source;
-use super::{Detection, Runner, Window, transform};
+use super::{Candidates, Detection, Runner, Window, transform};
 use crate::Failure;
 use crate::app::{Message, Stage, stage_of};
-use crate::tables::{BufferGroup, RuleId, Scope, Section, Signature};
+use crate::tables::{BufferGroup, RuleId, Scope, Section, Signature, Tip, Trigger};
 
 /// Where nothing can be dropped, a body is checked each time it has grown by this much.
 const BODY_STEP: usize = 32 << 10;
@@ -211,17 +211,21 @@ impl Detection<'_> {
         let searched = if transforms.is_empty() { searched } else { 0 };
         self.work.runner.effort += (value.len() * transforms.len()) as u64;
         let head = &bytes[..bytes.len().min(group.head_len)];
+        let found = |candidates: &mut Candidates, trigger: &Trigger, ends| {
+            if trigger.last_admitted(ends, bytes.len()).is_some() {
+                candidates.add(trigger.rule);
+            }
+        };
+        if searched < Tip::REACH {
+            self.work.search_tip(group, (0, bytes), found);
+        }
         for (search, bytes) in [(&group.body, bytes), (&group.head, head)] {
             let Some(search) = search.as_ref().filter(|_| searched < bytes.len()) else {
                 continue;
             };
             let start = (searched + 1).saturating_sub(search.longest);
             self.work
-                .search(search, &bytes[start..], |candidates, trigger, end| {
-                    if trigger.admits(start as u64 + end) {
-                        candidates.add(trigger.rule);
-                    }
-                });
+                .search(search, (start as u64, &bytes[start..]), found);
         }
         for &rule in &group.always {
             self.work.candidates.add(rule);

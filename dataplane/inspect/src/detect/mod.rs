@@ -31,7 +31,7 @@ pub(crate) use window::{StreamWatch, Window};
 
 use crate::app::AppContext;
 use crate::flow::Screening;
-use crate::tables::{RuleId, Search, Signature, Trigger};
+use crate::tables::{Ends, Group, RuleId, Search, Signature, Trigger};
 use crate::{Counters, Failure, Shared, Tables};
 
 /// One worker's rules, and what it has found in the packet at hand.
@@ -162,27 +162,44 @@ impl Work {
         self.findings.failed = true;
     }
 
-    /// Searches `bytes`, and offers `found` each trigger with the offset just past its literal.
+    /// Searches `bytes`, which begin at offset `start`, and offers `found` the trigger of each literal.
     #[inline(always)]
     fn search(
         &mut self,
         search: &Search,
-        bytes: &[u8],
-        mut found: impl FnMut(&mut Candidates, &Trigger, u64),
+        (start, bytes): (u64, &[u8]),
+        found: impl Fn(&mut Candidates, &Trigger, Ends),
     ) {
         let candidates = &mut self.candidates;
         let suspect = search
             .matcher
-            .scan(bytes, &mut self.scratch, |pattern, end| {
-                search
-                    .triggers(pattern)
-                    .iter()
-                    .for_each(|trigger| found(candidates, trigger, end as u64));
+            .scan_spans(bytes, &mut self.scratch, |pattern, ends| {
+                let (first, last) = (start + *ends.start() as u64, start + *ends.end() as u64);
+                for trigger in search.triggers(pattern) {
+                    found(candidates, trigger, Ends { first, last });
+                }
             });
         self.counters.searched_bytes += bytes.len() as u64;
         self.counters.shed_bytes += bytes.len().saturating_sub(suspect) as u64;
         self.findings.searched = true;
         self.findings.suspect |= suspect > 0;
+    }
+
+    /// The same for the literals at a group's tip.
+    #[inline(always)]
+    fn search_tip(
+        &mut self,
+        group: &Group,
+        (start, bytes): (u64, &[u8]),
+        found: impl Fn(&mut Candidates, &Trigger, Ends),
+    ) {
+        let Some(tip) = &group.tip else { return };
+        self.findings.searched = true;
+        tip.find(bytes, |trigger, end| {
+            let (first, last) = (start + end as u64, start + end as u64);
+            self.findings.suspect = true;
+            found(&mut self.candidates, trigger, Ends { first, last });
+        });
     }
 
     /// Runs one rule's tests of bytes, and accounts for them.

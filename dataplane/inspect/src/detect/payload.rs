@@ -3,9 +3,9 @@
 use baleen_config::{Action, Direction};
 
 use super::subject::Source;
-use super::{Detection, Fresh, Runner};
+use super::{Candidates, Detection, Fresh, Runner};
 use crate::decode::protocol;
-use crate::tables::{Anchoring, Group, RuleId, Scope, Signature, Transport};
+use crate::tables::{Anchoring, Group, RuleId, Scope, Signature, Transport, Trigger};
 
 /// Which rules are checked against a packet's own payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,20 +69,19 @@ impl<'a> Detection<'a> {
             return;
         }
         let head = &payload[..payload.len().min(group.head_len)];
-        let mut search = |search, bytes| {
-            self.work.search(search, bytes, |candidates, trigger, end| {
-                if trigger.admits(end) {
-                    candidates.add(trigger.rule).in_packet = true;
-                }
-            });
+        let found = |candidates: &mut Candidates, trigger: &Trigger, ends| {
+            if trigger.last_admitted(ends, payload.len()).is_some() {
+                candidates.add(trigger.rule).in_packet = true;
+            }
         };
+        self.work.search_tip(group, (0, payload), found);
         if let Some(literals) = &group.head {
-            search(literals, head);
+            self.work.search(literals, (0, head), found);
         }
         if let Some(literals) = &group.body
             && !(group.head_has_all && head.len() == payload.len())
         {
-            search(literals, payload);
+            self.work.search(literals, (0, payload), found);
         }
     }
 

@@ -5,10 +5,10 @@
 
 use super::subject::Source;
 use super::window::{NOT_OWED, Watched};
-use super::{Detection, PacketRules, StreamWatch, Window};
+use super::{Candidates, Detection, PacketRules, StreamWatch, Window};
 use crate::Failure;
 use crate::stream::History;
-use crate::tables::{Anchoring, Group, RuleId, Scope, Signature};
+use crate::tables::{Anchoring, Ends, Group, RuleId, Scope, Signature, Tip, Trigger};
 
 /// Bytes that have just come into a stream.
 pub(crate) struct Fresh<'a> {
@@ -201,29 +201,41 @@ impl Detection<'_> {
             ..
         } = *fresh;
         let chunk_start = fresh.watch.chunk_start;
+        let found = |candidates: &mut Candidates, trigger: &Trigger, mut ends: Ends| {
+            if ends.last <= from {
+                return;
+            }
+            ends.first = ends.first.max(from + 1);
+            let counted_from = |origin| {
+                let size = (history.end - origin) as usize;
+                let last = trigger.last_admitted(ends.counted_from(origin), size)?;
+                Some(origin + last)
+            };
+            // The next chunk may begin with this packet, so its start counts for the stream too.
+            let in_packet = counted_from(from).filter(|_| is_packet);
+            let in_chunk = match trigger.latest_end {
+                _ if trigger.packets_only => None,
+                u32::MAX => Some(ends.last),
+                _ => counted_from(chunk_start),
+            };
+            if let Some(end) = in_packet.max(in_chunk) {
+                let candidate = candidates.add(trigger.rule);
+                candidate.in_packet |= in_packet.is_some();
+                (candidate.in_stream, candidate.found_at) = (true, candidate.found_at.max(end));
+            }
+        };
+        if from < chunk_start + Tip::REACH as u64 && chunk_start >= history.start() {
+            self.work
+                .search_tip(group, (chunk_start, history.since(chunk_start)), found);
+        }
+        if is_packet && from != chunk_start {
+            self.work
+                .search_tip(group, (from, history.since(from)), found);
+        }
         let mut search = |search, start: u64, end: u64| {
             let start = start.max(history.start());
-            self.work.search(
-                search,
-                history.range(start..end),
-                |candidates, trigger, end| {
-                    let end = start + end;
-                    if end <= from {
-                        return;
-                    }
-                    // The next chunk may begin with this packet, so its start counts for the stream too.
-                    let in_packet = is_packet && trigger.admits(end - from);
-                    if in_packet
-                        || trigger.latest_end == u32::MAX
-                        || trigger.admits(end.saturating_sub(chunk_start))
-                    {
-                        let candidate = candidates.add(trigger.rule);
-                        candidate.in_packet |= in_packet;
-                        (candidate.in_stream, candidate.found_at) =
-                            (true, candidate.found_at.max(end));
-                    }
-                },
-            );
+            self.work
+                .search(search, (start, history.range(start..end)), found);
         };
         if let Some(body) = &group.body {
             search(

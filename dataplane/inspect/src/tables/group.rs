@@ -1,8 +1,10 @@
 //! Rules behind their literals.
 
+use std::ops::RangeInclusive;
+
 use baleen_matchers::Matcher;
 
-use super::RuleId;
+use super::{RuleId, Tip};
 
 /// The rules that apply to one kind of bytes.
 #[derive(Clone, Default)]
@@ -15,13 +17,16 @@ pub struct Group {
     pub head_len: usize,
     /// Whether `head` has the literals of `body` too, so that one search settles a short packet.
     pub head_has_all: bool,
+    /// The shortest literals of those that must lie at the very start.
+    pub tip: Option<Box<Tip>>,
     /// Rules with no literal, which are candidates whenever the bytes exist.
     pub always: Box<[RuleId]>,
 }
 
 impl Group {
     pub(super) fn bytes(&self) -> usize {
-        self.body.iter().chain(&self.head).map(Search::bytes).sum()
+        let searches = self.body.iter().chain(&self.head).map(Search::bytes);
+        searches.chain(self.tip.as_deref().map(Tip::bytes)).sum()
     }
 }
 
@@ -45,13 +50,52 @@ pub struct Trigger {
     pub earliest_end: u32,
     /// The greatest; `u32::MAX` is no limit.
     pub latest_end: u32,
+    /// The least and the greatest length of the field or the packet's payload; `u16::MAX` is no limit.
+    pub sizes: (u16, u16),
+    /// Whether the rule reads packets, and never a stream.
+    pub packets_only: bool,
+}
+
+/// Consecutive offsets, at each of which a literal ends.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Ends {
+    pub(crate) first: u64,
+    pub(crate) last: u64,
+}
+
+impl Ends {
+    /// The same places, when offsets count from `origin`.
+    #[inline]
+    pub(crate) fn counted_from(self, origin: u64) -> Self {
+        Self {
+            first: self.first.saturating_sub(origin),
+            last: self.last.saturating_sub(origin),
+        }
+    }
 }
 
 impl Trigger {
+    /// A trigger that asks only where the literal ends.
+    pub fn new(rule: RuleId, ends: RangeInclusive<u32>) -> Self {
+        Self {
+            rule,
+            earliest_end: *ends.start(),
+            latest_end: *ends.end(),
+            sizes: (0, u16::MAX),
+            packets_only: false,
+        }
+    }
+
+    /// The last of `ends` at which the literal may end, in bytes that are `size` long.
     #[inline]
-    pub(crate) fn admits(&self, end: u64) -> bool {
-        let end = u32::try_from(end).unwrap_or(u32::MAX);
-        self.earliest_end <= end && end <= self.latest_end
+    pub(crate) fn last_admitted(&self, ends: Ends, size: usize) -> Option<u64> {
+        let last = match self.latest_end {
+            u32::MAX => ends.last,
+            latest => ends.last.min(latest.into()),
+        };
+        let size = u16::try_from(size).unwrap_or(u16::MAX);
+        let fits = (self.sizes.0..=self.sizes.1).contains(&size);
+        (fits && last >= ends.first.max(self.earliest_end.into())).then_some(last)
     }
 }
 

@@ -10,6 +10,7 @@ mod ports;
 mod regex;
 mod signature;
 mod step;
+mod tip;
 
 use std::array::from_fn;
 use std::sync::Arc;
@@ -19,6 +20,7 @@ use baleen_matchers::Kernel;
 
 pub use crate::app::{BufferSet, Stage, stage_of};
 pub use addresses::AddressIndex;
+pub(crate) use group::Ends;
 pub use group::{Group, Search, Trigger};
 pub use needle::Needle;
 pub use ports::PortMap;
@@ -26,6 +28,7 @@ pub use regex::Regex;
 pub(crate) use regex::RegexScratch;
 pub use signature::{Anchoring, Change, Check, Name, RuleId, Scope, Signature, Value};
 pub use step::{Literal, Pattern, Section, Step};
+pub use tip::Tip;
 
 /// One generation of compiled rules.
 ///

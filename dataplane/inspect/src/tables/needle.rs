@@ -5,6 +5,8 @@ use std::sync::LazyLock;
 use wide::u8x16;
 
 const LANES: usize = 16;
+/// The vectors that are tested together.
+const GROUP: usize = 4;
 
 /// How surprising each byte is in traffic.
 static BYTE_RARITY: LazyLock<[u32; 256]> =
@@ -23,15 +25,20 @@ pub struct Needle {
 impl Needle {
     /// Prepares the search for `bytes`.
     pub fn new(bytes: Box<[u8]>, nocase: bool) -> Self {
-        let places = || (0..=u16::MAX).zip(&bytes);
-        let surprise = |byte: u8| BYTE_RARITY[usize::from(byte)];
-        let (first, &rarest) = places()
-            .max_by_key(|&(_, &byte)| surprise(byte))
-            .unwrap_or((0, &0));
-        let others = places().filter(|&(place, _)| place != first);
-        let second = others.max_by_key(|&(_, &byte)| (byte != rarest, surprise(byte)));
+        let surprises = &*BYTE_RARITY;
+        // Each rank has its place in its low bits, so that the greatest gives the place.
+        let ranks = || {
+            let rank = |(place, &byte): (u16, &u8)| {
+                (byte, surprises[usize::from(byte)] << 16 | u32::from(place))
+            };
+            (0..u16::MAX).zip(&bytes).map(rank)
+        };
+        let first = ranks().map(|(_, rank)| rank).max().unwrap_or(0) as u16;
+        let rarest = bytes.get(usize::from(first)).copied();
+        let others = ranks().filter(|&(_, rank)| rank as u16 != first);
+        let second = others.map(|(byte, rank)| u32::from(Some(byte) != rarest) << 31 | rank);
         Self {
-            probes: [first, second.map_or(first, |(place, _)| place)],
+            probes: [first, second.max().map_or(first, |rank| rank as u16)],
             bytes,
             nocase,
         }
@@ -82,18 +89,23 @@ impl Needle {
             })
             .find(stands_at)
         };
-        let blocks = first
-            .bytes
-            .as_chunks()
-            .0
-            .iter()
-            .zip(second.bytes.as_chunks().0);
-        for (number, (a, b)) in blocks.enumerate() {
-            let hits = first.hits(a) & second.hits(b);
-            if hits.to_bitmask() != 0
-                && let Some(start) = confirm(number * LANES, hits)
+        let hits = |a, b| first.hits(a) & second.hits(b);
+        let (a, b) = (first.bytes.as_chunks().0, second.bytes.as_chunks().0);
+        // Most of a long haystack has no hit, and one test can pass over several vectors.
+        let groups = a.chunks(GROUP).zip(b.chunks(GROUP));
+        for (group, (a, b)) in groups.enumerate() {
+            if let (Some(a), Some(b)) = (a.first_chunk::<GROUP>(), b.first_chunk::<GROUP>())
+                && (0..GROUP)
+                    .fold(u8x16::ZERO, |any, at| any | hits(&a[at], &b[at]))
+                    .to_bitmask()
+                    == 0
             {
-                return Some(start);
+                continue;
+            }
+            for (number, (a, b)) in (group * GROUP..).zip(a.iter().zip(b)) {
+                if let Some(start) = confirm(number * LANES, hits(a, b)) {
+                    return Some(start);
+                }
             }
         }
         confirm(
@@ -146,7 +158,7 @@ mod tests {
         #![proptest_config(crate::testing::seeded(2000))]
 
         #[test]
-        fn equals_a_naive_search(bytes in text(1..5), haystack in text(0..120), nocase: bool) {
+        fn equals_a_naive_search(bytes in text(1..5), haystack in text(0..200), nocase: bool) {
             let same = |window: &[u8]| if nocase { window.eq_ignore_ascii_case(&bytes) } else { window == bytes };
             let expected = haystack.windows(bytes.len()).position(same);
             prop_assert_eq!(Needle::new(bytes.into(), nocase).find(&haystack), expected);
