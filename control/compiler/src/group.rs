@@ -2,15 +2,16 @@
 
 use baleen_config::{Config, KernelChoice, MatcherEngine};
 use baleen_inspect::tables::{Group, Scope, Search, Tip, Trigger};
-use baleen_matchers::{BuildError, Case, Engine, Kernel, Matcher, Options, Pattern};
+use baleen_matchers::{BuildError, Case, Engine, Kernel, Matcher, Options, Pattern, rarity};
 use hashbrown::HashMap;
 
 use crate::Member;
 
 /// How near the start a literal must end to be sought only there.
 const HEAD: u32 = 64;
-/// A literal shorter than this is found all over, and slows a search of long buffers.
+/// A literal with fewer bytes than this, or fewer bits of surprise than that, is found all over.
 const SHORT: usize = 4;
+const COMMON: u32 = 20;
 
 /// The length of the bytes that a group will search.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -97,7 +98,8 @@ impl GroupBuilder {
                 trigger,
             })
         });
-        let is_at_tip = |entry: &Entry<'_>| Tip::takes(entry.bytes, &entry.trigger);
+        let is_at_tip =
+            |entry: &Entry<'_>| Tip::takes(entry.bytes, &entry.trigger) && entry.is_common();
         let (tip, entries): (Vec<_>, Vec<_>) = entries.partition(is_at_tip);
         let tip = tip
             .iter()
@@ -108,7 +110,7 @@ impl GroupBuilder {
             && (entries.clone().all(|entry| is_near(&entry))
                 || entries
                     .clone()
-                    .any(|entry| is_near(&entry) && entry.bytes.len() < SHORT));
+                    .any(|entry| is_near(&entry) && entry.is_common()));
         let (mut head, body): (Vec<_>, Vec<_>) =
             entries.partition(|entry| has_head && is_near(entry));
         let head_has_all = has_head && haystack == Haystack::Datagram;
@@ -181,4 +183,10 @@ struct Entry<'a> {
     bytes: &'a [u8],
     case: Case,
     trigger: Trigger,
+}
+
+impl Entry<'_> {
+    fn is_common(&self) -> bool {
+        self.bytes.len() < SHORT || rarity(self.bytes, self.case) < COMMON
+    }
 }

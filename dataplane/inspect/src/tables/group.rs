@@ -17,7 +17,7 @@ pub struct Group {
     pub head_len: usize,
     /// Whether `head` has the literals of `body` too, so that one search settles a short packet.
     pub head_has_all: bool,
-    /// The shortest literals of those that must lie at the very start.
+    /// The commonest of the literals that must lie at the very start.
     pub tip: Option<Box<Tip>>,
     /// Rules with no literal, which are candidates whenever the bytes exist.
     pub always: Box<[RuleId]>,

@@ -1,4 +1,4 @@
-//! Literals of up to three bytes that must lie within the first few.
+//! Short, common literals that must lie within the first few bytes.
 //!
 //! A search would find these all over, and slow down for every other literal. Here they are looked up
 //! by their place, so a byte costs one load unless some literal has that very byte there.
@@ -33,9 +33,9 @@ struct Pin {
 impl Tip {
     /// The offset by which its literals end.
     pub(crate) const REACH: usize = u16::BITS as usize;
-    const LONGEST: usize = 3;
+    const LONGEST: usize = 8;
 
-    /// Whether a literal belongs in a tip.
+    /// Whether a literal fits in a tip.
     pub fn takes(bytes: &[u8], trigger: &Trigger) -> bool {
         (1..=Self::LONGEST).contains(&bytes.len()) && trigger.latest_end as usize <= Self::REACH
     }
@@ -126,7 +126,7 @@ mod tests {
 
         #[test]
         fn equals_a_naive_search(
-            literals in prop::collection::vec((text(1..4), any::<bool>(), 0..17_u32, 0..17_u32), 0..12),
+            literals in prop::collection::vec((text(1..6), any::<bool>(), 0..17_u32, 0..17_u32), 0..12),
             haystack in text(0..24),
         ) {
             let mut expected = Vec::new();
