@@ -1,6 +1,7 @@
 //! What DPDK leaves us to ask of Linux.
 
 use std::ffi::{CString, c_ulong};
+use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixDatagram;
 use std::{io, mem};
@@ -13,6 +14,19 @@ pub fn prefer_numa_node(node: u32) -> io::Result<()> {
     let bits = c_ulong::from(c_ulong::BITS + 1);
     // SAFETY: the kernel reads one word from `mask`.
     match unsafe { libc::syscall(libc::SYS_set_mempolicy, MPOL_PREFERRED, &mask, bits) } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+/// Asks for transparent huge pages, for those that fit within `addresses`.
+pub fn prefer_huge_pages(addresses: Range<usize>) -> io::Result<()> {
+    const HUGE_PAGE: usize = 2 << 20;
+    let start = addresses.start.next_multiple_of(HUGE_PAGE);
+    let len = addresses.end.saturating_sub(start) / HUGE_PAGE * HUGE_PAGE;
+    let start = std::ptr::without_provenance_mut(start);
+    // SAFETY: this advice changes neither what memory holds nor whether it is mapped.
+    match unsafe { libc::madvise(start, len, libc::MADV_HUGEPAGE) } {
         0 => Ok(()),
         _ => Err(io::Error::last_os_error()),
     }

@@ -23,7 +23,7 @@ pub use batch::{BURST, Batch};
 pub use device::{Capabilities, Device, PortSettings, Rss, Started};
 pub use eal::{Eal, Lcore};
 pub use error::Error;
-pub use kernel::{interface_exists, prefer_numa_node};
+pub use kernel::{interface_exists, prefer_huge_pages, prefer_numa_node};
 pub use mbuf::Mbuf;
 pub use mempool::{Mempool, Placement};
 pub use port::{DeviceCounters, Link, Port};

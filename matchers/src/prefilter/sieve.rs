@@ -23,7 +23,7 @@ pub(super) struct Sieve {
 pub(crate) struct Sifted {
     /// One bit for each block in which anything did.
     pub(super) blocks: u64,
-    /// The buckets that passed anything.
+    /// At least the buckets that passed anything.
     pub(super) buckets: u8,
 }
 
@@ -51,7 +51,11 @@ fn sift_short<S: Simd>(simd: S, tables: &GradeTables, text: &[u8], chunk: &mut C
         &mut chunk.copy[1],
         &mut chunk.grades[0],
     );
-    Sifted::new(simd, u64::from(simd.overlap(union, union) != 0), union)
+    // Working out which buckets passed would take as long as the grading did.
+    Sifted {
+        blocks: u64::from(simd.overlap(union, union) != 0),
+        buckets: u8::MAX,
+    }
 }
 
 #[inline(always)]

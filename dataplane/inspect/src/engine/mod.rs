@@ -11,6 +11,7 @@ mod segment;
 mod tcp;
 
 use std::any::Any;
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
@@ -125,6 +126,11 @@ impl Engine {
         counters.flows = self.flows.len() as u64;
         counters.fragment_memory = self.defrag.memory() as u64;
         counters
+    }
+
+    /// The addresses of the flow table. It is large and read at random, so it gains from huge pages.
+    pub fn flow_memory(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        self.flows.addresses().into_iter()
     }
 
     /// Times each rule from now on, which slows inspection.

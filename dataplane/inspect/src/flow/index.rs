@@ -2,6 +2,8 @@
 //!
 //! A general hash map would do, but for two things: it cannot be prefetched, and it stops to grow.
 
+use std::ops::Range;
+
 use prefetch_index::prefetch_index;
 
 /// How many homes there are for each entry, until every cell is one.
@@ -42,6 +44,11 @@ impl Index {
             len: 0,
             moving: Vec::with_capacity(64),
         }
+    }
+
+    pub(super) fn addresses(&self) -> Range<usize> {
+        let Range { start, end } = self.cells.as_ptr_range();
+        start.addr()..end.addr()
     }
 
     #[inline(always)]

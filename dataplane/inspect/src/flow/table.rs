@@ -1,6 +1,8 @@
 //! One worker's flows.
 
+use std::cell::Cell;
 use std::hash::BuildHasher;
+use std::ops::Range;
 use std::{mem, slice};
 
 use baleen_config::{Config, FlowConfig};
@@ -25,11 +27,13 @@ const SWEEP_STRIDE: u64 = 2048;
 pub(crate) struct Slot(u32);
 
 /// All that finding a packet's flow takes, worked out ahead so that memory can be prefetched.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Lookup {
     pub(crate) key: FlowKey,
     pub(crate) sender: End,
     hash: u32,
+    /// The slot that was prefetched, which spares a second search of the index if it is the one.
+    guess: Cell<Slot>,
 }
 
 /// A flow, and what only some flows need. It fills two cache lines. A vacant one has a blank key.
@@ -76,6 +80,15 @@ impl<T> FlowTable<T> {
         self.entries.len() - self.vacant.len()
     }
 
+    /// The addresses of the index and of the entries, neither of which ever moves.
+    pub(crate) fn addresses(&self) -> [Range<usize>; 2] {
+        let start = self.entries.as_ptr().addr();
+        [
+            self.index.addresses(),
+            start..start + self.capacity * size_of::<Entry<T>>(),
+        ]
+    }
+
     pub(crate) fn is_full(&self) -> bool {
         self.len() == self.capacity
     }
@@ -86,17 +99,21 @@ impl<T> FlowTable<T> {
         let (key, sender) = FlowKey::of(packet);
         let hash = self.hash(&key);
         self.index.prefetch(hash);
-        Lookup { key, sender, hash }
+        Lookup {
+            key,
+            sender,
+            hash,
+            guess: Cell::new(Slot(0)),
+        }
     }
 
     /// The second: prefetches the flow that the index points to.
     #[inline(always)]
     pub(crate) fn prefetch(&self, lookup: &Lookup) {
-        if let Some(entry) = self
-            .index
-            .find(lookup.hash, |_| true)
-            .and_then(|slot| self.entries.get(slot as usize))
+        if let Some(slot) = self.index.find(lookup.hash, |_| true)
+            && let Some(entry) = self.entries.get(slot as usize)
         {
+            lookup.guess.set(Slot(slot));
             prefetch_index(slice::from_ref(&entry.flow), 0);
             prefetch_index(slice::from_ref(&entry.extra), 0);
         }
@@ -108,6 +125,9 @@ impl<T> FlowTable<T> {
             self.flow(Slot(slot))
                 .is_some_and(|flow| flow.key == lookup.key)
         };
+        if holds_key(lookup.guess.get().0) {
+            return Some(lookup.guess.get());
+        }
         self.index.find(lookup.hash, holds_key).map(Slot)
     }
 
@@ -117,6 +137,7 @@ impl<T> FlowTable<T> {
             key,
             sender: End::Low,
             hash: self.hash(&key),
+            guess: Cell::new(Slot(0)),
         })?)
     }
 

@@ -119,6 +119,12 @@ impl<'a> Worker<'a> {
         let mailbox = &crew.mailboxes[index];
         let kernel = first.tables.kernel();
         let engine = Engine::new(&config, first.tables, assignment.shared);
+        if let Err(error) = engine
+            .flow_memory()
+            .try_for_each(baleen_dpdk::prefer_huge_pages)
+        {
+            tracing::debug!("flows are kept in small pages: {error}");
+        }
         Self {
             index,
             crew,
