@@ -98,8 +98,12 @@ impl GroupBuilder {
                 trigger,
             })
         });
-        let is_at_tip =
-            |entry: &Entry<'_>| Tip::takes(entry.bytes, &entry.trigger) && entry.is_common();
+        // A short datagram is settled soonest by one search, with no look-up beside it.
+        let is_at_tip = |entry: &Entry<'_>| {
+            haystack != Haystack::Datagram
+                && Tip::takes(entry.bytes, &entry.trigger)
+                && entry.is_common()
+        };
         let (tip, entries): (Vec<_>, Vec<_>) = entries.partition(is_at_tip);
         let tip = tip
             .iter()

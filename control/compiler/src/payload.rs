@@ -99,12 +99,33 @@ impl Groups<'_> {
             .for_each(|class| class.members.extend(&general));
 
         let name = format!("{transport:?} {}", direction_name(direction)).to_lowercase();
-        let rest = self.number(&name, &general)?;
+        let main = self.main_map(&name, &general, &merged)?;
+        // Any datagram may yet name its flow's protocol, but a connection is recognised only once.
+        let main_without_apps = if transport == Transport::Tcp {
+            let merged_members = merged.iter_mut().map(|class| &mut class.members);
+            for members in merged_members.chain([&mut general]) {
+                members.retain(|member| member.rule.app.is_none());
+            }
+            self.main_map(&format!("{name}, unknown protocol"), &general, &merged)?
+        } else {
+            main.clone()
+        };
         Ok(Route {
-            main: self.map(&format!("{name}, any port and"), &merged, rest)?,
+            main,
+            main_without_apps,
             by_server_port: self.map(&format!("{name}, port"), &by_server, PortMap::NONE)?,
             by_client_port: self.map(&format!("{name}, client port"), &by_client, PortMap::NONE)?,
         })
+    }
+
+    fn main_map(
+        &mut self,
+        name: &str,
+        general: &[&Member<'_>],
+        merged: &[Class<'_, '_>],
+    ) -> Result<PortMap, BuildError> {
+        let rest = self.number(name, general)?;
+        self.map(&format!("{name}, any port and"), merged, rest)
     }
 
     fn map(

@@ -37,7 +37,10 @@ impl<'a> Detection<'a> {
         };
         let index = &self.tables.payload;
         let route = &index.routes[transport as usize][self.subject.direction.index()];
-        index.groups(route, server, client).into_iter().flatten()
+        index
+            .groups(route, server, client, self.subject.flow.app)
+            .into_iter()
+            .flatten()
     }
 
     /// Checks the rules on a packet that adds nothing to a stream.

@@ -18,6 +18,8 @@ use std::sync::Arc;
 use baleen_config::{Buffer, Transform};
 use baleen_matchers::Kernel;
 
+use crate::Detected;
+
 pub use crate::app::{BufferSet, Stage, stage_of};
 pub use addresses::AddressIndex;
 pub(crate) use group::Ends;
@@ -84,6 +86,7 @@ impl Default for Tables {
         let nowhere = PortMap::new([], PortMap::NONE);
         let route = Route {
             main: nowhere.clone(),
+            main_without_apps: nowhere.clone(),
             by_server_port: nowhere.clone(),
             by_client_port: nowhere,
         };
@@ -147,6 +150,8 @@ pub struct PayloadIndex {
 pub struct Route {
     /// The rules for all ports, or most. On a port with many rules of its own, those as well.
     pub main: PortMap,
+    /// The same without the rules on application protocols, for a connection that has none.
+    pub main_without_apps: PortMap,
     /// The rules for a few server ports, where they are not part of the main group.
     pub by_server_port: PortMap,
     /// The rules for a few client ports.
@@ -161,9 +166,14 @@ impl PayloadIndex {
         route: &Route,
         server_port: u16,
         client_port: u16,
+        app: Detected,
     ) -> [Option<&Group>; 3] {
+        let main = match app {
+            Detected::Failed => &route.main_without_apps,
+            Detected::Unknown | Detected::Protocol(_) => &route.main,
+        };
         [
-            route.main.get(server_port),
+            main.get(server_port),
             route.by_server_port.get(server_port),
             route.by_client_port.get(client_port),
         ]
