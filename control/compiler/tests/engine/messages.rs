@@ -167,3 +167,21 @@ fn what_an_inline_engine_forwards_holds_no_match() {
         assert_eq!(behind.finish(), [], "in segments of {size}");
     }
 }
+
+#[test]
+fn a_connection_of_unknown_protocol_meets_every_rule_but_those_on_a_protocol() {
+    let rules = r#"
+        alert tcp any any -> any any (content:"split-word"; sid:1;)
+        alert tcp any any -> any 8123 (content:"split-word"; sid:2;)
+        alert http any any -> any any (content:"split-word"; sid:3;)
+    "#;
+    let noise = "\x01".repeat(64);
+    for settings in [&[][..], &[PASSIVE]] {
+        let mut rig = Rig::with(rules, settings);
+        // The server's bytes end the search for a protocol, in the middle of the word.
+        let mut connection = open();
+        connection.client(format!("{noise}split")).server(&noise);
+        rig.send(&connection.client("-word").close().take());
+        assert_eq!(rig.finish(), [1, 2]);
+    }
+}
