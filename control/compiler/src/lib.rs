@@ -65,7 +65,9 @@ impl Compiler {
     /// Compiles `set`. A rule that cannot be compiled moves to `set.skipped`.
     pub fn compile(&mut self, set: &mut RuleSet, config: &Config) -> Result<Compiled, BuildError> {
         let mut builder = GroupBuilder::new(config, set.rules.len())?;
-        let signatures = self.lower(set, config);
+        self.lowering
+            .begin(config.limits.pcre_steps, builder.kernel());
+        let signatures = self.lower(set);
         let mut ordered: Vec<(&Rule, Signature)> = set.rules.iter().zip(signatures).collect();
         ordered.sort_by_cached_key(|(rule, _)| order::key(rule));
 
@@ -115,8 +117,7 @@ impl Compiler {
     }
 
     /// The signature of each rule that stays in `set.rules`.
-    fn lower(&mut self, set: &mut RuleSet, config: &Config) -> Vec<Signature> {
-        self.lowering.begin(config.limits.pcre_steps);
+    fn lower(&mut self, set: &mut RuleSet) -> Vec<Signature> {
         let mut signatures = Vec::with_capacity(set.rules.len());
         set.rules.retain(|rule| {
             let lowered = self

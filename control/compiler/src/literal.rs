@@ -194,7 +194,7 @@ fn usualness(value: &[u8]) -> i32 {
     }
 }
 
-fn case_of(content: &Content) -> Case {
+pub(crate) fn case_of(content: &Content) -> Case {
     if content.nocase {
         Case::Insensitive
     } else {

@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use baleen_config::{self as config, Condition, Effect, FlowintValue, Pcre, PcreFlags, Rule};
 use baleen_inspect::tables::{
-    Change, Check, Literal, Name, Needle, Pattern, Regex, Section, Signature, Step, Value, stage_of,
+    Change, Check, Literal, Name, Pattern, Regex, Section, Signature, Step, Value, stage_of,
 };
+use baleen_matchers::{Kernel, Needle};
 use hashbrown::HashMap;
 
+use crate::literal::case_of;
 use crate::shape;
 
 /// Flowbits, flowints and xbits may have the same names.
@@ -24,10 +26,12 @@ pub(crate) struct Lowering {
     names: [HashMap<Box<str>, Name>; 3],
     regexes: HashMap<(Box<str>, PcreFlags), Arc<Regex>>,
     pcre_steps: u32,
+    kernel: Option<Kernel>,
 }
 
 impl Lowering {
-    pub(crate) fn begin(&mut self, pcre_steps: u32) {
+    pub(crate) fn begin(&mut self, pcre_steps: u32, kernel: Kernel) {
+        self.kernel = Some(kernel);
         if std::mem::replace(&mut self.pcre_steps, pcre_steps) != pcre_steps {
             self.regexes.clear();
         }
@@ -109,7 +113,8 @@ impl Lowering {
         let retry = shape::moves_cursor(step) && next_use.is_some_and(shape::is_relative);
         Ok(match step {
             config::Step::Content(content) => Step::Literal(Literal {
-                needle: Needle::new(content.bytes.clone(), content.nocase),
+                needle: Needle::new(content.bytes.clone(), case_of(content), self.kernel)
+                    .map_err(|error| error.to_string())?,
                 placement: content.placement,
                 negated: content.negated,
                 ends_with: content.ends_with,

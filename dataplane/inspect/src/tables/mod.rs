@@ -5,7 +5,6 @@
 
 mod addresses;
 mod group;
-mod needle;
 mod ports;
 mod regex;
 mod signature;
@@ -24,7 +23,6 @@ pub use crate::app::{BufferSet, Stage, stage_of};
 pub use addresses::AddressIndex;
 pub(crate) use group::Ends;
 pub use group::{Group, Search, Trigger};
-pub use needle::Needle;
 pub use ports::PortMap;
 pub use regex::Regex;
 pub(crate) use regex::RegexScratch;

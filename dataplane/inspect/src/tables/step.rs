@@ -6,7 +6,9 @@ use baleen_config::{
     Buffer, ByteExtract, ByteJump, ByteMath, ByteTest, Comparison, IsDataAt, Placement, Transform,
 };
 
-use super::{Needle, Regex};
+use baleen_matchers::Needle;
+
+use super::Regex;
 
 /// The steps that a rule runs on one buffer.
 pub struct Section {
