@@ -4,7 +4,7 @@ use baleen_craft::flags::{ACK, FIN, RST, SYN};
 use baleen_craft::{Conversation, Side::Client, Side::Server};
 use baleen_inspect::Failure;
 
-use crate::rig::{DROP_EVIL, ENDS, PASSIVE, Rig};
+use crate::rig::{DROP_EVIL, ENDS, FAIL_CLOSED, PASSIVE, Rig};
 
 /// One rule that needs the stream's true start, and one that needs its direction and its parser.
 const RULES: &str = r#"
@@ -226,6 +226,26 @@ fn checking_a_body_again_and_again_has_a_bound() {
         rig.counters().rule_checks
     );
     assert!(rig.counters().failures(Failure::RuleWork) > 0);
+}
+
+#[test]
+fn a_script_with_many_places_to_try_is_within_that_bound() {
+    let rule = r#"drop http any any -> any any (file.data; content:"var"; pcre:"/^ \w+ = \d{3}.+evil/Rs"; sid:1;)"#;
+    let script = format!("var a = 1;{}", " ".repeat(190)).repeat(450);
+    let head = format!(
+        "HTTP/1.1 200 OK\r\nContent-Length: {}\r\n\r\n",
+        script.len()
+    );
+    let mut connection = conversation();
+    connection.handshake().client("GET / HTTP/1.1\r\n\r\n");
+    let frames = connection
+        .segment_size(1400)
+        .server(head)
+        .server(script)
+        .take();
+    let mut rig = Rig::with(rule, &[FAIL_CLOSED]);
+    assert_eq!(rig.dropped(&frames), []);
+    assert!(rig.counters().rule_checks > 60);
 }
 
 #[test]

@@ -117,7 +117,7 @@ impl Detection<'_> {
             .saturating_sub(std::mem::replace(&mut watch.body_seen, body.largest()));
         watch.debt.pay(grown as u64);
         let is_eager = self.work.inline && !watch.debt.is_excessive();
-        let effort = self.work.runner.effort;
+        let effort = self.work.runner.effort.total();
         let is_body_due = message.stage == Stage::Complete
             || (message.stage == Stage::Body
                 && (is_eager || body.largest() >= watch.body_searched.largest() + BODY_STEP));
@@ -153,7 +153,7 @@ impl Detection<'_> {
             outcome != Outcome::Never || ready == Stage::Body
         });
 
-        watch.debt.add(self.work.runner.effort - effort);
+        watch.debt.add(self.work.runner.effort.total() - effort);
         watch.searched = Some(message.stage);
         if message.stage == Stage::Complete {
             watch.restart();
@@ -209,7 +209,7 @@ impl Detection<'_> {
         let mut room = std::mem::take(&mut self.work.transformed);
         let bytes = transform::apply(transforms, value, &mut room);
         let searched = if transforms.is_empty() { searched } else { 0 };
-        self.work.runner.effort += (value.len() * transforms.len()) as u64;
+        self.work.runner.effort.add(value.len() * transforms.len());
         let head = &bytes[..bytes.len().min(group.head_len)];
         let found = |candidates: &mut Candidates, trigger: &Trigger, ends| {
             if trigger.last_admitted(ends, bytes.len()).is_some() {

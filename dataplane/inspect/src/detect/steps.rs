@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use baleen_config::{ByteJump, ByteMath, IsDataAt, JumpBase, MathOperator, Slot};
 
+use super::effort::Effort;
 use super::number::{self, Slots};
 use super::transform;
 use crate::tables::{Literal, Pattern, RegexScratch, Section, Step};
@@ -25,8 +26,7 @@ pub(super) struct Runner {
     /// fail. It keeps a chain of such literals linear.
     fails_from: [u32; REMEMBERED_STEPS],
     retries_left: u32,
-    /// An upper bound on the work done so far, in bytes read by a regular expression.
-    pub(super) effort: u64,
+    pub(super) effort: Effort,
     /// A limit has cut a search short, so a match may have been missed.
     pub(super) gave_up: bool,
     /// The latest section looked only at set places inside its buffer, so more bytes would not
@@ -43,7 +43,7 @@ impl Runner {
             slots: Slots::default(),
             fails_from: [u32::MAX; REMEMBERED_STEPS],
             retries_left: 0,
-            effort: 0,
+            effort: Effort::default(),
             gave_up: false,
             is_final: false,
         }
@@ -53,8 +53,8 @@ impl Runner {
         self.retries_left = MOST_RETRIES;
         self.is_final = section.transforms.is_empty();
         // A literal is sought some sixteen times as fast as a transform or an expression runs.
-        self.effort +=
-            (bytes.len() * (section.steps.len() + 16 * section.transforms.len()) / 16) as u64;
+        self.effort
+            .add(bytes.len() * (section.steps.len() + 16 * section.transforms.len()) / 16);
         if section.transforms.is_empty() {
             return self.run_all(&section.steps, bytes);
         }
@@ -69,7 +69,9 @@ impl Runner {
 
     fn run_all(&mut self, steps: &[Step], bytes: &[u8]) -> bool {
         self.forget_failures();
-        self.run(steps, bytes, 0)
+        let matched = self.run(steps, bytes, 0);
+        self.effort.settle();
+        matched
     }
 
     fn run(&mut self, mut steps: &[Step], bytes: &[u8], mut cursor: usize) -> bool {
@@ -225,7 +227,11 @@ impl Runner {
         from: usize,
     ) -> Option<Option<Range<usize>>> {
         let base = if pattern.relative { cursor } else { 0 };
-        self.effort += (bytes.len() - base) as u64;
+        if self.retries_left == MOST_RETRIES {
+            self.effort.add(bytes.len() - base);
+        } else {
+            self.effort.add_retry(bytes.len() - base);
+        }
         self.retries_left = self.retries_left.saturating_sub(REGEX_RETRIES);
         let found = pattern
             .regex

@@ -44,9 +44,12 @@ impl Detection<'_> {
             watched.reaches(start)
         });
         fresh.watch.debt.pay(fresh.history.end - fresh.from);
-        let effort = self.work.runner.effort;
+        let effort = self.work.runner.effort.total();
         self.check_candidates(payload, PacketRules::Own, Some(&mut fresh));
-        fresh.watch.debt.add(self.work.runner.effort - effort);
+        fresh
+            .watch
+            .debt
+            .add(self.work.runner.effort.total() - effort);
     }
 
     /// Checks the stream's rules on bytes that are not its own: the other reading of a conflict.
