@@ -34,7 +34,7 @@ use crate::{
 const BURST: usize = 32;
 /// How many frames ahead a flow is prefetched. Asked for a whole burst's at once, the processor
 /// forgets most.
-const FETCH_AHEAD: usize = 5;
+const FETCH_AHEAD: usize = 6;
 /// How long a connection is silent before a passive engine stops waiting for its next packet.
 const QUIET: Duration = Duration::from_millis(200);
 
@@ -157,12 +157,14 @@ impl Engine {
         let mut prepared = ArrayVec::<Prepared<'_>, BURST>::new();
         for frame in burst {
             prepared.push(decode(frame).map(|packet| (packet, self.flows.prepare(&packet))));
+            // The first few flows are fetched while the last frames are decoded.
+            if prepared.len() == burst.len() - burst.len() / 3 {
+                for (_, lookup) in prepared.iter().take(FETCH_AHEAD).flatten() {
+                    self.flows.prefetch(lookup);
+                }
+            }
         }
-        let (first, later) = prepared.split_at(prepared.len().min(FETCH_AHEAD));
-        for (_, lookup) in first.iter().flatten() {
-            self.flows.prefetch(lookup);
-        }
-        let mut later = later.iter();
+        let mut later = prepared.iter().skip(FETCH_AHEAD);
         *is_named = true;
         for (frame, prepared) in burst.iter().zip(&prepared) {
             if let Some(Ok((_, lookup))) = later.next() {
