@@ -12,6 +12,8 @@ const HEAD: u32 = 64;
 /// A literal with fewer bytes than this, or fewer bits of surprise than that, is found all over.
 const SHORT: usize = 4;
 const COMMON: u32 = 20;
+/// The memory that even the smallest group may spend. CIAC for a dozen literals fits in it.
+const LEAST_SHARE: usize = 16 << 10;
 
 /// The length of the bytes that a group will search.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -159,7 +161,9 @@ impl GroupBuilder {
         }
         // Each search has a share of the budget by its rules. Rules that stand in several groups
         // would overspend it, so what is left caps the share.
-        let share = (self.memory / self.rules).saturating_mul(entries.len());
+        let share = (self.memory / self.rules)
+            .saturating_mul(entries.len())
+            .max(LEAST_SHARE);
         let spent: usize = self
             .report
             .iter()
