@@ -64,7 +64,7 @@ fn check_scope(rule: &Rule) -> Parsed {
             Condition::TcpFlags(_) | Condition::FragmentBits(_) | Condition::SameIp => true,
             _ => false,
         });
-    let tests_stream = rule.flow.scope == Some(Scope::Stream)
+    let tests_stream = matches!(rule.flow.scope, Some(Scope::Stream | Scope::StreamOnly))
         || rule
             .sections
             .iter()

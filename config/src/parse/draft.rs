@@ -93,6 +93,12 @@ impl<'a> Draft<'a> {
     }
 
     pub(super) fn require_scope(&mut self, scope: Scope) -> Parsed {
+        if scope == Scope::StreamOnly {
+            self.rule
+                .flow
+                .scope
+                .take_if(|asked| *asked == Scope::Stream);
+        }
         agree(
             &mut self.rule.flow.scope,
             scope,

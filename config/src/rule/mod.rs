@@ -137,8 +137,10 @@ pub struct FlowFilter {
 pub enum Scope {
     /// `tcp-pkt` or `flow:no_stream`.
     Packet,
-    /// `tcp-stream` or `flow:only_stream`.
+    /// `tcp-stream`, which makes do with a payload that is in no stream.
     Stream,
+    /// `flow:only_stream`, which does not.
+    StreamOnly,
 }
 
 /// What an alert says about its rule.

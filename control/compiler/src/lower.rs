@@ -72,6 +72,7 @@ impl Lowering {
                 .map(|condition| self.check(condition))
                 .collect(),
             sections,
+            needs_payload: shape::needs_payload(rule),
             anchoring: shape::anchoring(rule),
             revocable: shape::is_revocable(rule),
             changes: rule

@@ -39,7 +39,8 @@ pub(crate) fn scope(rule: &Rule) -> Scope {
     let is_placed = |step: &Step| matches!(step, Step::Content(content) if !content.placement.relative && content.placement != config::Placement::ANYWHERE);
     match rule.flow.scope {
         Some(config::Scope::Packet) => Scope::Packet,
-        Some(config::Scope::Stream) => Scope::StreamOnly,
+        Some(config::Scope::Stream) => Scope::Stream,
+        Some(config::Scope::StreamOnly) => Scope::StreamOnly,
         None if has(needs_packet) => Scope::Packet,
         None if payload_steps(rule).any(is_placed)
             || has(|test| matches!(test, Condition::StreamSize(..))) =>
@@ -48,6 +49,12 @@ pub(crate) fn scope(rule: &Rule) -> Scope {
         }
         None => Scope::Stream,
     }
+}
+
+/// Whether only a payload that is inspected can match. As in Suricata, `dsize:!N` wants one too.
+pub(crate) fn needs_payload(rule: &Rule) -> bool {
+    let wants_bytes = |test: &Condition| matches!(test, Condition::Field(Field::PayloadSize, size) if size.negated || size.min > 0);
+    !rule.sections.is_empty() || rule.conditions.iter().any(wants_bytes)
 }
 
 fn needs_packet(test: &Condition) -> bool {

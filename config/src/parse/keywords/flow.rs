@@ -27,7 +27,7 @@ const FLOW_ARGUMENTS: [(&str, FlowArgument); 11] = [
     ("to_client", FlowArgument::Direction(Direction::ToClient)),
     ("from_client", FlowArgument::Direction(Direction::ToServer)),
     ("from_server", FlowArgument::Direction(Direction::ToClient)),
-    ("only_stream", FlowArgument::Scope(Scope::Stream)),
+    ("only_stream", FlowArgument::Scope(Scope::StreamOnly)),
     ("no_stream", FlowArgument::Scope(Scope::Packet)),
     ("only_frag", FlowArgument::Defragmented(true)),
     ("no_frag", FlowArgument::Defragmented(false)),

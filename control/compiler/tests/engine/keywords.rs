@@ -178,3 +178,71 @@ fn a_chain_of_common_literals_does_not_run_out_of_steps() {
         0
     );
 }
+
+/// The indexes of the frames on which a TCP rule with these options alerts.
+fn alerting(protocol: &str, options: &str, settings: &[&str], frames: &[Vec<u8>]) -> Vec<usize> {
+    let rule = format!("alert {protocol} any any -> any any ({options} sid:1;)");
+    let mut rig = Rig::with(&rule, settings);
+    let mut alerts = |at: &usize| {
+        let before = rig.sids().len();
+        rig.send(&frames[*at..=*at]);
+        rig.sids().len() > before
+    };
+    (0..frames.len()).filter(&mut alerts).collect()
+}
+
+#[test]
+fn a_connection_is_established_after_its_handshake() {
+    let mut connection = Conversation::new(ENDS[0].0, ENDS[0].1);
+    let mut frames = connection.handshake().client("x").take();
+    assert_eq!(
+        alerting("tcp", "flow:not_established;", &[], &frames),
+        [0, 1, 2]
+    );
+    assert_eq!(alerting("tcp", "flow:established;", &[], &frames), [3]);
+    // Data in place of the last ACK reaches the server all the same.
+    frames.remove(2);
+    assert_eq!(
+        alerting("tcp", "flow:established; dsize:1;", &[], &frames),
+        [2]
+    );
+}
+
+#[test]
+fn a_size_that_wants_a_payload_matches_none_that_is_empty_or_encrypted() {
+    let hello = [
+        &b"\x16\x03\x01\0\x2d\x01\0\0\x29\x03\x03"[..],
+        &[0; 33],
+        b"\0\x02\0\x2f\x01\0",
+    ]
+    .concat();
+    let mut connection = Conversation::new(ENDS[0].0, ENDS[0].1);
+    connection.handshake().client(&hello);
+    connection
+        .server(b"\x14\x03\x03\0\x01\x01")
+        .client(b"\x14\x03\x03\0\x01\x01");
+    connection
+        .client(b"\x17\x03\x03\0\x01a")
+        .server(b"\x17\x03\x03\0\x01b");
+    let frames = connection.client(b"\x17\x03\x03\0\x03abc").take();
+    let last = frames.len() - 1;
+    for (size, expected) in [("!6", vec![3]), (">6", vec![3]), ("8", vec![])] {
+        assert_eq!(
+            alerting("tcp", &format!("dsize:{size};"), &[], &frames),
+            expected,
+            "{size}"
+        );
+    }
+    assert!(alerting("tcp", "dsize:<9;", &[], &frames).contains(&last));
+}
+
+#[test]
+fn tcp_stream_makes_do_with_a_packet_that_is_in_no_stream_and_only_stream_does_not() {
+    let mut connection = Conversation::new(ENDS[0].0, ENDS[0].1);
+    let frames = connection.handshake().client("word").take();
+    let (loose, strict) = (r#"content:"word";"#, r#"flow:only_stream; content:"word";"#);
+    let untracked = &["stream.midstream=false"];
+    assert_eq!(alerting("tcp-stream", loose, untracked, &frames[3..]), [0]);
+    assert_eq!(alerting("tcp-stream", strict, untracked, &frames[3..]), []);
+    assert_eq!(alerting("tcp-stream", strict, untracked, &frames), [3]);
+}

@@ -156,7 +156,7 @@ impl<'a> Detection<'a> {
         source: Source,
         bytes: &[u8],
     ) -> bool {
-        (signature.sections.is_empty() || !bytes.is_empty())
+        !(signature.needs_payload && bytes.is_empty())
             && self.subject.allows(signature, source, &self.work.shared)
             && self
                 .work

@@ -69,6 +69,7 @@ impl Detection<'_> {
                 .iter()
                 .all(|found| found.rule != rule);
             if matches!(signature.scope, Scope::Stream | Scope::StreamAndPacket)
+                && signature.flow.scope.is_none()
                 && is_new
                 && self.subject.concerns(signature)
                 && self.holds(rule, signature, Source::Stream, bytes)

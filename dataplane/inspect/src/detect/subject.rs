@@ -20,6 +20,8 @@ pub(crate) struct Subject<'a> {
     pub(crate) time: Timestamp,
     /// Whether the packet was put together from fragments.
     pub(crate) defragmented: bool,
+    /// Whether the packet is the bare ACK that ends a handshake.
+    pub(crate) ends_handshake: bool,
     /// What a TCP connection adds, once it has one.
     pub(crate) connection: Option<ConnectionFacts>,
 }
@@ -54,6 +56,7 @@ impl<'a> Subject<'a> {
             direction,
             packet: None,
             defragmented: false,
+            ends_handshake: false,
             connection: None,
         }
     }
@@ -157,9 +160,10 @@ impl<'a> Subject<'a> {
                 | protocol::SCTP
                 | protocol::ESP
         );
-        // The packet that picks a connection up is not yet part of it.
+        // The packet that opens a connection, or picks it up, is not yet part of it.
+        let is_opening = self.ends_handshake || self.flow.packets() <= 1;
         (has_flow && !self.is_bare())
-            .then(|| is_streamed || (self.flow.is_established() && self.flow.packets() > 1))
+            .then(|| is_streamed || (self.flow.is_established() && !is_opening))
     }
 
     /// The outcome of a check, or `None` if what it asks about does not exist.

@@ -71,6 +71,7 @@ impl<'a> Input<'a> {
             packet: Some(self.packet),
             time: self.frame.time,
             defragmented: self.defragmented,
+            ends_handshake: false,
             connection: None,
         }
     }

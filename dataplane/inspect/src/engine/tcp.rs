@@ -46,6 +46,7 @@ impl Inspector {
 
         let direction = flow.count(sender, input.frame.data.len(), input.frame.time);
         let mut detection = self.detector.on(input.subject(flow, direction));
+        detection.subject.ends_handshake = before == Phase::SynReceived && payload.is_empty();
         detection.addresses();
         let Some(open) = connection.as_deref_mut().filter(|_| is_intact) else {
             let is_tracked = detection.subject.flow.handshake.phase() != Phase::Unseen;

@@ -46,6 +46,8 @@ pub struct Signature {
     pub checks: Box<[Check]>,
     /// Tests of bytes, those on buffers that are ready earlier first.
     pub sections: Box<[Section]>,
+    /// Whether it cannot match a packet whose payload is empty, or is not inspected.
+    pub needs_payload: bool,
     /// How much it matters where the payload begins.
     pub anchoring: Anchoring,
     /// Whether more payload could undo a match, as with a negated content or `endswith`.
