@@ -2,8 +2,8 @@
 
 use super::{Fault, Parsed, fault::require};
 use crate::{
-    AppProtocol, Buffer, Comparison, Condition, Direction, Field, Protocol, Rule, Scope, Section,
-    Step, Transform,
+    AppProtocol, Buffer, Comparison, Condition, Field, Protocol, Rule, Scope, Section, Step,
+    Transform,
 };
 
 /// Refuses a rule that could never match, and narrows one that can to where it can.
@@ -45,13 +45,9 @@ fn settle_protocol(rule: &mut Rule) -> Parsed {
     }
     match rule.app.filter(|_| tests_files) {
         None | Some(AppProtocol::Http) => Ok(()),
-        Some(AppProtocol::Smtp) => {
-            let direction = *rule.flow.direction.get_or_insert(Direction::ToServer);
-            require(
-                direction == Direction::ToServer,
-                "SMTP carries files only to the server",
-            )
-        }
+        Some(AppProtocol::Smtp) => Err(Fault::unsupported(
+            "`file.data` on SMTP is not supported: attachments are not decoded",
+        )),
         Some(app) => Err(Fault::malformed(format!("{app} has no `file.data`"))),
     }
 }

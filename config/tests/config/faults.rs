@@ -96,6 +96,7 @@ fn what_other_engines_have_is_unsupported() {
         ("alert »smb any any -> any any (sid:1;)".to_owned(), "protocol `smb`"),
         ("»ipvar HOME_NET any".to_owned(), "`ipvar`"),
         (with_header("»file.magic;"), "keyword `file.magic`"),
+        (r#"alert smtp any any -> any any (file.data; »content:"a"; sid:1;)"#.to_owned(), "attachments"),
         (with_header("»ja4.hash;"), "keyword `ja4.hash`"),
         (with_header("»dce_iface:a;"), "keyword `dce_iface`"),
         (with_header("byte_test:1,=,1,0,»dce;"), "`dce`"),
