@@ -246,3 +246,14 @@ fn tcp_stream_makes_do_with_a_packet_that_is_in_no_stream_and_only_stream_does_n
     assert_eq!(alerting("tcp-stream", strict, untracked, &frames[3..]), []);
     assert_eq!(alerting("tcp-stream", strict, untracked, &frames), [3]);
 }
+
+#[test]
+fn icmpv6_payload_starts_after_the_checksum_but_in_errors_and_echoes() {
+    let rules = r#"alert icmp any any -> any any (content:"rest"; startswith; sid:1;)
+        alert icmp any any -> any any (content:"body"; startswith; sid:2;)"#;
+    for (kind, sid) in [(1, 2), (128, 2), (134, 1), (135, 1)] {
+        let mut rig = Rig::new(rules);
+        rig.send(&[icmp("fd00::1", "fd00::2", (kind, 0), *b"rest", "body")]);
+        assert_eq!(rig.sids(), [sid], "type {kind}");
+    }
+}

@@ -4,6 +4,7 @@ use super::ip::{Datagram, Version};
 use super::{be16, protocol, transport};
 
 const HEADER: usize = 8;
+const CHECKSUM_END: usize = 4;
 
 /// The protocol number of this version's ICMP.
 pub(super) fn protocol_of(version: Version) -> u8 {
@@ -17,6 +18,8 @@ pub(super) fn protocol_of(version: Version) -> u8 {
 pub(super) fn payload(version: Version, message: &[u8]) -> Option<&[u8]> {
     let (header, rest) = message.split_first_chunk::<HEADER>()?;
     let more_fields = match (version, header[0]) {
+        // Rules for Suricata count from the checksum's end, but for errors and echoes.
+        (Version::V6, 0 | 5..=127 | 130..) => return message.get(CHECKSUM_END..),
         // A router advertisement's addresses, and three timestamps.
         (Version::V4, 9) => usize::from(header[4]) * usize::from(header[5]) * 4,
         (Version::V4, 13 | 14) => 12,
