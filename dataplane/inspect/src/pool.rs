@@ -1,10 +1,26 @@
 //! Byte buffers that are reused, within a memory budget.
 
+use prefetch_index::prefetch_index;
+
 /// The smallest buffer is `1 << SMALLEST_CLASS` bytes.
 const SMALLEST_CLASS: u32 = 8;
 const CLASSES: usize = (usize::BITS - SMALLEST_CLASS) as usize;
 /// The most bytes of each size that a new pool holds.
 const STOCK: usize = 256 << 10;
+
+const CACHE_LINE: usize = 64;
+/// The most that is worth fetching ahead: a full segment.
+const MOST_FETCHED: usize = 1536;
+
+/// Fetches the room that the next `bytes` of a growing buffer will take. A copy into memory that is
+/// not in the cache holds up whatever reads it next.
+#[inline]
+pub(crate) fn fetch_room(buffer: &mut Vec<u8>, bytes: usize) {
+    let room = buffer.spare_capacity_mut();
+    for at in (0..bytes.min(MOST_FETCHED).min(room.len())).step_by(CACHE_LINE) {
+        prefetch_index(&*room, at);
+    }
+}
 
 /// The budget has no room for the buffer that was asked for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -7,7 +7,7 @@ use baleen_config::{Config, Mode};
 use super::History;
 use super::ahead::{Ahead, Run};
 use crate::Failure;
-use crate::pool::BufferPool;
+use crate::pool::{BufferPool, fetch_room};
 
 /// No receiver's window is larger.
 const LARGEST_WINDOW: i64 = 1 << 30;
@@ -433,6 +433,7 @@ impl Assembler {
             self.make_room(bytes.len(), keep_from, assembly)?;
         }
         self.history.extend_from_slice(bytes);
+        fetch_room(&mut self.history, bytes.len());
         self.delivered += bytes.len() as u64;
         Ok(())
     }

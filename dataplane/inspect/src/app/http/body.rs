@@ -11,7 +11,7 @@ use crate::app::Context;
 use crate::app::fields::{Fields, Span};
 use crate::app::message::Content;
 use crate::app::reader::take_up_to;
-use crate::pool::BufferPool;
+use crate::pool::{BufferPool, fetch_room};
 
 /// Layers of compression that are undone.
 const MOST_LAYERS: usize = 2;
@@ -122,8 +122,10 @@ impl Body {
         let pushed = if self.layers > 0 {
             self.inflate(input, http, pool)
         } else {
-            pool.append(&mut self.bytes, take_up_to(&mut input, room))
-                .map_err(Failure::from)
+            let piece = take_up_to(&mut input, room);
+            let appended = pool.append(&mut self.bytes, piece);
+            fetch_room(&mut self.bytes, piece.len());
+            appended.map_err(Failure::from)
         };
         pushed.inspect_err(|_| self.stop())
     }
