@@ -68,6 +68,7 @@ impl Detection<'_> {
                 .matches
                 .iter()
                 .all(|found| found.rule != rule);
+            // A `tcp-stream` rule asks for the stream as it was put together, and no other reading.
             if matches!(signature.scope, Scope::Stream | Scope::StreamAndPacket)
                 && signature.flow.scope.is_none()
                 && is_new
