@@ -15,6 +15,7 @@ const FUNCTIONS: &[&str] = &[
     "rte_eth_promiscuous_enable",
     "rte_eth_(rx|tx)_queue_setup",
     "rte_eth_stats_get",
+    "rte_eth_dev_set_link_(down|up)",
     "rte_mempool_in_use_count",
     "rte_pktmbuf_free_bulk",
     "rte_pktmbuf_pool_create",

@@ -3,6 +3,7 @@
 mod dataplane;
 mod inspection;
 mod limits;
+mod link;
 mod load;
 mod matcher;
 mod output;
@@ -16,6 +17,7 @@ use serde::{Deserialize, Serialize};
 pub use dataplane::{DataplaneConfig, Mode, Steering};
 pub use inspection::{DecodeConfig, FlowConfig, HttpConfig, StreamConfig};
 pub use limits::{FailurePolicy, LimitsConfig};
+pub use link::LinkConfig;
 pub use matcher::{KernelChoice, MatcherConfig, MatcherEngine, PrefilterConfig};
 pub use output::{ControlConfig, EventType, MetricsConfig, OutputConfig};
 pub use rules::{RulesConfig, Selector};
@@ -32,6 +34,8 @@ pub struct Config {
     pub vars: Vars,
     /// Ports and cores.
     pub dataplane: DataplaneConfig,
+    /// Link state, and idle workers.
+    pub link: LinkConfig,
     /// Packet decoding.
     pub decode: DecodeConfig,
     /// Flow timeouts.

@@ -1,6 +1,6 @@
 //! Checks of settings that their types do not make.
 
-use super::{Config, Vars};
+use super::{Config, Mode, Vars};
 use crate::{
     AddressSet, Error, PortSet,
     parse::Sets,
@@ -12,6 +12,11 @@ impl Config {
         let limits = &self.limits;
         // The upper bounds catch a slip of the finger before it becomes a failed allocation.
         let ranges = [
+            (
+                "link.idle_sleep_us",
+                self.link.idle_sleep_us.into(),
+                0..=10_000,
+            ),
             ("limits.flows", limits.flows, 1..=1 << 28),
             ("limits.http_head", limits.http_head.bytes(), 1..=1 << 30),
             ("limits.tunnel_depth", limits.tunnel_depth.into(), 0..=16),
@@ -37,6 +42,12 @@ impl Config {
                     format!("must be from {min} to {max}, not {value}"),
                 ));
             }
+        }
+        let needing_pairs = [("link.propagate", self.link.propagate)];
+        if self.dataplane.mode == Mode::Passive
+            && let Some((key, _)) = needing_pairs.iter().find(|(_, is_on)| *is_on)
+        {
+            return Err(invalid(key, r#"needs dataplane.mode = "inline""#.into()));
         }
         check_variables(&self.vars)
     }

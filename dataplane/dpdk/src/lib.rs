@@ -11,6 +11,7 @@ mod device;
 mod eal;
 mod error;
 mod kernel;
+mod link_control;
 pub mod log;
 mod mbuf;
 mod mempool;

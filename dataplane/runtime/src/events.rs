@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use baleen_inspect::{Event, Timestamp};
 
-use crate::crew::Crew;
+use crate::mailbox::WorkerGroup;
 
 /// An event, and the worker that raised it.
 #[derive(Clone, Debug)]
@@ -17,26 +17,26 @@ pub struct WorkerEvent {
 
 /// The only reader of the workers' events. Those that it is too slow for are counted and lost.
 pub struct Events {
-    crew: Arc<Crew>,
+    group: Arc<WorkerGroup>,
     last_worker: usize,
 }
 
 impl Events {
-    pub(crate) fn new(crew: Arc<Crew>) -> Self {
+    pub(crate) fn new(group: Arc<WorkerGroup>) -> Self {
         Self {
-            crew,
+            group,
             last_worker: 0,
         }
     }
 
     /// The next event, taking the workers in turn. A worker wakes nobody, so the caller polls.
     pub fn try_next(&mut self) -> Option<WorkerEvent> {
-        let mailboxes = &self.crew.mailboxes;
+        let mailboxes = &self.group.mailboxes;
         let (worker, mut event) = (1..=mailboxes.len())
             .map(|offset| (self.last_worker + offset) % mailboxes.len())
             .find_map(|worker| Some((worker, mailboxes[worker].events.pop()?)))?;
         self.last_worker = worker;
-        shift(&mut event, self.crew.clock.step());
+        shift(&mut event, self.group.clock.step());
         Some(WorkerEvent { worker, event })
     }
 }
@@ -65,16 +65,16 @@ mod tests {
 
     #[test]
     fn a_full_ring_refuses_and_a_busy_worker_starves_no_other() {
-        let crew = Arc::new(Crew::new(2, 0, 3));
+        let group = Arc::new(WorkerGroup::new(2, 0, 3));
         let post = |worker: usize| {
-            crew.mailboxes[worker].post(Event::Panic {
+            group.mailboxes[worker].post(Event::Panic {
                 time: Timestamp::default(),
                 message: String::new(),
             })
         };
         assert_eq!([1, 1, 1, 1, 0].map(post), [true, true, true, false, true]);
 
-        let mut events = Events::new(Arc::clone(&crew));
+        let mut events = Events::new(Arc::clone(&group));
         let workers: Vec<_> = iter::from_fn(|| Some(events.try_next()?.worker)).collect();
         assert_eq!(workers, [1, 0, 1, 1]);
         assert!(post(1));

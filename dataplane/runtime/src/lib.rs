@@ -8,12 +8,16 @@
 #![forbid(unsafe_code)]
 
 mod clock;
-mod crew;
 mod dataplane;
 mod error;
 mod events;
+mod inspector;
 mod latency;
+mod link;
+mod mailbox;
 mod monitor;
+mod poll;
+mod ports;
 mod report;
 mod setup;
 mod steering;

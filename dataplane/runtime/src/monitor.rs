@@ -1,18 +1,49 @@
-//! A thread that watches the links and writes DPDK's log.
+//! A thread that watches the links, passes their failures on, and writes DPDK's log.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use baleen_config::Config;
+use baleen_inspect::Timestamp;
 use crossbeam::channel::{self, RecvTimeoutError, Sender};
 use tracing::{debug, info, warn};
 
-use crate::crew::Crew;
+use crate::clock::Clock;
 use crate::error::StartError;
+use crate::link::{Change, Propagation, partner_of};
 use crate::setup::OpenPort;
 
 const INTERVAL: Duration = Duration::from_millis(100);
+/// How long a link may take to come up at the start before that is worth a warning.
+const FIRST_NEGOTIATION: Duration = Duration::from_secs(10);
+
+/// For each port, whether its link was up when the monitor last looked.
+#[derive(Clone)]
+pub(crate) struct Links(Arc<[AtomicBool]>);
+
+impl Links {
+    pub(crate) fn new(ports: usize) -> Self {
+        Self((0..ports).map(|_| AtomicBool::new(true)).collect())
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    #[inline]
+    pub(crate) fn is_up(&self, port: usize) -> bool {
+        self.0[port].load(Ordering::Relaxed)
+    }
+
+    /// Workers read this for every burst, so it is written only when it changes.
+    fn set(&self, port: usize, up: bool) {
+        if self.is_up(port) != up {
+            self.0[port].store(up, Ordering::Relaxed);
+        }
+    }
+}
 
 pub(crate) struct Monitor {
     keep_going: Sender<()>,
@@ -20,14 +51,20 @@ pub(crate) struct Monitor {
 }
 
 impl Monitor {
-    pub(crate) fn spawn(crew: Arc<Crew>, ports: Vec<OpenPort>) -> Result<Self, StartError> {
+    pub(crate) fn spawn(
+        config: &Config,
+        links: Links,
+        ports: Vec<OpenPort>,
+    ) -> Result<Self, StartError> {
         let (keep_going, told) = channel::bounded(0);
-        check_links(&crew, &ports);
+        let mut watch = LinkWatch::new(config, links, ports);
+        watch.look();
         let watch = move || {
             while told.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
-                check_links(&crew, &ports);
+                watch.look();
                 write_dpdk_log();
             }
+            watch.let_all_up();
         };
         let thread = thread::Builder::new().name("monitor".into());
         let thread = thread.spawn(watch).map_err(StartError::no_thread)?;
@@ -41,18 +78,80 @@ impl Monitor {
     }
 }
 
-fn check_links(crew: &Crew, ports: &[OpenPort]) {
-    for (port, link) in ports.iter().zip(&crew.links) {
-        let up = port.handle.link().up;
-        // Workers read this for every burst, so it is written only when it changes.
-        if link.load(Ordering::Relaxed) != up {
-            link.store(up, Ordering::Relaxed);
-            if up {
-                info!("{}: link up", port.name);
-            } else {
-                warn!("{}: link down", port.name);
+struct LinkWatch {
+    ports: Vec<OpenPort>,
+    links: Links,
+    /// For each port, the state that was last logged.
+    logged: Vec<Option<bool>>,
+    /// One for each pair, if link state is propagated.
+    pairs: Vec<Propagation>,
+    clock: Clock,
+    started: Timestamp,
+}
+
+impl LinkWatch {
+    fn new(config: &Config, links: Links, ports: Vec<OpenPort>) -> Self {
+        let clock = Clock::start();
+        let started = clock.now();
+        let pairs = ports.chunks_exact(2).filter(|_| config.link.propagate);
+        Self {
+            pairs: pairs.map(|_| Propagation::new(started)).collect(),
+            logged: vec![None; ports.len()],
+            ports,
+            links,
+            clock,
+            started,
+        }
+    }
+
+    fn look(&mut self) {
+        let now = self.clock.now();
+        let is_early = now.since(self.started) < FIRST_NEGOTIATION;
+        for (index, (port, logged)) in self.ports.iter().zip(&mut self.logged).enumerate() {
+            let up = port.handle.link().up;
+            self.links.set(index, up);
+            match (*logged, up) {
+                (None | Some(false), true) => info!("{}: link up", port.name),
+                (None, false) if is_early => continue,
+                (None | Some(true), false) => warn!("{}: link down", port.name),
+                (Some(true), true) | (Some(false), false) => {}
+            }
+            *logged = Some(up);
+        }
+        for (index, pair) in self.pairs.iter_mut().enumerate() {
+            let up = [0, 1].map(|side| self.links.is_up(2 * index + side));
+            if let Some(change) = pair.observe(up, now) {
+                apply(change, &self.ports[2 * index..]);
             }
         }
+    }
+
+    /// A kernel interface would stay down after we have gone.
+    fn let_all_up(&self) {
+        for (pair, ports) in self.pairs.iter().zip(self.ports.chunks(2)) {
+            if let Some(held) = pair.held() {
+                set_link(&ports[held], true);
+            }
+        }
+    }
+}
+
+fn apply(change: Change, pair: &[OpenPort]) {
+    let (Change::TakeDown(side) | Change::LetUp(side)) = change;
+    let (port, partner) = (&pair[side], &pair[partner_of(side)]);
+    match change {
+        Change::TakeDown(_) => warn!(
+            "{}: taking the link down, as {} is",
+            port.name, partner.name
+        ),
+        Change::LetUp(_) => info!("{}: letting the link up, as {} is", port.name, partner.name),
+    }
+    set_link(port, matches!(change, Change::LetUp(_)));
+}
+
+fn set_link(port: &OpenPort, up: bool) {
+    if let Err(error) = port.handle.set_link(up) {
+        warn!("{}: link.propagate has no effect: {error}", port.name);
     }
 }
 

@@ -8,10 +8,19 @@ use crate::latency::Histogram;
 
 /// The counts that a worker keeps: plain integers, which it copies out when asked.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Tally {
+pub(crate) struct WorkerCounts {
     pub(crate) ports: Vec<Traffic>,
     pub(crate) handed_over: u64,
     pub(crate) latency: Histogram,
+}
+
+impl WorkerCounts {
+    pub(crate) fn new(ports: usize) -> Self {
+        Self {
+            ports: vec![Traffic::default(); ports],
+            ..Self::default()
+        }
+    }
 }
 
 /// A worker's counts at one moment between two bursts.
@@ -21,7 +30,7 @@ pub(crate) struct Report {
     pub(crate) answers: u64,
     pub(crate) generation: u64,
     pub(crate) kernel: Kernel,
-    pub(crate) tally: Tally,
+    pub(crate) counts: WorkerCounts,
     pub(crate) events_lost: u64,
     pub(crate) counters: Counters,
 }
@@ -42,13 +51,13 @@ impl Report {
             generation: self.generation,
             kernel: self.kernel.to_string(),
             stalled,
-            traffic: self.tally.ports.iter().copied().sum(),
-            ports: self.tally.ports.clone(),
-            handed_over: self.tally.handed_over,
+            traffic: self.counts.ports.iter().copied().sum(),
+            ports: self.counts.ports.clone(),
+            handed_over: self.counts.handed_over,
             events_lost: self.events_lost,
             shed_packets: engine.shed_packets(),
             shed_bytes: engine.shed_bytes(),
-            latency: self.tally.latency.summary(),
+            latency: self.counts.latency.summary(),
             engine,
         }
     }

@@ -13,8 +13,8 @@ use std::{iter, thread};
 use baleen_inspect::Tables;
 use crossbeam::channel::{self, Sender};
 
-use crate::crew::{Crew, Generation, Mailbox};
 use crate::error::{InstallError, StartError};
+use crate::mailbox::{Generation, Mailbox, WorkerGroup};
 
 pub(crate) struct Installer {
     /// For each worker, the copier on its NUMA node.
@@ -49,26 +49,26 @@ impl Installer {
     /// Returns once every worker has `tables`, and what they had before has been freed.
     pub(crate) fn install(
         &mut self,
-        crew: &Crew,
+        group: &WorkerGroup,
         tables: &Arc<Tables>,
     ) -> Result<u64, InstallError> {
-        if crew.is_stopping() {
+        if group.is_stopping() {
             return Err(InstallError::Stopped);
         }
-        if let Some(worker) = crew.stalled_worker() {
+        if let Some(worker) = group.stalled_worker() {
             return Err(InstallError::Refused { worker });
         }
         // All copies are made before any is offered, so the workers change within a millisecond.
-        for (mailbox, copy) in iter::zip(&crew.mailboxes, self.next_generation(tables)) {
+        for (mailbox, copy) in iter::zip(&group.mailboxes, self.next_generation(tables)) {
             mailbox.offered.force_push(copy);
         }
         let generation = self.generation;
-        for (worker, mailbox) in crew.mailboxes.iter().enumerate() {
+        for (worker, mailbox) in group.mailboxes.iter().enumerate() {
             while !free_retired(mailbox, generation) {
-                if crew.is_stopping() {
+                if group.is_stopping() {
                     return Err(InstallError::Stopped);
                 }
-                if mailbox.is_stalled(crew.clock.now()) {
+                if mailbox.is_stalled(group.clock.now()) {
                     return Err(InstallError::Incomplete { worker, generation });
                 }
                 thread::sleep(Duration::from_micros(250));
@@ -120,15 +120,15 @@ mod tests {
 
     #[test]
     fn a_stalled_worker_is_an_error_and_not_a_hang() {
-        let crew = Crew::new(1, 0, 1);
-        let mailbox = &crew.mailboxes[0];
+        let group = WorkerGroup::new(1, 0, 1);
+        let mailbox = &group.mailboxes[0];
         let mut installer = Installer::new([Some(0)].into_iter()).unwrap();
         let tables = Arc::new(Tables::default());
         let mut install_while = |worker: &(dyn Fn() + Sync)| {
-            mailbox.beat(crew.clock.now() + Duration::from_secs(3600));
+            mailbox.beat(group.clock.now() + Duration::from_secs(3600));
             thread::scope(|scope| {
                 scope.spawn(worker);
-                installer.install(&crew, &tables)
+                installer.install(&group, &tables)
             })
         };
 
@@ -157,7 +157,7 @@ mod tests {
 
         mailbox.beat(Timestamp::default());
         let refused = InstallError::Refused { worker };
-        assert_eq!(installer.install(&crew, &tables), Err(refused));
+        assert_eq!(installer.install(&group, &tables), Err(refused));
         assert!(mailbox.offered.is_empty());
     }
 }

@@ -17,7 +17,7 @@ use crate::harness::{assert_contains, wait_until};
 
 type Connection = (TcpStream, TcpStream);
 
-fn set_up(mtu: u16) -> Option<(Bench, Network)> {
+pub(super) fn set_up(mtu: u16) -> Option<(Bench, Network)> {
     have_root().then(|| (Bench::new(), Network::new(mtu)))
 }
 
@@ -32,7 +32,7 @@ fn assert_carries(mut from: &TcpStream, mut to: &TcpStream, data: &[u8]) {
 }
 
 #[track_caller]
-fn assert_works((client, server): &Connection) {
+pub(super) fn assert_works((client, server): &Connection) {
     let data: Vec<u8> = (0..100_000_u32).flat_map(u32::to_be_bytes).collect();
     assert_carries(client, server, &data);
     assert_carries(server, client, &data);
@@ -40,7 +40,11 @@ fn assert_works((client, server): &Connection) {
 
 /// Asserts that `data`, and then its retransmission, is dropped.
 #[track_caller]
-fn assert_blocks(baleen: &Running<'_>, (mut client, mut server): Connection, data: &str) {
+pub(super) fn assert_blocks(
+    baleen: &Running<'_>,
+    (mut client, mut server): Connection,
+    data: &str,
+) {
     let dropped = |cause: &str| {
         baleen
             .stats()

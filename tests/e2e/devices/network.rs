@@ -91,6 +91,12 @@ impl Network {
         ip(&format!("-n {} link set wire {state}", self.server));
     }
 
+    /// Whether the client's interface has a carrier.
+    pub(super) fn client_has_carrier(&self) -> bool {
+        let show = ["-n", &self.client, "link", "show", "wire"];
+        (Ran::from(Command::new("ip").args(show)).succeeds()).contains("LOWER_UP")
+    }
+
     /// The client's and the server's end of a new TCP connection.
     pub(super) fn connect(&self) -> (TcpStream, TcpStream) {
         let listener = inside(&self.server, || TcpListener::bind((SERVER, 0)).unwrap());

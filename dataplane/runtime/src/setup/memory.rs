@@ -8,8 +8,8 @@ use baleen_config::{DataplaneConfig, Switch};
 use baleen_dpdk::{BURST, Eal, Mempool, Placement};
 
 use super::spec::{ETHERNET_OVERHEAD, PortSpec};
-use crate::crew::RING_PARCELS;
 use crate::error::StartError;
+use crate::mailbox::RING_BURSTS;
 
 const MIB: u64 = 1 << 20;
 /// For DPDK's own structures, and the descriptor rings.
@@ -41,7 +41,7 @@ impl MemoryPlan {
         let workers = settings.cores.len() as u32;
         let in_queues = workers.saturating_mul(2 * u32::from(settings.descriptors));
         let in_rings = if workers > 1 {
-            2 * RING_PARCELS as u32 + workers
+            2 * RING_BURSTS as u32 + workers
         } else {
             0
         };

@@ -50,8 +50,10 @@ pub(crate) fn prepare(config: &Config) -> Result<Site, StartError> {
 
     let site = ports::open(eal, config, &specs, &memory)?;
     write_dpdk_log();
-    if let Some(user) = user {
-        user.assume()?;
+    match user {
+        Some(user) if config.link.propagate => user.assume_with_net_admin()?,
+        Some(user) => user.assume()?,
+        None => {}
     }
     // Only now, so that a failure to start is one message.
     memory.warn_of_shortage();

@@ -3,6 +3,7 @@
 use std::ffi::CString;
 use std::fs;
 
+use caps::{CapSet, Capability, CapsHashSet};
 use nix::unistd::{self, Gid, Uid};
 
 use crate::error::StartError;
@@ -64,5 +65,20 @@ impl User {
             })?;
         tracing::info!("running as user {}", self.name);
         Ok(())
+    }
+
+    /// The same, but this thread and those that it starts may still set links and flow rules.
+    pub(super) fn assume_with_net_admin(&self) -> Result<(), StartError> {
+        let refused = |error| {
+            let problem = format!("cannot keep CAP_NET_ADMIN as user {}: {error}", self.name);
+            StartError::new(problem, "Allow it, or leave dataplane.user out")
+        };
+        let mut kept = caps::read(None, CapSet::Permitted).map_err(refused)?;
+        kept.retain(|&capability| capability == Capability::CAP_NET_ADMIN);
+        caps::securebits::set_keepcaps(true).map_err(refused)?;
+        self.assume()?;
+        let set = |set, held: &CapsHashSet| caps::set(None, set, held).map_err(refused);
+        set(CapSet::Effective, &kept)?;
+        set(CapSet::Permitted, &kept)
     }
 }

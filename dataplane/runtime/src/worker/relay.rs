@@ -1,6 +1,6 @@
 //! Passing frames to other workers, in order and without loss.
 //!
-//! A parcel that finds a ring full waits here, and its worker takes in nothing that could add to
+//! A handoff that finds a ring full waits here, and its worker takes in nothing that could add to
 //! the wait. Overload thus backs up into the devices' queues, as it does with one worker. There is
 //! no cycle to deadlock on: every worker always takes frames to send, and takes frames to inspect
 //! unless it has some to send waiting.
@@ -9,82 +9,82 @@ use std::collections::VecDeque;
 
 use baleen_inspect::Timestamp;
 
-use crate::crew::{Crew, Errand, Parcel};
-use crate::report::Tally;
+use crate::mailbox::{Handoff, Task, WorkerGroup};
+use crate::report::WorkerCounts;
 
 pub(super) struct Relay<'a> {
-    crew: &'a Crew,
+    group: &'a WorkerGroup,
     to_inspect: Backlog,
     to_send: Backlog,
 }
 
-/// Parcels in the order that they were posted, each with the worker that it is for.
-type Backlog = VecDeque<(usize, Parcel)>;
+/// Handoffs in the order that they were posted, each with the worker that it is for.
+type Backlog = VecDeque<(usize, Handoff)>;
 
 impl<'a> Relay<'a> {
-    pub(super) fn new(crew: &'a Crew) -> Self {
-        // One burst makes at most a parcel for each worker, or a forward and two of replies.
+    pub(super) fn new(group: &'a WorkerGroup) -> Self {
+        // One burst makes at most a handoff for each worker, or a forward and two of replies.
         Self {
-            crew,
-            to_inspect: Backlog::with_capacity(crew.mailboxes.len()),
+            group,
+            to_inspect: Backlog::with_capacity(group.mailboxes.len()),
             to_send: Backlog::with_capacity(3),
         }
     }
 
-    /// Whether any parcel is waiting.
+    /// Whether any handoff is waiting.
     #[inline]
     pub(super) fn is_backed_up(&self) -> bool {
         !self.to_inspect.is_empty() || self.holds_output()
     }
 
-    /// Whether any parcel of frames to send is waiting.
+    /// Whether any handoff of frames to send is waiting.
     #[inline]
     pub(super) fn holds_output(&self) -> bool {
         !self.to_send.is_empty()
     }
 
-    pub(super) fn post(&mut self, worker: usize, parcel: Parcel) {
-        let backlog = match parcel.errand {
-            Errand::Inspect => &mut self.to_inspect,
-            Errand::Forward | Errand::Reply => &mut self.to_send,
+    pub(super) fn post(&mut self, worker: usize, handoff: Handoff) {
+        let backlog = match handoff.task {
+            Task::Inspect => &mut self.to_inspect,
+            Task::Forward | Task::Reply => &mut self.to_send,
         };
         let refused = match backlog.is_empty() {
-            true => deliver(self.crew, worker, parcel),
-            false => Some(parcel),
+            true => deliver(self.group, worker, handoff),
+            false => Some(handoff),
         };
-        backlog.extend(refused.map(|parcel| (worker, parcel)));
+        backlog.extend(refused.map(|handoff| (worker, handoff)));
     }
 
     /// Delivers what there is now room for, and gives up on what is for a stalled worker, whose
     /// flows must not hold up everyone else's.
     #[inline]
-    pub(super) fn retry(&mut self, now: Timestamp, tally: &mut Tally) {
+    pub(super) fn retry(&mut self, now: Timestamp, counts: &mut WorkerCounts) {
         for backlog in [&mut self.to_send, &mut self.to_inspect] {
-            while let Some((worker, parcel)) = backlog.pop_front() {
-                let Some(parcel) = deliver(self.crew, worker, parcel) else {
+            while let Some((worker, handoff)) = backlog.pop_front() {
+                let Some(handoff) = deliver(self.group, worker, handoff) else {
                     continue;
                 };
-                if !self.crew.mailboxes[worker].is_stalled(now) {
-                    backlog.push_front((worker, parcel));
+                if !self.group.mailboxes[worker].is_stalled(now) {
+                    backlog.push_front((worker, handoff));
                     break;
                 }
-                let traffic = &mut tally.ports[parcel.port];
-                let lost = match parcel.errand {
-                    Errand::Inspect | Errand::Forward => &mut traffic.drops.steering_full,
-                    Errand::Reply => &mut traffic.replies_lost,
+                let traffic = &mut counts.ports[handoff.port];
+                let lost = match handoff.task {
+                    Task::Inspect | Task::Forward => &mut traffic.drops.steering_full,
+                    Task::Reply => &mut traffic.replies_lost,
                 };
-                *lost += parcel.frames.len() as u64;
+                *lost += handoff.frames.len() as u64;
             }
         }
     }
 }
 
-/// Gives the parcel back if the ring is full.
-fn deliver(crew: &Crew, worker: usize, parcel: Parcel) -> Option<Parcel> {
-    let mailbox = &crew.mailboxes[worker];
-    let ring = match parcel.errand {
-        Errand::Inspect => &mailbox.to_inspect,
-        Errand::Forward | Errand::Reply => &mailbox.to_send,
+/// Gives the handoff back if the ring is full.
+fn deliver(group: &WorkerGroup, worker: usize, handoff: Handoff) -> Option<Handoff> {
+    let mailbox = &group.mailboxes[worker];
+    let ring = match handoff.task {
+        Task::Inspect => &mailbox.to_inspect,
+        Task::Forward | Task::Reply => &mailbox.to_send,
     };
-    ring.push(parcel).err()
+    ring.push(handoff).err()
 }

@@ -1,4 +1,4 @@
-//! All that the workers share with each other and with the control threads.
+//! Mailboxes: all that the workers share with each other and with the control threads.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
@@ -10,20 +10,20 @@ use crossbeam::queue::{ArrayQueue, SegQueue};
 use crossbeam::utils::CachePadded;
 
 use crate::clock::Clock;
+use crate::monitor::Links;
 use crate::report::Report;
 
 /// A worker that has not come round its loop for this long is stalled.
 const STALL: Duration = Duration::from_secs(2);
 
-/// The parcels that each ring between workers holds.
-pub(crate) const RING_PARCELS: usize = 64;
+/// The handoffs that each ring between workers holds.
+pub(crate) const RING_BURSTS: usize = 64;
 
-pub(crate) struct Crew {
+pub(crate) struct WorkerGroup {
     pub(crate) clock: Clock,
     /// One for each worker.
     pub(crate) mailboxes: Box<[Mailbox]>,
-    /// For each port, whether its link was up when the monitor last looked.
-    pub(crate) links: Box<[AtomicBool]>,
+    pub(crate) links: Links,
     pub(crate) stopping: AtomicBool,
 }
 
@@ -41,9 +41,9 @@ pub(crate) struct Mailbox {
     pub(crate) reports: SegQueue<Report>,
     pub(crate) events: ArrayQueue<Event>,
     /// Frames of this worker's flows, which another received.
-    pub(crate) to_inspect: ArrayQueue<Parcel>,
+    pub(crate) to_inspect: ArrayQueue<Handoff>,
     /// Frames from workers that have no transmit queue on the port.
-    pub(crate) to_send: ArrayQueue<Parcel>,
+    pub(crate) to_send: ArrayQueue<Handoff>,
     pub(crate) phase: AtomicCell<Phase>,
     heartbeat: CachePadded<AtomicU64>,
 }
@@ -55,24 +55,19 @@ pub(crate) struct Generation {
 }
 
 /// Frames on their way from one worker to another.
-pub(crate) struct Parcel {
-    pub(crate) errand: Errand,
+pub(crate) struct Handoff {
+    pub(crate) task: Task,
     /// The port that the frames came in on if they are to be inspected, or else must leave by.
     pub(crate) port: usize,
     pub(crate) arrived: Timestamp,
     pub(crate) frames: Batch,
 }
 
-impl Parcel {
+impl Handoff {
     /// Leaves `frames` empty.
-    pub(crate) fn take(
-        errand: Errand,
-        port: usize,
-        arrived: Timestamp,
-        frames: &mut Batch,
-    ) -> Self {
+    pub(crate) fn take(task: Task, port: usize, arrived: Timestamp, frames: &mut Batch) -> Self {
         Self {
-            errand,
+            task,
             port,
             arrived,
             frames: std::mem::take(frames),
@@ -82,7 +77,7 @@ impl Parcel {
 
 /// What is to be done with some frames.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Errand {
+pub(crate) enum Task {
     Inspect,
     Forward,
     /// Send them, but count them as our own.
@@ -101,7 +96,7 @@ pub(crate) enum Phase {
 
 const _: () = assert!(AtomicCell::<Phase>::is_lock_free());
 
-impl Crew {
+impl WorkerGroup {
     pub(crate) fn new(workers: usize, ports: usize, event_capacity: usize) -> Self {
         let clock = Clock::start();
         let mailbox = |_| Mailbox {
@@ -110,15 +105,15 @@ impl Crew {
             asked: AtomicU64::new(0),
             reports: SegQueue::new(),
             events: ArrayQueue::new(event_capacity.max(1) + 1),
-            to_inspect: ArrayQueue::new(RING_PARCELS),
-            to_send: ArrayQueue::new(RING_PARCELS),
+            to_inspect: ArrayQueue::new(RING_BURSTS),
+            to_send: ArrayQueue::new(RING_BURSTS),
             phase: AtomicCell::new(Phase::Running),
             heartbeat: AtomicU64::new(clock.now().as_nanos()).into(),
         };
         Self {
             clock,
             mailboxes: (0..workers).map(mailbox).collect(),
-            links: (0..ports).map(|_| AtomicBool::new(true)).collect(),
+            links: Links::new(ports),
             stopping: AtomicBool::new(false),
         }
     }

@@ -1,0 +1,75 @@
+//! The ports that this process has opened, as its control threads see them.
+
+use baleen_config::Config;
+use baleen_dpdk::Mempool;
+use baleen_stats::{Link, Mbufs, PortStats, Stats, Traffic};
+
+use crate::error::StartError;
+use crate::monitor::{Links, Monitor, write_dpdk_log};
+use crate::setup::{OpenPort, Site};
+
+pub(crate) struct OwnPorts {
+    ports: Vec<OpenPort>,
+    pools: Vec<Mempool>,
+    links: Links,
+    monitor: Monitor,
+    hugepages: bool,
+    steering: &'static str,
+}
+
+impl OwnPorts {
+    /// Takes the site's ports, and starts to keep `links` true to them.
+    pub(crate) fn watch(
+        config: &Config,
+        site: &mut Site,
+        links: Links,
+    ) -> Result<Self, StartError> {
+        Ok(Self {
+            monitor: Monitor::spawn(config, links.clone(), site.ports.clone())?,
+            ports: std::mem::take(&mut site.ports),
+            pools: site.pools.clone(),
+            links,
+            hugepages: site.hugepages,
+            steering: site.steering.name(),
+        })
+    }
+
+    /// Fills in all of `stats` but the workers' part, given what has passed each port.
+    pub(crate) fn describe(&self, stats: &mut Stats, traffic: impl Fn(usize) -> Traffic) {
+        stats.hugepages = self.hugepages;
+        stats.steering = self.steering.into();
+        stats.mbufs = count_mbufs(&self.pools);
+        stats.ports = (self.ports.iter().enumerate())
+            .map(|(index, port)| {
+                let counters = port.handle.counters();
+                let up = self.links.is_up(index);
+                PortStats {
+                    name: port.name.clone(),
+                    driver: port.driver.clone(),
+                    link: if up { Link::Up } else { Link::Down },
+                    speed_mbps: port.handle.link().speed_mbps,
+                    traffic: traffic(index),
+                    missed: counters.missed,
+                    no_mbuf: counters.no_mbuf,
+                    errors: counters.errors,
+                }
+            })
+            .collect();
+        stats.traffic = stats.ports.iter().map(|port| port.traffic).sum();
+    }
+
+    /// Closing a port returns the mbufs in its queues, so they are counted again afterwards.
+    pub(crate) fn close(self, stats: &mut Stats) {
+        self.monitor.stop();
+        drop(self.ports);
+        stats.mbufs = count_mbufs(&self.pools);
+        write_dpdk_log();
+    }
+}
+
+fn count_mbufs(pools: &[Mempool]) -> Mbufs {
+    Mbufs {
+        total: pools.iter().map(|pool| u64::from(pool.capacity())).sum(),
+        in_use: pools.iter().map(|pool| u64::from(pool.in_use())).sum(),
+    }
+}
