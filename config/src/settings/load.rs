@@ -13,6 +13,8 @@ use crate::{
 
 /// The largest configuration file that is read.
 const MAX_FILE_SIZE: Size = Size::mib(16);
+/// More levels of sections than any key has.
+const MAX_DEPTH: usize = 8;
 
 impl Config {
     /// Reads `file`, if there is one, and applies each `KEY=VALUE` of `overrides` in turn.
@@ -44,7 +46,9 @@ impl Config {
     /// The value of `section.key`, as `--set` would take it. `None` if it is unknown or not set.
     pub fn get(&self, key: &str) -> Option<String> {
         let (section, name) = key.split_once('.')?;
-        Some(match Table::try_from(self).ok()?.get(section)?.get(name)? {
+        let table = Table::try_from(self).ok()?;
+        let value = name.split('.').try_fold(table.get(section)?, Value::get)?;
+        Some(match value {
             Value::String(text) => text.clone(),
             value => value.to_string(),
         })
@@ -58,6 +62,7 @@ impl Config {
             ("control.socket", Some(&mut self.control.socket)),
             ("output.eve", Some(&mut self.output.eve)),
             ("output.fast", self.output.fast.as_mut()),
+            ("output.syslog.socket", Some(&mut self.output.syslog.socket)),
         ];
         let rules = self
             .rules
@@ -114,7 +119,7 @@ fn read(path: &Path) -> Result<(Config, Table), Error> {
 /// The value is the first of these that the key takes: `text` as TOML, as a string, or either one
 /// as the only item of an array. So `[80,8080]` serves a variable, and `2` a list of cores.
 fn assign(table: &mut Table, key: &str, text: &str) -> Result<Config, String> {
-    let (section, name) = key.split_once('.').ok_or("expected SECTION.KEY=VALUE")?;
+    let (sections, name) = key.rsplit_once('.').ok_or("expected SECTION.KEY=VALUE")?;
     let mut readings: Vec<Value> = text
         .trim()
         .parse()
@@ -131,9 +136,7 @@ fn assign(table: &mut Table, key: &str, text: &str) -> Result<Config, String> {
     }
     let mut complaints = Vec::new();
     for value in readings {
-        if let Value::Table(section) = table.entry(section).or_insert_with(|| Table::new().into()) {
-            section.insert(name.to_owned(), value);
-        }
+        section(table, sections)?.insert(name.to_owned(), value);
         match table.clone().try_into() {
             Ok(config) => return Ok(config),
             Err(error) => complaints.push(explain(&error)),
@@ -144,6 +147,14 @@ fn assign(table: &mut Table, key: &str, text: &str) -> Result<Config, String> {
         .iter()
         .position(|complaint| !complaint.ends_with("expected a sequence"));
     Err(complaints.swap_remove(telling.unwrap_or(0)))
+}
+
+/// The table at a dotted `path`, which is made if need be.
+fn section<'a>(root: &'a mut Table, path: &str) -> Result<&'a mut Table, String> {
+    path.split('.').take(MAX_DEPTH).try_fold(root, |table, name| {
+        let entry = table.entry(name).or_insert_with(|| Table::new().into());
+        (entry.as_table_mut()).ok_or_else(|| format!("{} has no keys", quoted(name)))
+    })
 }
 
 /// The parser's complaint, with the nearest right name for one that it does not know.

@@ -1,12 +1,14 @@
 //! `baleen.toml`: one type for each section, each with its defaults.
 
 mod dataplane;
+mod destination;
 mod inspection;
 mod limits;
 mod link;
 mod load;
 mod matcher;
 mod output;
+mod records;
 mod rules;
 mod validate;
 mod values;
@@ -15,11 +17,16 @@ mod vars;
 use serde::{Deserialize, Serialize};
 
 pub use dataplane::{DataplaneConfig, Mode, Steering};
+pub use destination::{Facility, Filetype, Level, RedisConfig, RedisMode, SyslogConfig};
 pub use inspection::{DecodeConfig, FlowConfig, HttpConfig, StreamConfig};
 pub use limits::{FailurePolicy, LimitsConfig};
 pub use link::LinkConfig;
 pub use matcher::{KernelChoice, MatcherConfig, MatcherEngine, PrefilterConfig};
 pub use output::{ControlConfig, EventType, MetricsConfig, OutputConfig};
+pub use records::{
+    AlertLog, DnsFormat, DnsLog, DnsVersion, FileHash, FileLog, HttpHeaders, HttpLog, MailPart,
+    ProxyKind, SmtpLog, TlsLog, XffLog, XffMode,
+};
 pub use rules::{RulesConfig, Selector};
 pub use values::{Size, Switch};
 pub use vars::Vars;

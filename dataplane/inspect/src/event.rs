@@ -1,5 +1,8 @@
 //! What the engine tells its owner, beside verdicts.
 
+mod annotations;
+mod record;
+
 use std::net::IpAddr;
 use std::sync::Arc;
 
@@ -7,11 +10,19 @@ use baleen_config::{AppProtocol, Direction, RuleInfo};
 
 use crate::{AppContext, DropCause, Timestamp};
 
+pub use annotations::{
+    Annotations, CapturedFrame, MacAddress, PacketAction, PacketVerdict, Payload, Tunnel, Variables,
+};
+pub use record::{EndReason, FlowAction, FlowRecord, FlowState, Record, RecordBody, TcpSummary};
+
 /// Receives what an engine has to say. No method may block.
 pub trait Sink {
     /// Takes an event. `frame` is the index in the burst of the frame that caused it; there is
     /// none when a flow's end or timeout did.
     fn event(&mut self, frame: Option<usize>, event: Event);
+
+    /// Takes a record of a type that `output.events` asks for. `frame` is as for an event.
+    fn record(&mut self, _frame: Option<usize>, _record: Record) {}
 
     /// Takes a reset or an ICMP error to send, made for the frame at this index in the burst.
     fn reply(&mut self, frame: usize, toward: Toward, reply: &[u8]);

@@ -33,10 +33,7 @@ pub use counters::Counters;
 pub use decode::checksums_look_offloaded;
 pub use detect::RuleCost;
 pub use engine::Engine;
-pub use event::{
-    Alert, Detected, Dropped, Event, FlowSummary, Headers, Outcome, Sink, Toward, Traffic,
-    TransportHeader,
-};
+pub use event::*;
 pub use frame::{ChecksumStatus, Frame, LinkType, Timestamp};
 pub use shared::Shared;
 pub use tables::Tables;
