@@ -151,10 +151,12 @@ fn assign(table: &mut Table, key: &str, text: &str) -> Result<Config, String> {
 
 /// The table at a dotted `path`, which is made if need be.
 fn section<'a>(root: &'a mut Table, path: &str) -> Result<&'a mut Table, String> {
-    path.split('.').take(MAX_DEPTH).try_fold(root, |table, name| {
-        let entry = table.entry(name).or_insert_with(|| Table::new().into());
-        (entry.as_table_mut()).ok_or_else(|| format!("{} has no keys", quoted(name)))
-    })
+    path.split('.')
+        .take(MAX_DEPTH)
+        .try_fold(root, |table, name| {
+            let entry = table.entry(name).or_insert_with(|| Table::new().into());
+            (entry.as_table_mut()).ok_or_else(|| format!("{} has no keys", quoted(name)))
+        })
 }
 
 /// The parser's complaint, with the nearest right name for one that it does not know.
