@@ -24,6 +24,8 @@ mod parse;
 mod report;
 mod rule;
 mod settings;
+#[doc(hidden)]
+pub mod suricata;
 mod text;
 
 pub use error::{Error, Unreadable};

@@ -1,5 +1,7 @@
 //! The command line. Its comments are the help text and the manual page.
 
+use std::env;
+use std::ffi::OsString;
 use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 
@@ -8,6 +10,7 @@ use baleen_config::Config;
 use clap::{Args, Parser, Subcommand};
 
 use crate::socket::ReloadOptions;
+use crate::suricata::{ImportArgs, SuricataArgs};
 
 /// Where the Debian package puts the configuration.
 const PACKAGED_CONFIG: &str = "/etc/baleen/baleen.toml";
@@ -18,6 +21,16 @@ const PACKAGED_CONFIG: &str = "/etc/baleen/baleen.toml";
 pub(crate) struct Cli {
     #[command(subcommand)]
     pub(crate) command: Command,
+}
+
+/// The process's arguments. Started under the name `suricata`, it has those of `baleen suricata`.
+pub(crate) fn arguments() -> Vec<OsString> {
+    let mut arguments: Vec<_> = env::args_os().collect();
+    let program = arguments.first().map(Path::new);
+    if program.is_some_and(|program| program.ends_with("suricata")) {
+        arguments.splice(..1, ["baleen".into(), "suricata".into()]);
+    }
+    arguments
 }
 
 #[derive(Subcommand)]
@@ -32,6 +45,10 @@ pub(crate) enum Command {
     /// SIGTERM and SIGINT forward what is under way, flush the logs and exit.
     #[command(mut_arg("config", |config| config.required(true)))]
     Run(ConfigArgs),
+    /// Take Suricata's command line and suricata.yaml, as does a link to baleen named `suricata`
+    Suricata(SuricataArgs),
+    /// Print a suricata.yaml as a baleen.toml, with what did not carry over
+    Import(ImportArgs),
     /// Control a running baleen
     Ctl(CtlArgs),
     /// Watch a running baleen

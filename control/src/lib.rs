@@ -19,6 +19,7 @@ mod scan;
 #[doc(hidden)]
 pub mod socket;
 mod status;
+mod suricata;
 mod terminal;
 mod top;
 
@@ -30,9 +31,12 @@ use clap::Parser;
 
 use cli::{Cli, Command};
 
+#[cfg(not(feature = "dpdk"))]
+const WITHOUT_DPDK: &str = "this baleen was built without DPDK; install libdpdk-dev and build it with its default features";
+
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let Err(error) = dispatch(Cli::parse().command) else {
+    let Err(error) = dispatch(Cli::parse_from(cli::arguments()).command) else {
         return ExitCode::SUCCESS;
     };
     // A reader such as `head` has what it wanted.
@@ -49,20 +53,18 @@ fn dispatch(command: Command) -> Result<()> {
     match command {
         Command::Scan(args) => scan::run(args),
         Command::Check(args) => check::run(&args),
+        Command::Suricata(args) => suricata::run(args),
+        Command::Import(args) => suricata::import(args),
         Command::Ctl(args) => ctl::run(args),
         Command::Top(args) => top::run(args),
         Command::Doctor(args) => doctor::run(&args.or_packaged().load()?.dataplane),
         Command::Completions { shell } => manual::print_completions(shell),
         Command::Manual { folder } => manual::write_pages(&folder),
         #[cfg(feature = "dpdk")]
-        Command::Run(args) => run::run(args),
+        Command::Run(args) => run::run(Box::new(move || args.load()), rules::Demand::Usable),
         #[cfg(feature = "dpdk")]
         Command::Demo { keep } => demo::run(keep.as_deref()),
         #[cfg(not(feature = "dpdk"))]
-        Command::Run(_) | Command::Demo { .. } => {
-            anyhow::bail!(
-                "this baleen was built without DPDK; install libdpdk-dev and build it with its default features"
-            )
-        }
+        Command::Run(_) | Command::Demo { .. } => anyhow::bail!(WITHOUT_DPDK),
     }
 }

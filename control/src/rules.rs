@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use baleen_compiler::{Compiled, Compiler, Group};
 use baleen_config::{Config, RuleSet, SkipKind, Skipped, load_rules};
 use baleen_inspect::Tables;
@@ -13,6 +13,43 @@ use crate::terminal::counted;
 /// How many skipped rules are named where they are not the subject.
 const NAMED: usize = 20;
 
+/// What a command asks of the rules before it goes on.
+#[derive(Clone, Copy)]
+pub(crate) enum Demand {
+    /// Every file is read, and some rule loads. With `rules.strict`, every rule does.
+    Usable,
+    /// The same, and none is malformed.
+    WellFormed,
+    /// Whatever loads will do, and what does not is a warning.
+    Whatever,
+    /// None is wanted.
+    NoRules,
+}
+
+impl Demand {
+    fn check(self, set: &mut RuleSet, strict: bool) -> Result<()> {
+        let is_malformed = |rule: &&Skipped| rule.kind == SkipKind::Malformed;
+        match self {
+            Self::WellFormed if let Some(first) = set.skipped.iter().find(is_malformed) => {
+                let count = set.skipped.iter().filter(is_malformed).count();
+                let count = counted(count, "malformed rule");
+                bail!("{count}; the first is {first}\n{}", first.excerpt)
+            }
+            Self::Usable | Self::WellFormed => set.verify(strict)?,
+            Self::Whatever if strict => set.verify(strict)?,
+            Self::Whatever => {
+                let unreadable = std::mem::take(&mut set.unreadable);
+                set.warnings
+                    .extend(unreadable.iter().map(ToString::to_string));
+                set.warnings
+                    .extend(set.verify(false).err().map(|error| error.to_string()));
+            }
+            Self::NoRules => {}
+        }
+        Ok(())
+    }
+}
+
 /// One reading of the rules, compiled.
 pub(crate) struct Loaded {
     pub(crate) tables: Tables,
@@ -21,20 +58,26 @@ pub(crate) struct Loaded {
 }
 
 impl Loaded {
-    /// Fails on an unreadable file, on no rule at all and, if `rules.strict` is set, on a skipped rule.
-    pub(crate) fn verified(config: &Config, compiler: &mut Compiler) -> Result<Self> {
-        Self::judged(config, compiler, |set| Ok(set.verify(config.rules.strict)?))
+    /// Fails unless the rules meet `demand`.
+    pub(crate) fn meeting(
+        demand: Demand,
+        config: &Config,
+        compiler: &mut Compiler,
+    ) -> Result<Self> {
+        Self::judged(config, compiler, |set| {
+            demand.check(set, config.rules.strict)
+        })
     }
 
     /// Fails if `judge` does, which is shown the rules that compiled and those that did not.
     pub(crate) fn judged(
         config: &Config,
         compiler: &mut Compiler,
-        judge: impl FnOnce(&RuleSet) -> Result<()>,
+        judge: impl FnOnce(&mut RuleSet) -> Result<()>,
     ) -> Result<Self> {
         let mut set = load_rules(config);
         let Compiled { tables, groups } = compiler.compile(&mut set, config)?;
-        judge(&set)?;
+        judge(&mut set)?;
         let RuleSet {
             rules,
             mut skipped,

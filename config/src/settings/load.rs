@@ -1,6 +1,9 @@
 //! Reads `baleen.toml` and applies `--set`.
 
-use std::path::{Path, PathBuf};
+use std::{
+    ffi::OsStr,
+    path::{Path, PathBuf},
+};
 
 use toml::{Table, Value};
 
@@ -43,6 +46,22 @@ impl Config {
         Ok(config)
     }
 
+    /// The configuration that `table` holds. Its paths are left as they are.
+    pub(crate) fn from_table(table: Table) -> Result<Self, Error> {
+        let config: Self = table.try_into().map_err(|error: toml::de::Error| {
+            // The last line of the parser's text names the key.
+            let text = error.to_string();
+            let key = text.trim_end().rsplit_once("\nin `");
+            Error::Setting {
+                place: printable(key.map_or("baleen", |(_, key)| key.trim_end_matches('`')))
+                    .to_string(),
+                reason: explain(&error),
+            }
+        })?;
+        config.validate()?;
+        Ok(config)
+    }
+
     /// The value of `section.key`, as `--set` would take it. `None` if it is unknown or not set.
     pub fn get(&self, key: &str) -> Option<String> {
         let (section, name) = key.split_once('.')?;
@@ -80,6 +99,17 @@ impl Config {
 /// The file as a `Config`, whose errors know their place, and as a table to lay overrides on.
 fn read(path: &Path) -> Result<(Config, Table), Error> {
     let text = text::read(path, MAX_FILE_SIZE)?;
+    let is_yaml = |extension: &OsStr| extension == "yaml" || extension == "yml";
+    if text.starts_with("%YAML") || path.extension().is_some_and(is_yaml) {
+        let file = printable_path(path);
+        return Err(Error::Setting {
+            reason: format!(
+                "this is Suricata's format; `baleen import {file}` turns it into a baleen.toml, \
+                 and `baleen suricata -c {file}` runs with it as it is"
+            ),
+            place: file,
+        });
+    }
     let error_at = |offset: usize, reason: &str| {
         let offset = text.floor_char_boundary(offset);
         let start = text[..offset].rfind('\n').map_or(0, |newline| newline + 1);

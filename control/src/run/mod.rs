@@ -26,11 +26,10 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR2, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
-use crate::cli::ConfigArgs;
-use crate::rules::Loaded;
+use crate::rules::{Demand, Loaded};
 use crate::socket::{self, Snapshot};
 use crate::terminal::counted;
-use reload::Reloads;
+use reload::{ReadSettings, Reloads};
 use service::Service;
 use socket_file::SocketFile;
 use state::{Generation, State};
@@ -40,12 +39,12 @@ use writer::{Logs, Writer};
 /// The longest time between two looks at the workers.
 const WATCH_INTERVAL: Duration = Duration::from_secs(1);
 
-pub(crate) fn run(settings: ConfigArgs) -> Result<()> {
+pub(crate) fn run(settings: ReadSettings, demand: Demand) -> Result<()> {
     diagnostics::start();
     // From here on these wait their turn, and no longer kill us. SIGXFSZ comes with a log at its size limit.
     let signals = Signals::new([SIGHUP, SIGUSR2, SIGINT, SIGTERM, SIGXFSZ])?;
     let systemd = Systemd::connect();
-    let config = settings.load()?;
+    let config = settings()?;
 
     // Whatever needs root, or may fail, comes before the ports open.
     let (socket_file, control_listener) = SocketFile::listen(&config.control.socket)?;
@@ -55,7 +54,7 @@ pub(crate) fn run(settings: ConfigArgs) -> Result<()> {
         .then(|| metrics::listen(config.metrics.listen))
         .transpose()?;
     let mut compiler = Compiler::new();
-    let loaded = Loaded::verified(&config, &mut compiler)?;
+    let loaded = Loaded::meeting(demand, &config, &mut compiler)?;
     loaded
         .inventory
         .warnings()

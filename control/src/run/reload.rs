@@ -15,10 +15,12 @@ use baleen_runtime::InstallError;
 use crossbeam_channel::{Receiver, Sender, bounded, select};
 
 use super::state::{Generation, State};
-use crate::cli::ConfigArgs;
 use crate::rules::{Inventory, Loaded, name_skipped};
 use crate::socket::{Change, ReloadOptions};
 use crate::terminal::counted;
+
+/// Reads the configuration as it is saved now.
+pub(crate) type ReadSettings = Box<dyn Fn() -> Result<Config> + Send>;
 
 /// A change of rules.
 #[derive(Clone, Copy)]
@@ -38,7 +40,7 @@ pub(super) struct Reloads {
 impl Reloads {
     pub(super) fn spawn(
         state: Arc<State>,
-        settings: ConfigArgs,
+        settings: ReadSettings,
         compiler: Compiler,
     ) -> io::Result<Self> {
         let ((jobs, job_queue), (unattended, unattended_queue)) = (bounded(0), bounded(1));
@@ -71,7 +73,7 @@ impl Reloads {
 
 struct Reloader {
     state: Arc<State>,
-    settings: ConfigArgs,
+    settings: ReadSettings,
     compiler: Compiler,
     previous: Option<Arc<Generation>>,
 }
@@ -142,7 +144,7 @@ impl Reloader {
     }
 
     fn read(&mut self, running: &Generation, force: bool) -> Result<(Generation, Vec<String>)> {
-        let saved = self.settings.load()?;
+        let saved = (self.settings)()?;
         let config = with_rule_settings(&running.config, &saved);
         let mut warnings = Vec::new();
         if config != saved {

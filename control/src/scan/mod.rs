@@ -8,6 +8,8 @@ mod source;
 mod summary;
 mod worker;
 
+use std::num::NonZeroU16;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
 use std::{iter, panic, thread};
@@ -18,7 +20,7 @@ use baleen_config::{Config, EventType, Mode};
 use baleen_inspect::{Counters, Shared, Tables};
 
 use crate::cli::ScanArgs;
-use crate::rules::Loaded;
+use crate::rules::{Demand, Loaded};
 use crate::{output, terminal};
 use input::Input;
 use ledger::Ledger;
@@ -27,71 +29,117 @@ use progress::Progress;
 use source::Source;
 use worker::{Crew, Remains};
 
+/// One pass over some captures.
+pub(crate) struct Scan {
+    pub(crate) config: Config,
+    /// The files that the configuration came from, which no output may overwrite.
+    pub(crate) config_files: Vec<PathBuf>,
+    pub(crate) demand: Demand,
+    pub(crate) captures: Vec<PathBuf>,
+    pub(crate) workers: usize,
+    pub(crate) replace: Replace,
+    /// Where to write the packets that would have been forwarded.
+    pub(crate) forwarded: Option<PathBuf>,
+    /// How many of the costliest rules to name.
+    pub(crate) profile: Option<NonZeroU16>,
+}
+
+/// Which logs are begun afresh. The others may be a running sensor's, and are added to.
+#[derive(Default)]
+pub(crate) struct Replace {
+    eve: bool,
+    fast: bool,
+}
+
 pub(crate) fn run(args: ScanArgs) -> Result<()> {
-    let config = &configure(&args)?;
-    let (size, progress) = (args.workers.into(), Progress::over(&args.captures)?);
-    let mut captures = Input::for_workers(&args.captures, size)?;
-    // The first worker speaks for all.
-    let mut source = Source::open(captures.remove(0), config.decode.checksums, progress)?;
-    let Loaded {
-        tables, inventory, ..
-    } = Loaded::verified(config, &mut Compiler::new())?;
-    inventory
-        .warnings()
-        .for_each(|warning| terminal::tell(format_args!("warning: {warning}")));
-
-    let inputs = inventory
-        .files
-        .iter()
-        .chain(&inventory.companions)
-        .chain(&args.rules.settings.config);
-    let outputs = Outputs::create(&args, &config.output, inputs, source.capture())?;
-    if !outputs.uses_terminal() {
-        source.progress.show();
+    Scan {
+        config: configure(&args)?,
+        config_files: args.rules.settings.config.into_iter().collect(),
+        demand: Demand::Usable,
+        captures: args.captures,
+        workers: args.workers.into(),
+        replace: Replace {
+            eve: args.eve.is_some(),
+            fast: args.fast.is_some(),
+        },
+        forwarded: args.write,
+        profile: args.profile,
     }
+    .run()
+}
 
-    let ledger = Ledger::new(outputs, size);
-    let crew = Crew {
-        size,
-        config,
-        shared: Arc::new(Shared::new(config)),
-        ledger: &ledger,
-        profile: args.profile.is_some(),
-    };
-    let (started, rules) = (Instant::now(), inventory.counts(output::now()));
-    let remains = inspect(&crew, tables, source, captures);
-    let mut outputs = ledger.close()?;
+impl Scan {
+    pub(crate) fn run(&self) -> Result<()> {
+        let config = &self.config;
+        let (size, progress) = (self.workers, Progress::over(&self.captures)?);
+        let mut captures = Input::for_workers(&self.captures, size)?;
+        // The first worker speaks for all.
+        let mut source = Source::open(captures.remove(0), config.decode.checksums, progress)?;
+        let Loaded {
+            tables, inventory, ..
+        } = Loaded::meeting(self.demand, config, &mut Compiler::new())?;
+        inventory
+            .warnings()
+            .for_each(|warning| terminal::tell(format_args!("warning: {warning}")));
 
-    // A damaged capture fails the scan, but what was found before the damage is kept.
-    let (mut counters, mut costs) = (Counters::default(), Vec::new());
-    for worker in remains? {
-        counters += &worker.counters;
-        costs.extend(worker.costs);
-    }
-    if config.output.events.contains(&EventType::Stats) {
-        let mut line = Vec::new();
-        output::write_stats(
-            &output::counters(&(&counters).into(), &rules, started.elapsed().as_secs()),
-            &mut line,
+        let inputs = inventory
+            .files
+            .iter()
+            .chain(&inventory.companions)
+            .chain(&self.config_files);
+        let outputs = Outputs::create(self, inputs, source.capture())?;
+        if !outputs.uses_terminal() {
+            source.progress.show();
+        }
+
+        let ledger = Ledger::new(outputs, size);
+        let crew = Crew {
+            size,
+            config,
+            shared: Arc::new(Shared::new(config)),
+            ledger: &ledger,
+            profile: self.profile.is_some(),
+        };
+        let (started, rules) = (Instant::now(), inventory.counts(output::now()));
+        let remains = inspect(&crew, tables, source, captures);
+        let mut outputs = ledger.close()?;
+
+        // A damaged capture fails the scan, but what was found before the damage is kept.
+        let (mut counters, mut costs) = (Counters::default(), Vec::new());
+        for worker in remains? {
+            counters += &worker.counters;
+            costs.extend(worker.costs);
+        }
+        if config.output.events.contains(&EventType::Stats) {
+            let mut line = Vec::new();
+            output::write_stats(
+                &output::counters(&(&counters).into(), &rules, started.elapsed().as_secs()),
+                &mut line,
+            );
+            outputs.eve.write(&line)?;
+        }
+        let uses_stdout = outputs.uses_stdout();
+        outputs.finish()?;
+
+        let mut report = summary::summary(
+            &counters,
+            rules.loaded,
+            started.elapsed(),
+            config.dataplane.mode == Mode::Inline,
         );
-        outputs.eve.write(&line)?;
+        report.extend(self.profile.map(|count| {
+            format!(
+                "\n\n{}",
+                summary::profile(costs.into_iter(), count.get().into())
+            )
+        }));
+        if uses_stdout {
+            terminal::tell(report)
+        } else {
+            terminal::print(report)?
+        }
+        Ok(())
     }
-    let uses_stdout = outputs.uses_stdout();
-    outputs.finish()?;
-
-    let mut report = summary::summary(&counters, rules.loaded, started.elapsed(), args.inline);
-    report.extend(args.profile.map(|count| {
-        format!(
-            "\n\n{}",
-            summary::profile(costs.into_iter(), count.get().into())
-        )
-    }));
-    if uses_stdout {
-        terminal::tell(report)
-    } else {
-        terminal::print(report)?
-    }
-    Ok(())
 }
 
 /// Runs the first worker on this thread with the tables themselves, and each other on its own with a copy.

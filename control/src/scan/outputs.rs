@@ -7,10 +7,9 @@ use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use baleen_config::OutputConfig;
 
+use super::Scan;
 use crate::capture::{Capture, Writer};
-use crate::cli::ScanArgs;
 use crate::output::is_standard_stream;
 
 const STDIN: &str = "/dev/stdin";
@@ -26,27 +25,30 @@ pub(super) struct Outputs {
 impl Outputs {
     /// Creates the outputs, unless one of them is among the captures, the `other_inputs` or the other outputs.
     pub(super) fn create<'a>(
-        args: &'a ScanArgs,
-        config: &OutputConfig,
+        scan: &'a Scan,
         other_inputs: impl Iterator<Item = &'a PathBuf>,
         first_capture: &mut Capture,
     ) -> Result<Self> {
-        let paths: Vec<_> = [Some(&config.eve), config.fast.as_ref(), args.write.as_ref()]
-            .into_iter()
-            .flatten()
-            .collect();
-        refuse_clashes(args.captures.iter().chain(other_inputs), &paths)?;
+        let config = &scan.config.output;
+        let paths: Vec<_> = [
+            Some(&config.eve),
+            config.fast.as_ref(),
+            scan.forwarded.as_ref(),
+        ]
+        .into_iter()
+        .flatten()
+        .collect();
+        refuse_clashes(scan.captures.iter().chain(other_inputs), &paths)?;
         let is_live = first_capture.progress().is_none();
-        // A log that only the configuration names may be a running sensor's, so that one is added to.
         Ok(Self {
-            eve: Log::create(&config.eve, args.eve.is_none(), is_live)?,
+            eve: Log::create(&config.eve, !scan.replace.eve, is_live)?,
             fast: config
                 .fast
                 .as_ref()
-                .map(|path| Log::create(path, args.fast.is_none(), is_live))
+                .map(|path| Log::create(path, !scan.replace.fast, is_live))
                 .transpose()?,
-            forwarded: args
-                .write
+            forwarded: scan
+                .forwarded
                 .as_ref()
                 .map(|path| Writer::create(resolve(path, STDOUT), first_capture))
                 .transpose()?,
