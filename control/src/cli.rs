@@ -49,6 +49,9 @@ pub(crate) enum Command {
     Suricata(SuricataArgs),
     /// Print a suricata.yaml as a baleen.toml, with what did not carry over
     Import(ImportArgs),
+    /// Own the ports for `run`, so that the link outlives it; needs keeper.enabled
+    #[command(mut_arg("config", |config| config.required(true)))]
+    Keeper(ConfigArgs),
     /// Control a running baleen
     Ctl(CtlArgs),
     /// Watch a running baleen
@@ -222,6 +225,8 @@ pub(crate) enum CtlRequest {
     Stats,
     /// Reopen the log files, after they were rotated
     ReopenLogs,
+    /// Start the baleen that is now installed, and hand it the traffic; needs a keeper
+    Upgrade,
     /// Forward what is under way, flush the logs, and return once baleen has exited
     Shutdown,
 }

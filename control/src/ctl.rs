@@ -14,7 +14,8 @@ pub(crate) fn run(args: CtlArgs) -> Result<()> {
         CtlRequest::Rollback => client.call("rollback")?,
         CtlRequest::Stats => client.call("stats")?,
         CtlRequest::ReopenLogs => client.call("reopen-log-files")?,
-        CtlRequest::Shutdown => client.shut_down()?,
+        CtlRequest::Shutdown => client.call_last("shutdown")?,
+        CtlRequest::Upgrade => client.call_last("upgrade")?,
     };
     if args.json {
         let object = if reply.is_object() {
@@ -34,6 +35,9 @@ pub(crate) fn run(args: CtlArgs) -> Result<()> {
             terminal::print(change)?;
         }
         CtlRequest::Stats => terminal::print(status::totals(&serde_json::from_value(reply)?))?,
+        CtlRequest::Upgrade => {
+            terminal::print(format_args!("Process {} has taken over", reply["pid"]))?
+        }
         CtlRequest::ReopenLogs | CtlRequest::Shutdown => {}
     }
     Ok(())

@@ -63,8 +63,10 @@ fn dispatch(command: Command) -> Result<()> {
         #[cfg(feature = "dpdk")]
         Command::Run(args) => run::run(Box::new(move || args.load()), rules::Demand::Usable),
         #[cfg(feature = "dpdk")]
+        Command::Keeper(args) => run::keeper::run(&args),
+        #[cfg(feature = "dpdk")]
         Command::Demo { keep } => demo::run(keep.as_deref()),
         #[cfg(not(feature = "dpdk"))]
-        Command::Run(_) | Command::Demo { .. } => anyhow::bail!(WITHOUT_DPDK),
+        Command::Run(_) | Command::Keeper(_) | Command::Demo { .. } => anyhow::bail!(WITHOUT_DPDK),
     }
 }

@@ -207,7 +207,15 @@ pub(crate) fn troubles(now: &Snapshot) -> String {
         by_cause(&now.engine().failures).map(|causes| format!("\nNot inspected in full: {causes}"));
     let lost = (now.events_lost > 0)
         .then(|| format!("\n{} reached no log", counted(now.events_lost, "event")));
-    failures.into_iter().chain(lost).collect()
+    let unattended = now.keeper.and_then(|keeper| {
+        by_cause([
+            ("passed", keeper.passed_uninspected),
+            ("dropped", keeper.dropped_uninspected),
+        ])
+    });
+    let unattended =
+        unattended.map(|fates| format!("\nFrames that the keeper had no verdict for: {fates}"));
+    [failures, lost, unattended].into_iter().flatten().collect()
 }
 
 fn name(worker: &WorkerStats) -> String {

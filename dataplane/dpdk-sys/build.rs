@@ -5,6 +5,9 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+/// Each is a C file and its header.
+const SHIMS: [&str; 2] = ["shim", "sharing"];
+
 const FUNCTIONS: &[&str] = &[
     "baleen_.*",
     "rte_dev_probe",
@@ -38,8 +41,7 @@ fn main() -> ExitCode {
 }
 
 fn build() -> Result<(), Box<dyn Error>> {
-    println!("cargo::rerun-if-changed=src/shim.c");
-    println!("cargo::rerun-if-changed=src/shim.h");
+    println!("cargo::rerun-if-changed=src");
 
     // Link order matters: the shim must come before the libraries that it calls.
     let mut search = pkg_config::Config::new();
@@ -57,14 +59,14 @@ fn build() -> Result<(), Box<dyn Error>> {
 
     // The shim is on the path of every packet, so debug builds optimise it too.
     cc::Build::new()
-        .file("src/shim.c")
+        .files(SHIMS.map(|shim| format!("src/{shim}.c")))
         .flags(&flags)
         .opt_level(3)
         .try_compile("baleen_dpdk_shim")?;
     search.probe("libdpdk")?;
 
     bindgen::builder()
-        .header("src/shim.h")
+        .headers(SHIMS.map(|shim| format!("src/{shim}.h")))
         .clang_args(&flags)
         .allowlist_function(FUNCTIONS.join("|"))
         .allowlist_var("BALEEN_.*|RTE_ETH_RETA_GROUP_SIZE|RTE_LOG_WARNING|RTE_PKTMBUF_HEADROOM")

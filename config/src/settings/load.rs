@@ -78,6 +78,7 @@ impl Config {
         let single = [
             ("rules.classification", self.rules.classification.as_mut()),
             ("rules.threshold", self.rules.threshold.as_mut()),
+            ("keeper.socket", Some(&mut self.keeper.socket)),
             ("control.socket", Some(&mut self.control.socket)),
             ("output.eve", Some(&mut self.output.eve)),
             ("output.fast", self.output.fast.as_mut()),

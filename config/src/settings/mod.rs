@@ -20,7 +20,7 @@ pub use dataplane::{DataplaneConfig, Mode, Steering};
 pub use destination::{Facility, Filetype, Level, RedisConfig, RedisMode, SyslogConfig};
 pub use inspection::{DecodeConfig, FlowConfig, HttpConfig, StreamConfig};
 pub use limits::{FailurePolicy, LimitsConfig};
-pub use link::LinkConfig;
+pub use link::{KeeperConfig, LinkConfig};
 pub use matcher::{KernelChoice, MatcherConfig, MatcherEngine, PrefilterConfig};
 pub use output::{ControlConfig, EventType, MetricsConfig, OutputConfig};
 pub use records::{
@@ -43,6 +43,8 @@ pub struct Config {
     pub dataplane: DataplaneConfig,
     /// Link state, and idle workers.
     pub link: LinkConfig,
+    /// The process that owns the ports, and outlives inspection.
+    pub keeper: KeeperConfig,
     /// Packet decoding.
     pub decode: DecodeConfig,
     /// Flow timeouts.

@@ -17,6 +17,7 @@ impl Config {
                 self.link.idle_sleep_us.into(),
                 0..=10_000,
             ),
+            ("keeper.stall_ms", self.keeper.stall_ms.into(), 5..=20_000),
             ("limits.flows", limits.flows, 1..=1 << 28),
             ("limits.http_head", limits.http_head.bytes(), 1..=1 << 30),
             ("limits.tunnel_depth", limits.tunnel_depth.into(), 0..=16),
@@ -43,7 +44,10 @@ impl Config {
                 ));
             }
         }
-        let needing_pairs = [("link.propagate", self.link.propagate)];
+        let needing_pairs = [
+            ("link.propagate", self.link.propagate),
+            ("keeper.enabled", self.keeper.enabled),
+        ];
         if self.dataplane.mode == Mode::Passive
             && let Some((key, _)) = needing_pairs.iter().find(|(_, is_on)| *is_on)
         {

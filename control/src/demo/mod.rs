@@ -202,7 +202,7 @@ impl Stage {
     }
 
     fn stop(mut self) -> Result<()> {
-        self.client.shut_down()?;
+        self.client.call_last("shutdown")?;
         let status = self.process.0.wait()?;
         ensure!(status.success(), "`baleen run` ended with {status}");
         Ok(())

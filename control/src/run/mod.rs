@@ -5,6 +5,7 @@
 
 mod accept;
 mod diagnostics;
+pub(crate) mod keeper;
 mod log_file;
 mod metrics;
 mod reload;
@@ -12,6 +13,7 @@ mod service;
 mod socket_file;
 mod state;
 mod systemd;
+mod upgrade;
 mod writer;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -21,7 +23,7 @@ use std::time::Duration;
 use anyhow::Result;
 use baleen_compiler::Compiler;
 use baleen_inspect::Shared;
-use baleen_runtime::{Dataplane, User};
+use baleen_runtime::{Dataplane, Detached, User};
 use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR2, SIGXFSZ};
 use signal_hook::iterator::Signals;
@@ -31,9 +33,9 @@ use crate::socket::{self, Snapshot};
 use crate::terminal::counted;
 use reload::{ReadSettings, Reloads};
 use service::Service;
-use socket_file::SocketFile;
 use state::{Generation, State};
 use systemd::Systemd;
+use upgrade::Succession;
 use writer::{Logs, Writer};
 
 /// The longest time between two looks at the workers.
@@ -47,12 +49,7 @@ pub(crate) fn run(settings: ReadSettings, demand: Demand) -> Result<()> {
     let config = settings()?;
 
     // Whatever needs root, or may fail, comes before the ports open.
-    let (socket_file, control_listener) = SocketFile::listen(&config.control.socket)?;
-    let metrics_listener = config
-        .metrics
-        .enabled
-        .then(|| metrics::listen(config.metrics.listen))
-        .transpose()?;
+    let (succession, listeners) = Succession::begin(&config)?;
     let mut compiler = Compiler::new();
     let loaded = Loaded::meeting(demand, &config, &mut compiler)?;
     loaded
@@ -79,6 +76,7 @@ pub(crate) fn run(settings: ReadSettings, demand: Demand) -> Result<()> {
         reloads: Reloads::spawn(Arc::clone(&state), settings, compiler)?,
         writer: Writer::spawn(logs, events, Arc::clone(&state))?,
         state: Arc::clone(&state),
+        succession,
         stop,
     });
     let for_signals = Arc::clone(&service);
@@ -86,14 +84,14 @@ pub(crate) fn run(settings: ReadSettings, demand: Demand) -> Result<()> {
         .name("signals".into())
         .spawn(move || obey(signals, &for_signals))?;
     let for_clients = Arc::clone(&service);
-    accept::spawn("control", control_listener, move |client| {
+    accept::spawn("control", listeners.control, move |client| {
         socket::converse(client, client, |command| {
             for_clients
                 .execute(command)
                 .map_err(|error| format!("{error:#}"))
         })
     })?;
-    if let Some(listener) = metrics_listener {
+    if let Some(listener) = listeners.metrics {
         metrics::spawn(listener, Arc::clone(&state))?;
     }
 
@@ -102,8 +100,10 @@ pub(crate) fn run(settings: ReadSettings, demand: Demand) -> Result<()> {
         counted(state.generation().inventory.loaded(), "rule")
     );
     systemd.notify("READY=1");
-    watch(&state.dataplane, &systemd, &stop_requested);
-    systemd.notify("STOPPING=1");
+    service.succession.announce_ready();
+    let outcome = watch(&service, &systemd, &stop_requested);
+    let (successor, socket_file) = service.succession.end();
+    systemd.notify(&successor.map_or("STOPPING=1".into(), |pid| format!("MAINPID={pid}")));
     let last = state.dataplane.stop();
     if let Err(error) = service.writer.finish() {
         tracing::warn!("{error:#}; the last events are lost");
@@ -114,7 +114,7 @@ pub(crate) fn run(settings: ReadSettings, demand: Demand) -> Result<()> {
         drop(socket_file);
         signal_hook::low_level::exit(1);
     }
-    Ok(())
+    Ok(outcome?)
 }
 
 fn obey(mut signals: Signals, service: &Service) {
@@ -134,12 +134,18 @@ fn obey(mut signals: Signals, service: &Service) {
     }
 }
 
-/// Feeds the watchdog while every worker polls, until we are asked to stop.
-fn watch(dataplane: &Dataplane, systemd: &Systemd, stop: &Receiver<()>) {
+/// Feeds the watchdog while every worker polls, until we are asked to stop or get no more frames.
+fn watch(service: &Service, systemd: &Systemd, stop: &Receiver<()>) -> Result<(), Detached> {
+    let dataplane = &service.state.dataplane;
     let timeout = Systemd::watchdog_timeout();
     let interval = timeout.map_or(WATCH_INTERVAL, |timeout| WATCH_INTERVAL.min(timeout / 4));
     let mut was_stalled = false;
     while stop.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {
+        match dataplane.check_attached() {
+            // The upgrade stops us, once it has answered its client.
+            Err(Detached::Replaced) if service.succession.is_under_way() => {}
+            attached => attached?,
+        }
         let stalled = dataplane.stalled();
         if !stalled && timeout.is_some() {
             systemd.notify("WATCHDOG=1");
@@ -152,6 +158,7 @@ fn watch(dataplane: &Dataplane, systemd: &Systemd, stop: &Receiver<()>) {
             _ => {}
         }
     }
+    Ok(())
 }
 
 fn log_totals(

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::reload::{Job, Reloads};
 use super::state::State;
+use super::upgrade::Succession;
 use super::writer::Writer;
 use crate::socket::{Command, ReloadOptions};
 
@@ -16,6 +17,7 @@ pub(super) struct Service {
     pub(super) state: Arc<State>,
     pub(super) reloads: Reloads,
     pub(super) writer: Writer,
+    pub(super) succession: Succession,
     pub(super) stop: Sender<()>,
 }
 
@@ -74,6 +76,7 @@ impl Service {
                 done()
             }
             Command::ReopenLogFiles => self.writer.reopen().map(|()| done())?,
+            Command::Upgrade => json!({ "pid": self.succession.upgrade()? }),
             Command::Shutdown => {
                 self.shut_down();
                 done()

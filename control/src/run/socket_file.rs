@@ -1,4 +1,4 @@
-//! The control socket's place in the file system.
+//! A listening socket's place in the file system.
 
 use std::fs::{self, Permissions};
 use std::io::ErrorKind;
@@ -14,15 +14,27 @@ const BACKLOG: i32 = 128;
 pub(super) struct SocketFile(PathBuf);
 
 impl SocketFile {
-    /// Listens at `path`, for this user alone. A socket that nobody listens on is replaced.
-    pub(super) fn listen(path: &Path) -> Result<(Self, Socket)> {
-        Self::bind(path)
-            .with_context(|| format!("cannot open the control socket {}", path.display()))
+    /// Listens at `path`, which is the key `socket` of this section, for this user alone. A socket
+    /// that nobody listens on is replaced.
+    pub(super) fn listen(path: &Path, section: &str) -> Result<(Self, Socket)> {
+        Self::bind(path, section)
+            .with_context(|| format!("cannot open the {section} socket {}", path.display()))
     }
 
-    fn bind(path: &Path) -> Result<(Self, Socket)> {
-        let address = SockAddr::unix(path).context("set control.socket to a shorter path")?;
-        remove_if_stale(path, &address)?;
+    /// Takes over a file that another process has bequeathed.
+    pub(super) fn inherit(path: &Path) -> Self {
+        Self(path.to_owned())
+    }
+
+    /// Leaves the file in place.
+    pub(super) fn bequeath(self) {
+        std::mem::forget(self);
+    }
+
+    fn bind(path: &Path, section: &str) -> Result<(Self, Socket)> {
+        let address = SockAddr::unix(path)
+            .with_context(|| format!("set {section}.socket to a shorter path"))?;
+        remove_if_stale(path, &address, section)?;
         if let Some(folder) = path.parent() {
             fs::create_dir_all(folder)?;
         }
@@ -43,7 +55,7 @@ impl Drop for SocketFile {
     }
 }
 
-fn remove_if_stale(path: &Path, address: &SockAddr) -> Result<()> {
+fn remove_if_stale(path: &Path, address: &SockAddr, section: &str) -> Result<()> {
     match fs::symlink_metadata(path) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
         Ok(found) if !found.file_type().is_socket() => {
@@ -57,6 +69,6 @@ fn remove_if_stale(path: &Path, address: &SockAddr) -> Result<()> {
     match probe.connect(address) {
         Err(error) if error.kind() == ErrorKind::ConnectionRefused => Ok(fs::remove_file(path)?),
         Err(error) if error.kind() != ErrorKind::WouldBlock => Err(error.into()),
-        _ => bail!("another process is listening on it; stop that one, or set control.socket"),
+        _ => bail!("another process is listening on it; stop that one, or set {section}.socket"),
     }
 }

@@ -108,6 +108,7 @@ impl State {
             rules: generation.inventory.counts(since),
             events_lost: lost_in_queues + self.lines_lost.load(Ordering::Relaxed),
             dataplane,
+            keeper: self.dataplane.keeper_stats(),
             busiest_rules: lock(&self.tallies).iter().map(busiest).collect(),
         }
     }

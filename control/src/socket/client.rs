@@ -55,9 +55,9 @@ impl Client {
             .context("the reply is not one that this version of baleen knows")
     }
 
-    /// Returns when the service has closed the connection, which it does by exiting.
-    pub(crate) fn shut_down(mut self) -> Result<Value> {
-        let reply = self.call("shutdown")?;
+    /// Runs a command that ends the process. Returns when it has closed the connection, which it does by exiting.
+    pub(crate) fn call_last(mut self, command: &str) -> Result<Value> {
+        let reply = self.call(command)?;
         io::copy(&mut self.stream, &mut io::sink())?;
         Ok(reply)
     }

@@ -25,6 +25,7 @@ pub enum Command {
     RunningMode,
     Shutdown,
     Stats,
+    Upgrade,
     Uptime,
     Version,
 }
@@ -85,6 +86,7 @@ const COMMANDS: &[(&str, Build)] = &[
     ("reload", |given| Ok(Command::Reload(given.reload))),
     ("rollback", |_| Ok(Command::Rollback)),
     ("stats", |_| Ok(Command::Stats)),
+    ("upgrade", |_| Ok(Command::Upgrade)),
 ];
 
 impl Command {

@@ -85,6 +85,14 @@ pub fn converse(
                 execute(Command::Shutdown).map_err(io::Error::other)?;
                 sent?;
             }
+            Ok(Command::Upgrade) => {
+                let answer = execute(Command::Upgrade);
+                let (has_successor, sent) = (answer.is_ok(), client.send(answer));
+                if has_successor {
+                    execute(Command::Shutdown).map_err(io::Error::other)?;
+                }
+                sent?;
+            }
             command => client.send(command.and_then(&execute))?,
         }
     }

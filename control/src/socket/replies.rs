@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use baleen_stats::{EngineStats, Stats};
+use baleen_stats::{EngineStats, KeeperStats, Stats};
 use serde::{Deserialize, Serialize};
 
 use crate::terminal::{Count, counted};
@@ -16,6 +16,7 @@ pub(crate) struct Snapshot {
     /// Events that reached no log: their queue was full, or the log would not take them.
     pub(crate) events_lost: u64,
     pub(crate) dataplane: Stats,
+    pub(crate) keeper: Option<KeeperStats>,
     /// For each worker, the rules that have alerted most.
     pub(crate) busiest_rules: Vec<Vec<BusyRule>>,
 }

@@ -1,7 +1,7 @@
 //! Bindings to the parts of the system's DPDK that baleen uses.
 //!
 //! Names that start with `rte_` are DPDK's. Those that start with `baleen_` stand for its inline
-//! functions and macros, and are described in `shim.h`.
+//! functions and macros, and are described in the headers beside this file.
 
 #![allow(
     clippy::all,

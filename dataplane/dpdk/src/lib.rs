@@ -17,6 +17,7 @@ mod mbuf;
 mod mempool;
 mod port;
 mod queue;
+mod sharing;
 #[cfg(test)]
 mod testing;
 
@@ -29,3 +30,5 @@ pub use mbuf::Mbuf;
 pub use mempool::{Mempool, Placement};
 pub use port::{DeviceCounters, Link, Port};
 pub use queue::{RxQueue, TxQueue};
+#[doc(hidden)]
+pub use sharing::{PoolFile, PoolView, SharedWords, receive_file, send_file};

@@ -18,6 +18,12 @@ impl StartError {
         }
     }
 
+    /// The keeper opens the ports as workers would, but on cores that another key names.
+    pub(crate) fn of_keeper(self) -> Self {
+        let reword = |text: String| text.replace("dataplane.cores", "keeper.cores");
+        Self::new(reword(self.problem), reword(self.remedy))
+    }
+
     pub(crate) fn no_thread(error: impl Display) -> Self {
         Self::new(
             format_args!("cannot start a thread: {error}"),

@@ -65,7 +65,7 @@ mod tests {
 
     #[test]
     fn a_full_ring_refuses_and_a_busy_worker_starves_no_other() {
-        let group = Arc::new(WorkerGroup::new(2, 0, 3));
+        let group = Arc::new(WorkerGroup::new(2, crate::monitor::Links::new(0), 3));
         let post = |worker: usize| {
             group.mailboxes[worker].post(Event::Panic {
                 time: Timestamp::default(),

@@ -4,6 +4,8 @@
 //! owns its queues, flows and tables. All that it shares is its mailbox: crossbeam queues that
 //! carry tables in, events and reports out, and frames to and from other workers. It looks there
 //! between bursts, and never waits for whoever is at the other end.
+//!
+//! With `keeper.enabled`, another process has the ports, and lends the workers its frames.
 
 #![forbid(unsafe_code)]
 
@@ -12,6 +14,7 @@ mod dataplane;
 mod error;
 mod events;
 mod inspector;
+mod keeper;
 mod latency;
 mod link;
 mod mailbox;
@@ -22,9 +25,22 @@ mod report;
 mod setup;
 mod steering;
 mod swap;
+mod threads;
 mod worker;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+#[doc(hidden)]
+pub use baleen_dpdk::{receive_file, send_file};
 pub use dataplane::Dataplane;
 pub use error::{InstallError, StartError};
 pub use events::{Events, WorkerEvent};
+pub use keeper::Detached;
+#[doc(hidden)]
+pub use keeper::Keeper;
 pub use setup::User;
+
+/// What our locks guard is whole at every step, so a panic elsewhere does not spoil it.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

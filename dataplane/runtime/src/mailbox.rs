@@ -97,7 +97,7 @@ pub(crate) enum Phase {
 const _: () = assert!(AtomicCell::<Phase>::is_lock_free());
 
 impl WorkerGroup {
-    pub(crate) fn new(workers: usize, ports: usize, event_capacity: usize) -> Self {
+    pub(crate) fn new(workers: usize, links: Links, event_capacity: usize) -> Self {
         let clock = Clock::start();
         let mailbox = |_| Mailbox {
             offered: ArrayQueue::new(1),
@@ -113,7 +113,7 @@ impl WorkerGroup {
         Self {
             clock,
             mailboxes: (0..workers).map(mailbox).collect(),
-            links: Links::new(ports),
+            links,
             stopping: AtomicBool::new(false),
         }
     }

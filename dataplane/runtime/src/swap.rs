@@ -117,10 +117,11 @@ mod tests {
     use baleen_inspect::Timestamp;
 
     use super::*;
+    use crate::monitor::Links;
 
     #[test]
     fn a_stalled_worker_is_an_error_and_not_a_hang() {
-        let group = WorkerGroup::new(1, 0, 1);
+        let group = WorkerGroup::new(1, Links::new(0), 1);
         let mailbox = &group.mailboxes[0];
         let mut installer = Installer::new([Some(0)].into_iter()).unwrap();
         let tables = Arc::new(Tables::default());

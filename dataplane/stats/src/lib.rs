@@ -3,12 +3,14 @@
 #![forbid(unsafe_code)]
 
 mod engine;
+mod keeper;
 
 use std::iter::Sum;
 
 use serde::{Deserialize, Serialize};
 
 pub use engine::EngineStats;
+pub use keeper::KeeperStats;
 
 /// The state of the whole dataplane.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -147,7 +149,7 @@ pub struct Drops {
     pub tx_full: u64,
     /// The outgoing link was down.
     pub link_down: u64,
-    /// The ring to a stalled worker was full.
+    /// Its worker had stalled, or behind a keeper there was none.
     pub steering_full: u64,
     /// baleen is passive, and forwards nothing.
     pub passive: u64,

@@ -16,6 +16,7 @@ const PATIENCE: Duration = Duration::from_secs(120);
 pub(crate) struct Service<'a> {
     sandbox: &'a Sandbox,
     child: Child,
+    log: &'static str,
 }
 
 impl<'a> Service<'a> {
@@ -26,19 +27,41 @@ impl<'a> Service<'a> {
 
     /// The same with a command of the caller's, which must `exec` baleen if it is something else.
     pub(crate) fn start_with(sandbox: &'a Sandbox, command: &mut Command) -> Self {
+        Self::launch(sandbox, command, "run.log", |service| {
+            UnixStream::connect(sandbox.path("control.sock")).is_ok()
+                && service.ctl("stats").code == Some(0)
+        })
+    }
+
+    /// The same for a `baleen keeper`, whose messages go to `keeper.log`.
+    pub(crate) fn start_keeper(sandbox: &'a Sandbox, command: &mut Command) -> Self {
+        Self::launch(sandbox, command, "keeper.log", |service| {
+            service.log().contains("keeping the ports")
+        })
+    }
+
+    fn launch(
+        sandbox: &'a Sandbox,
+        command: &mut Command,
+        log: &'static str,
+        is_ready: impl Fn(&Self) -> bool,
+    ) -> Self {
         let child = command
-            .stderr(File::create(sandbox.path("run.log")).unwrap())
+            .stderr(File::create(sandbox.path(log)).unwrap())
             .spawn()
             .unwrap();
-        let mut service = Self { sandbox, child };
-        wait_until("baleen answers", || {
+        let mut service = Self {
+            sandbox,
+            child,
+            log,
+        };
+        wait_until("baleen is ready", || {
             assert_eq!(
                 service.child.try_wait().unwrap(),
                 None,
                 "baleen did not start"
             );
-            UnixStream::connect(sandbox.path("control.sock")).is_ok()
-                && service.ctl("stats").code == Some(0)
+            is_ready(&service)
         });
         service
     }
@@ -63,7 +86,7 @@ impl<'a> Service<'a> {
     }
 
     pub(crate) fn log(&self) -> String {
-        self.sandbox.text("run.log")
+        self.sandbox.text(self.log)
     }
 
     /// Sends SIGTERM, asserts exit 0, and gives the messages.
@@ -90,7 +113,7 @@ impl Drop for Service<'_> {
         if std::thread::panicking() {
             eprintln!(
                 "baleen said:\n{}",
-                std::fs::read_to_string(self.sandbox.path("run.log")).unwrap_or_default()
+                std::fs::read_to_string(self.sandbox.path(self.log)).unwrap_or_default()
             );
         }
         self.child.kill().ok();

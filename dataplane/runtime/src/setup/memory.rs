@@ -31,7 +31,11 @@ pub(super) struct MemoryPlan {
 }
 
 impl MemoryPlan {
-    pub(super) fn new(settings: &DataplaneConfig, specs: &[PortSpec]) -> Result<Self, StartError> {
+    pub(super) fn new(
+        settings: &DataplaneConfig,
+        specs: &[PortSpec],
+        on_loan: u32,
+    ) -> Result<Self, StartError> {
         if let Some(mbufs) = settings.mbufs.filter(|&mbufs| mbufs < FEWEST_MBUFS) {
             return Err(StartError::new(
                 format_args!("dataplane.mbufs is only {mbufs}"),
@@ -45,7 +49,7 @@ impl MemoryPlan {
         } else {
             0
         };
-        let in_hand = (in_rings + 8) * BURST as u32 + Mempool::HELD_BY_THREAD;
+        let in_hand = (in_rings + 8) * BURST as u32 + Mempool::HELD_BY_THREAD + on_loan;
 
         // Each frame gets one buffer, so that only a peer which ignores the MTU makes chains.
         let slots = specs.iter().flat_map(|spec| spec.values(&["framesz"]));

@@ -1,5 +1,6 @@
 //! From a configuration to started ports, with an error that says what to do at each step.
 
+mod behind_keeper;
 mod cores;
 mod memory;
 mod ports;
@@ -9,6 +10,7 @@ mod user;
 use baleen_config::Config;
 use baleen_dpdk::{Eal, Mempool};
 
+pub(crate) use self::behind_keeper::prepare_behind_keeper;
 pub(crate) use self::cores::node_of;
 use self::memory::MemoryPlan;
 pub(crate) use self::ports::OpenPort;
@@ -30,12 +32,12 @@ pub(crate) struct Site {
     pub(crate) queues: Vec<Queues>,
 }
 
-/// Does all that needs root, and then gives it up.
-pub(crate) fn prepare(config: &Config) -> Result<Site, StartError> {
+/// Does all that needs root, and then gives it up. Each thread may lend out `on_loan` mbufs.
+pub(crate) fn prepare(config: &Config, on_loan: u32) -> Result<Site, StartError> {
     let settings = &config.dataplane;
     let user = settings.user.as_deref().map(User::lookup).transpose()?;
     let specs = spec::check_all(settings)?;
-    let memory = MemoryPlan::new(settings, &specs)?;
+    let memory = MemoryPlan::new(settings, &specs, on_loan)?;
     let control_cores = cores::reserve(&settings.cores)?;
 
     let arguments = eal_arguments(&settings.eal_args, &specs, &memory, &control_cores);

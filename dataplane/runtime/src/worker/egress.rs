@@ -35,7 +35,7 @@ impl OwnQueue {
 
     /// Empties a batch of received frames, and returns how many were sent.
     #[inline]
-    pub(super) fn forward(
+    pub(crate) fn forward(
         &mut self,
         batch: &mut Batch,
         link_up: bool,
@@ -57,7 +57,7 @@ impl OwnQueue {
     }
 
     /// Empties a batch of our own frames.
-    pub(super) fn reply(&mut self, batch: &mut Batch, link_up: bool, traffic: &mut Traffic) {
+    pub(crate) fn reply(&mut self, batch: &mut Batch, link_up: bool, traffic: &mut Traffic) {
         traffic.replies += self.send(batch, link_up);
         traffic.replies_lost += batch.len() as u64;
         batch.clear();

@@ -68,8 +68,13 @@ fn gather<'a>(batch: &Batch, copies: &'a mut Vec<u8>, frames: &mut [Frame<'a>]) 
         }
         ends.push(copies.len());
     }
+    point_at_copies(frames, copies, &ends);
+}
+
+/// `ends` has the length of `copies` after each frame, so a frame that added nothing stays as it is.
+pub(crate) fn point_at_copies<'a>(frames: &mut [Frame<'a>], copies: &'a [u8], ends: &[usize]) {
     let mut start = 0;
-    for (frame, end) in frames.iter_mut().zip(ends) {
+    for (frame, &end) in frames.iter_mut().zip(ends) {
         if end > start {
             frame.data = &copies[start..end];
         }

@@ -15,6 +15,7 @@ use baleen_inspect::{Frame, Timestamp};
 
 pub(crate) use self::egress::{Outlet, OwnQueue};
 use self::filter::Filter;
+pub(crate) use self::filter::{ReplyBatches, point_at_copies};
 use self::relay::Relay;
 use crate::inspector::{EngineParts, Inspector};
 use crate::link::partner_of;
