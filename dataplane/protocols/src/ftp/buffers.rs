@@ -1,0 +1,3 @@
+//! The buffers of FTP.
+
+buffers! {}

@@ -1,0 +1,7 @@
+//! FTP.
+
+pub(crate) mod buffers;
+
+use crate::protocol::{Protocol, Recognition};
+
+pub(crate) const PROTOCOL: Protocol = Protocol::named("ftp", |_| Recognition::No);

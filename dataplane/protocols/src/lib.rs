@@ -1,0 +1,82 @@
+//! Application protocols: bytes in, transactions out.
+//!
+//! A [`Session`] finds a flow's protocol and runs its parser. The parser fills [`Transaction`]s with
+//! the buffers that rules inspect, and knows nothing of rules or of flows:
+//!
+//! ```text
+//! stream bytes -> Session::read -> Workspace::changed -> (detection) -> Workspace::retire
+//! ```
+//!
+//! A protocol is one folder, with its [`Protocol`](protocol::Protocol), its table of buffers, its
+//! parser and its EVE record, and one line in the list below.
+//!
+//! Programs should take [`AppProtocol`], [`Buffer`] and [`Direction`] from `baleen-config`. What is
+//! hidden here serves baleen's own crates, and may change.
+#![forbid(unsafe_code)]
+#![allow(
+    dead_code,
+    unused_imports,
+    reason = "the parsers have yet to move here"
+)]
+
+#[macro_use]
+mod registry;
+
+mod buffer;
+mod buffer_set;
+mod direction;
+mod fault;
+mod parser;
+mod pool;
+mod protocol;
+mod record;
+mod session;
+mod summary;
+#[cfg(test)]
+mod testing;
+mod transaction;
+mod wire;
+mod workspace;
+
+mod dns;
+mod ftp;
+mod http;
+mod smtp;
+mod ssh;
+mod tls;
+
+// The first to recognise a flow gets it.
+protocols! {
+    /// HTTP/0.9 to HTTP/1.1.
+    Http = http,
+    /// TLS and SSL.
+    Tls = tls,
+    /// DNS over UDP or TCP.
+    Dns = dns,
+    /// SSH.
+    Ssh = ssh,
+    /// SMTP.
+    Smtp = smtp,
+    /// FTP's control connection.
+    Ftp = ftp,
+}
+
+pub use direction::Direction;
+pub use session::Detected;
+pub use summary::{
+    AppContext, CertificateContext, DnsContext, DnsQuestion, HttpContext, Ja3, SshBanner,
+    SshContext, TlsContext,
+};
+#[doc(hidden)]
+pub use {
+    buffer::{Case, NumberTest, Row, Stage, Syntax},
+    buffer_set::BufferSet,
+    direction::PerDirection,
+    fault::{Fault, Unread},
+    pool::{BufferPool, OverBudget, fetch_room},
+    protocol::{Datagrams, End, Ends, ProtocolSet, Transport},
+    record::{Purpose, Record, RecordOptions},
+    session::{Session, recognise_datagram, sender_role},
+    transaction::{File, Message, Progress, Slot, Transaction},
+    workspace::{Limits, Needs, Workspace},
+};

@@ -1,0 +1,102 @@
+//! A transaction's part of an EVE record.
+
+use serde::{Serialize, Serializer};
+
+use crate::Direction;
+
+/// What a record is for. Suricata says more of a transaction in some than in others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// The protocol's own log.
+    Log,
+    /// An alert, on a transaction that may be unfinished.
+    Alert,
+    /// A `fileinfo` record.
+    File,
+}
+
+/// The operator's choices of what records hold.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RecordOptions {
+    /// The layout of `dns` records: 2 or 3.
+    pub dns_version: u8,
+}
+
+impl Default for RecordOptions {
+    fn default() -> Self {
+        Self { dns_version: 2 }
+    }
+}
+
+/// Members of JSON objects, such as `"http":{...}`: a line of them for each event.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Record<'a> {
+    /// What it is for.
+    pub purpose: Purpose,
+    /// What it should hold.
+    pub options: &'a RecordOptions,
+    /// The direction whose sender a log shows as the source.
+    pub direction: Direction,
+    json: Vec<u8>,
+}
+
+impl<'a> Record<'a> {
+    /// A record with no members.
+    pub fn new(purpose: Purpose, options: &'a RecordOptions) -> Self {
+        Self {
+            purpose,
+            options,
+            direction: Direction::ToServer,
+            json: Vec::with_capacity(512),
+        }
+    }
+
+    /// Adds a member to the event at hand. `name` must need no escaping.
+    pub fn member(&mut self, name: &'static str, value: &impl Serialize) {
+        let start = self.json.len();
+        if self.json.last().is_some_and(|&last| last != b'\n') {
+            self.json.push(b',');
+        }
+        for piece in ["\"", name, "\":"] {
+            self.json.extend_from_slice(piece.as_bytes());
+        }
+        if serde_json::to_writer(&mut self.json, value).is_err() {
+            self.json.truncate(start);
+        }
+    }
+
+    /// Begins a further event of the same log.
+    pub fn next_event(&mut self) {
+        self.json.push(b'\n');
+    }
+
+    /// The members of each event. There is none if the transaction is not worth logging.
+    pub fn events(&self) -> impl Iterator<Item = &[u8]> {
+        let lines = self.json.split(|&byte| byte == b'\n');
+        lines.filter(|members| !members.is_empty())
+    }
+}
+
+/// Bytes from the wire as a JSON string. Those that are not UTF-8 are replaced.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Text<'a>(pub(crate) &'a [u8]);
+
+impl Serialize for Text<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&String::from_utf8_lossy(self.0))
+    }
+}
+
+/// Bytes as a JSON string of hex digits, in lower case.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hex<'a>(pub(crate) &'a [u8]);
+
+impl Serialize for Hex<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let digits =
+            std::fmt::from_fn(|f| self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}")));
+        serializer.collect_str(&digits)
+    }
+}

@@ -1,0 +1,3 @@
+//! The buffers of SMTP.
+
+buffers! {}

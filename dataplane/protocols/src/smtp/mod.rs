@@ -1,0 +1,7 @@
+//! SMTP.
+
+pub(crate) mod buffers;
+
+use crate::protocol::{Protocol, Recognition};
+
+pub(crate) const PROTOCOL: Protocol = Protocol::named("smtp", |_| Recognition::No);

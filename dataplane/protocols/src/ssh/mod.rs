@@ -1,0 +1,7 @@
+//! SSH.
+
+pub(crate) mod buffers;
+
+use crate::protocol::{Protocol, Recognition};
+
+pub(crate) const PROTOCOL: Protocol = Protocol::named("ssh", |_| Recognition::No);

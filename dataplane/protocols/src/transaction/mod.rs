@@ -1,0 +1,63 @@
+//! Transactions: what parsers fill, and what rules and logs read.
+
+pub(crate) mod buffers;
+mod file;
+mod message;
+mod open;
+mod store;
+mod writer;
+
+pub use file::File;
+pub(crate) use file::FileEnd;
+pub(crate) use message::Span;
+pub use message::{Message, Progress};
+pub(crate) use open::{OpenTransactions, TransactionId};
+pub use store::Slot;
+pub(crate) use store::Store;
+pub(crate) use writer::Writer;
+
+use crate::{AppContext, AppProtocol, Direction, PerDirection, Record, Stage};
+
+/// A request and its response, a handshake, or a message that stands alone.
+pub struct Transaction {
+    protocol: AppProtocol,
+    number: u32,
+    messages: PerDirection<Message>,
+}
+
+impl Transaction {
+    /// The protocol whose parser made it.
+    #[inline]
+    pub fn protocol(&self) -> AppProtocol {
+        self.protocol
+    }
+
+    /// Its number within its flow, which is EVE's `tx_id`.
+    pub fn number(&self) -> u32 {
+        self.number
+    }
+
+    /// What has been sent in `direction`.
+    #[inline]
+    pub fn message(&self, direction: Direction) -> &Message {
+        &self.messages[direction]
+    }
+
+    /// Whether nothing more will be added in either direction.
+    #[inline]
+    pub fn is_finished(&self) -> bool {
+        Direction::ALL
+            .iter()
+            .all(|&direction| self.messages[direction].stage() == Some(Stage::Complete))
+    }
+
+    /// Writes its part of an EVE record.
+    pub fn write_record(&self, record: &mut Record<'_>) {
+        (self.protocol.definition().record)(self, record);
+    }
+
+    /// What an alert tells a program of it.
+    pub fn summary(&self) -> Option<AppContext> {
+        (self.protocol.definition().summary)(self)
+    }
+}
