@@ -57,7 +57,7 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Import(args) => suricata::import(args),
         Command::Ctl(args) => ctl::run(args),
         Command::Top(args) => top::run(args),
-        Command::Doctor(args) => doctor::run(&args.or_packaged().load()?.dataplane),
+        Command::Doctor(args) => doctor::run(&args.or_packaged().load()?),
         Command::Completions { shell } => manual::print_completions(shell),
         Command::Manual { folder } => manual::write_pages(&folder),
         #[cfg(feature = "dpdk")]

@@ -1,9 +1,9 @@
 //! Finds the system's DPDK, compiles the shim against it and generates the bindings.
 
-use std::env;
 use std::error::Error;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::{env, fs};
 
 /// Each is a C file and its header.
 const SHIMS: [&str; 2] = ["shim", "sharing"];
@@ -15,9 +15,10 @@ const FUNCTIONS: &[&str] = &[
     "rte_eth_allmulticast_enable",
     "rte_eth_dev_(adjust_nb_rx_tx_desc|close|configure|get_port_by_name|info_get)",
     "rte_eth_dev_(rss_reta_update|socket_id|start|stop)",
+    "rte_eth_dev_(callback_register|reset|set_mtu)",
     "rte_eth_promiscuous_enable",
     "rte_eth_(rx|tx)_queue_setup",
-    "rte_eth_stats_get",
+    "rte_eth_stats_(get|reset)",
     "rte_eth_dev_set_link_(down|up)",
     "rte_mempool_in_use_count",
     "rte_pktmbuf_free_bulk",
@@ -43,10 +44,11 @@ fn main() -> ExitCode {
 fn build() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=src");
 
-    // Link order matters: the shim must come before the libraries that it calls.
-    let mut search = pkg_config::Config::new();
-    search.atleast_version("22.11");
-    let dpdk = search.clone().cargo_metadata(false).probe("libdpdk")?;
+    let dpdk = pkg_config::Config::new()
+        .atleast_version("22.11")
+        .cargo_metadata(false)
+        .env_metadata(true)
+        .probe("libdpdk")?;
 
     let mut flags: Vec<String> = (dpdk.include_paths.iter())
         .map(|path| format!("-I{}", path.display()))
@@ -63,7 +65,8 @@ fn build() -> Result<(), Box<dyn Error>> {
         .flags(&flags)
         .opt_level(3)
         .try_compile("baleen_dpdk_shim")?;
-    search.probe("libdpdk")?;
+    // Link order matters: the shim must come before the libraries that it calls.
+    link(&dpdk)?;
 
     bindgen::builder()
         .headers(SHIMS.map(|shim| format!("src/{shim}.h")))
@@ -76,5 +79,26 @@ fn build() -> Result<(), Box<dyn Error>> {
         .generate_comments(false)
         .generate()?
         .write_to_file(PathBuf::from(env::var("OUT_DIR")?).join("bindings.rs"))?;
+    Ok(())
+}
+
+/// Links the DPDK whose headers were used, even where the system has another.
+fn link(dpdk: &pkg_config::Library) -> Result<(), Box<dyn Error>> {
+    let folder = PathBuf::from(pkg_config::get_variable("libdpdk", "libdir")?);
+    for path in &dpdk.link_paths {
+        println!("cargo::rustc-link-search=native={}", path.display());
+    }
+    for library in &dpdk.libs {
+        // Other crates put the system's folder first, and only the full name has the version.
+        let file = fs::canonicalize(folder.join(format!("lib{library}.so")));
+        match file.as_ref().ok().and_then(|file| file.file_name()) {
+            Some(name) => println!("cargo::rustc-link-lib=dylib:+verbatim={}", name.display()),
+            None => println!("cargo::rustc-link-lib={library}"),
+        }
+    }
+    // For the binary's own build script, since only that can tell the loader.
+    if !folder.starts_with("/usr/lib") && !folder.starts_with("/usr/lib64") {
+        println!("cargo::metadata=rpath={}", folder.display());
+    }
     Ok(())
 }

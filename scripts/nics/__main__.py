@@ -5,11 +5,12 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
-from . import forwarding
+from . import forwarding, hosts
 from .common import Failure
 from .guest import MODELS
 
-SCENARIOS: dict[str, Callable[[], None]] = {}
+SCENARIOS: dict[str, Callable[[], None]] = {
+"no-iommu": hosts.without_iommu, "interfaces": hosts.kernel_interfaces, "reset": hosts.device_reset,}
 
 
 def main() -> int:

@@ -30,8 +30,7 @@ def trial(service: Service, pair: Pair, workers: int, mtu: int) -> None:
     title = f"{pair[0].model}, {workers} worker{'s' * (workers > 1)}, MTU {mtu}"
     service.configure([nic.address for nic in pair], range(1, 1 + workers), f"hugepages = true\nmtu = {mtu}")
     with step(f"{title}: doctor finds no fault"):
-        status, report = service.doctor()
-        require(status == 0, report)
+        service.require_no_fault()
 
     before = left.arrivals() + right.arrivals()
     with service.running():

@@ -42,6 +42,10 @@ class Service:
     def doctor(self) -> tuple[int, str]:
         return self.guest.attempt("baleen doctor")
 
+    def require_no_fault(self) -> None:
+        status, report = self.doctor()
+        require(status == 0, report)
+
     @contextmanager
     def running(self) -> Iterator[None]:
         """Starts it and waits for its links. Afterwards it must stop cleanly, never having been restarted."""

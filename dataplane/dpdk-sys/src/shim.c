@@ -1,9 +1,11 @@
 #include "shim.h"
 
 #include <rte_errno.h>
+#include <rte_flow.h>
 #include <rte_mbuf_pool_ops.h>
 #include <rte_memzone.h>
 #include <rte_prefetch.h>
+#include <rte_timer.h>
 #include <stdio.h>
 
 int baleen_errno(void)
@@ -32,6 +34,50 @@ bool baleen_link(uint16_t port, uint32_t *speed)
     int result = rte_eth_link_get_nowait(port, &link);
     *speed = link.link_speed == RTE_ETH_SPEED_NUM_UNKNOWN ? 0 : link.link_speed;
     return result == -ENOTSUP || (result == 0 && link.link_status == RTE_ETH_LINK_UP);
+}
+
+int baleen_hash_addresses_only(uint16_t port)
+{
+    static const struct {
+        enum rte_flow_item_type network, transport;
+        uint64_t type;
+    } kinds[] = {
+        {RTE_FLOW_ITEM_TYPE_IPV4, RTE_FLOW_ITEM_TYPE_TCP, RTE_ETH_RSS_NONFRAG_IPV4_TCP},
+        {RTE_FLOW_ITEM_TYPE_IPV4, RTE_FLOW_ITEM_TYPE_UDP, RTE_ETH_RSS_NONFRAG_IPV4_UDP},
+        {RTE_FLOW_ITEM_TYPE_IPV4, RTE_FLOW_ITEM_TYPE_SCTP, RTE_ETH_RSS_NONFRAG_IPV4_SCTP},
+        {RTE_FLOW_ITEM_TYPE_IPV6, RTE_FLOW_ITEM_TYPE_TCP, RTE_ETH_RSS_NONFRAG_IPV6_TCP},
+        {RTE_FLOW_ITEM_TYPE_IPV6, RTE_FLOW_ITEM_TYPE_UDP, RTE_ETH_RSS_NONFRAG_IPV6_UDP},
+        {RTE_FLOW_ITEM_TYPE_IPV6, RTE_FLOW_ITEM_TYPE_SCTP, RTE_ETH_RSS_NONFRAG_IPV6_SCTP},
+    };
+    for (size_t i = 0; i < RTE_DIM(kinds); i++) {
+        const struct rte_flow_attr ingress = {.ingress = 1};
+        const struct rte_flow_item pattern[] = {
+            {.type = RTE_FLOW_ITEM_TYPE_ETH},
+            {.type = kinds[i].network},
+            {.type = kinds[i].transport},
+            {.type = RTE_FLOW_ITEM_TYPE_END},
+        };
+        const struct rte_flow_action_rss rss = {
+            .types = kinds[i].type | RTE_ETH_RSS_L3_SRC_ONLY | RTE_ETH_RSS_L3_DST_ONLY,
+        };
+        const struct rte_flow_action actions[] = {
+            {.type = RTE_FLOW_ACTION_TYPE_RSS, .conf = &rss},
+            {.type = RTE_FLOW_ACTION_TYPE_END},
+        };
+        struct rte_flow_error error;
+        if (rte_flow_create(port, &ingress, pattern, actions, &error) == NULL)
+            return -rte_errno;
+    }
+    return 0;
+}
+
+void baleen_run_timers(void)
+{
+    /* Each lcore runs only its own timers, and the main one has no loop to do it in. */
+    unsigned own = rte_lcore_id();
+    RTE_PER_LCORE(_lcore_id) = rte_get_main_lcore();
+    rte_timer_manage();
+    RTE_PER_LCORE(_lcore_id) = own;
 }
 
 uint16_t baleen_rx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t room)

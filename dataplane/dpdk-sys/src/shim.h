@@ -34,6 +34,12 @@ MBUF_FIELD(NEXT, next, void *);
 #define CONSTANT(type, name) static const type BALEEN_##name = RTE_##name
 
 CONSTANT(uint64_t, ETH_RSS_IP);
+CONSTANT(uint64_t, ETH_RSS_IPV4);
+CONSTANT(uint64_t, ETH_RSS_IPV6);
+CONSTANT(uint64_t, ETH_RSS_IPV6_EX);
+CONSTANT(uint64_t, ETH_RSS_SCTP);
+CONSTANT(uint64_t, ETH_RSS_TCP);
+CONSTANT(uint64_t, ETH_RSS_UDP);
 CONSTANT(uint64_t, ETH_RX_OFFLOAD_CHECKSUM);
 CONSTANT(uint64_t, ETH_RX_OFFLOAD_SCATTER);
 CONSTANT(uint64_t, ETH_TX_OFFLOAD_MULTI_SEGS);
@@ -52,6 +58,12 @@ bool baleen_log_to(void (*sink)(uint32_t level, const char *text, size_t length)
 
 /* Whether the link is up, without waiting for it, and its speed in Mbit/s or 0. */
 bool baleen_link(uint16_t port, uint32_t *speed);
+
+/* Adds rte_flow rules by which RSS hashes TCP, UDP and SCTP on addresses alone. Returns -errno or 0. */
+int baleen_hash_addresses_only(uint16_t port);
+
+/* Runs the timers that drivers have set on the main lcore. That lcore must stay out of DPDK meanwhile. */
+void baleen_run_timers(void);
 
 /* rte_eth_rx_burst, which also prefetches the start of each frame. */
 uint16_t baleen_rx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t room);

@@ -38,8 +38,15 @@ pub fn interface_exists(name: &str) -> bool {
     CString::new(name).is_ok_and(|name| unsafe { libc::if_nametoindex(name.as_ptr()) } != 0)
 }
 
-/// Whether a kernel interface is up and has a carrier. One that has gone has neither.
-pub(crate) fn interface_is_running(index: u32) -> io::Result<bool> {
+/// The state of a kernel interface. One that has gone is not running.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct InterfaceState {
+    /// Whether it is up and has a carrier.
+    pub(crate) is_running: bool,
+    pub(crate) mtu: Option<u32>,
+}
+
+pub(crate) fn interface_state(index: u32) -> io::Result<InterfaceState> {
     // `IFF_RUNNING` follows the carrier up to a second late, so ask the driver.
     const ETHTOOL_GLINK: u32 = 0xa;
     let mut link = [ETHTOOL_GLINK, 0];
@@ -54,15 +61,17 @@ pub(crate) fn interface_is_running(index: u32) -> io::Result<bool> {
         };
         request.ifr_ifru.ifru_ifindex = index.cast_signed();
         if !ask(libc::SIOCGIFNAME, &mut request) || !ask(libc::SIOCGIFFLAGS, &mut request) {
-            return Ok(false);
+            return Ok(InterfaceState::default());
         }
         let flags = i32::from(request.ifr_ifru.ifru_flags);
+        let mtu =
+            ask(libc::SIOCGIFMTU, &mut request).then(|| request.ifr_ifru.ifru_mtu.cast_unsigned());
         request.ifr_ifru.ifru_data = link.as_mut_ptr().cast();
-        Ok(if ask(libc::SIOCETHTOOL, &mut request) {
-            link[1] != 0
-        } else {
-            flags & libc::IFF_RUNNING != 0
-        })
+        let is_running = match ask(libc::SIOCETHTOOL, &mut request) {
+            true => link[1] != 0,
+            false => flags & libc::IFF_RUNNING != 0,
+        };
+        Ok(InterfaceState { is_running, mtu })
     }
 }
 

@@ -7,7 +7,9 @@
 #![allow(unsafe_code, reason = "this crate is the safe face of a C library")]
 
 mod batch;
+mod bring_up;
 mod device;
+mod drivers;
 mod eal;
 mod error;
 mod kernel;
@@ -15,8 +17,11 @@ mod link_control;
 pub mod log;
 mod mbuf;
 mod mempool;
+mod packet_ring;
+mod plan;
 mod port;
 mod queue;
+mod reset;
 mod sharing;
 #[cfg(test)]
 mod testing;
@@ -28,6 +33,8 @@ pub use error::Error;
 pub use kernel::{interface_exists, prefer_huge_pages, prefer_numa_node};
 pub use mbuf::Mbuf;
 pub use mempool::{Mempool, Placement};
+#[doc(hidden)]
+pub use plan::{MtuTooLarge, PortNeeds, PortPlan};
 pub use port::{DeviceCounters, Link, Port};
 pub use queue::{RxQueue, TxQueue};
 #[doc(hidden)]

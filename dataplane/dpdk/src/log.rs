@@ -45,7 +45,8 @@ unsafe extern "C" fn record(level: u32, text: *const c_char, length: usize) {
         .trim()
         .replace(char::is_control, " ");
     if !text.is_empty() {
-        let is_problem = level <= sys::RTE_LOG_WARNING;
+        // The EAL warns of each size of hugepage that is not in use, though one size is enough.
+        let is_problem = level <= sys::RTE_LOG_WARNING && !text.contains("kB hugepages reported");
         let _ = MESSAGES.push(Message { is_problem, text });
     }
 }

@@ -6,6 +6,8 @@ use std::{iter, slice};
 use baleen_dpdk_sys as sys;
 
 const STRIPPED: u64 = sys::BALEEN_MBUF_F_RX_VLAN_STRIPPED | sys::BALEEN_MBUF_F_RX_QINQ_STRIPPED;
+/// The bytes before a frame's EtherType, or its first VLAN tag.
+pub(crate) const ADDRESSES: usize = 12;
 
 /// An owned frame, in one buffer or a chain of them. Dropping it returns them to their pool.
 #[derive(Debug)]
@@ -61,12 +63,14 @@ impl Mbuf {
     /// Whether the device vouches for the checksums of the outermost packet.
     ///
     /// Its word on a tunnel is not taken, as devices differ over which layer they mean. Nor is its
-    /// word that a checksum is wrong: some say so of UDP without one.
+    /// word that a checksum is wrong: some say so of UDP without one. And Intel's drivers say
+    /// "good" of whatever the device did not parse, so the frame must be one that every device does.
     #[inline]
     pub fn checksums_verified(&self) -> bool {
         let mask = sys::BALEEN_MBUF_F_RX_L4_CKSUM_MASK | sys::BALEEN_MBUF_F_RX_IP_CKSUM_BAD;
         self.flags() & mask == sys::BALEEN_MBUF_F_RX_L4_CKSUM_GOOD
             && field!(self.0, BALEEN_MBUF_PACKET_TYPE: u32) & sys::BALEEN_PTYPE_TUNNEL_MASK == 0
+            && is_plain_tcp_or_udp(self.head())
     }
 
     /// Whether the device took a VLAN tag out of the frame, as some do even when asked not to.
@@ -86,8 +90,17 @@ impl Mbuf {
             && (flags & sys::BALEEN_MBUF_F_RX_QINQ_STRIPPED == 0 || self.insert_tag(0x88a8, outer))
     }
 
+    /// Corrects the protocol of the outer VLAN tag, which a driver has taken to be 802.1Q.
+    pub(crate) fn set_tag_protocol(&mut self, ether_type: u16) {
+        if self.head().get(ADDRESSES..ADDRESSES + 2) == Some(&[0x81, 0]) {
+            let buffer = field!(self.0, BALEEN_MBUF_BUF_ADDR: *mut u8);
+            let offset = usize::from(field!(self.0, BALEEN_MBUF_DATA_OFF: u16)) + ADDRESSES;
+            // SAFETY: we own the buffer, and have just read these two bytes of it.
+            unsafe { (buffer.add(offset).cast::<[u8; 2]>()).write(ether_type.to_be_bytes()) }
+        }
+    }
+
     fn insert_tag(&mut self, ether_type: u16, control: u16) -> bool {
-        const ADDRESSES: usize = 12;
         let tag = (u32::from(ether_type) << 16 | u32::from(control)).to_be_bytes();
         if self.head().len() < ADDRESSES {
             return false;
@@ -132,6 +145,22 @@ impl Drop for Mbuf {
     }
 }
 
+/// Whether TCP or UDP follows at most one 802.1Q tag and a whole IP packet's fixed header.
+#[inline]
+fn is_plain_tcp_or_udp(frame: &[u8]) -> bool {
+    let untagged = match frame.get(ADDRESSES..) {
+        Some([0x81, 0, _, _, rest @ ..] | rest) => rest,
+        None => return false,
+    };
+    let protocol = match *untagged {
+        // The flags may hold "don't fragment", and the offset must be zero.
+        [0x08, 0, 0x45, _, _, _, _, _, 0 | 0x40, 0, _, protocol, ..] => protocol,
+        [0x86, 0xdd, _, _, _, _, _, _, next_header, ..] => next_header,
+        _ => return false,
+    };
+    matches!(protocol.into(), libc::IPPROTO_TCP | libc::IPPROTO_UDP)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -165,14 +194,55 @@ mod tests {
         assert!(!received(b"runt", STRIPPED).restore_vlan_tags());
     }
 
+    const IPV4_TCP: &[u8] = b"\x08\x00\x45\0\0\x28id\x40\0\x40\x06";
+
+    fn frame(parts: &[&[u8]]) -> Vec<u8> {
+        [b"dddddDsssssS", &parts.concat()[..], &[0; 40]].concat()
+    }
+
     #[test]
     fn only_a_clear_yes_from_the_device_verifies_checksums() {
-        assert!(received(b"", L4_GOOD).checksums_verified());
+        let tcp = frame(&[IPV4_TCP]);
+        assert!(received(&tcp, L4_GOOD).checksums_verified());
         for flags in [0, L4_NONE, L4_GOOD | IP_BAD] {
-            assert!(!received(b"", flags).checksums_verified(), "{flags:#x}");
+            assert!(!received(&tcp, flags).checksums_verified(), "{flags:#x}");
         }
-        let mut tunnel = received(b"", L4_GOOD);
+        let mut tunnel = received(&tcp, L4_GOOD);
         tunnel.set(sys::BALEEN_MBUF_PACKET_TYPE, sys::BALEEN_PTYPE_TUNNEL_MASK);
         assert!(!tunnel.checksums_verified());
+    }
+
+    #[test]
+    fn a_yes_counts_only_for_frames_that_every_device_parses() {
+        const TAG: &[u8] = b"\x81\0\0\x07";
+        let packet = &IPV4_TCP[2..];
+        let cases: [(&str, &[&[u8]], bool); 11] = [
+            ("802.1Q", &[TAG, IPV4_TCP], true),
+            ("IPv6", &[b"\x86\xdd\x60\0\0\0\0\x08\x11"], true),
+            ("two tags", &[TAG, TAG, IPV4_TCP], false),
+            ("802.1ad", &[b"\x88\xa8\0\x07", IPV4_TCP], false),
+            ("MPLS", &[b"\x88\x47\0\x01\x01\x40", packet], false),
+            ("PPPoE", &[b"\x88\x64\x11\0id\0\x2a\0\x21", packet], false),
+            ("options", &[b"\x08\0\x46\0\0\x28id\0\0\x40\x06"], false),
+            (
+                "first fragment",
+                &[b"\x08\0\x45\0\0\x28id\x20\0\x40\x06"],
+                false,
+            ),
+            (
+                "last fragment",
+                &[b"\x08\0\x45\0\0\x28id\0\x01\x40\x06"],
+                false,
+            ),
+            ("ICMP", &[b"\x08\0\x45\0\0\x28id\0\0\x40\x01"], false),
+            ("routing header", &[b"\x86\xdd\x60\0\0\0\0\x08\x2b"], false),
+        ];
+        let pool = testing::pool(8);
+        for (name, parts, verified) in cases {
+            let mut mbuf = pool.copy_of(&frame(parts)).unwrap();
+            mbuf.set(sys::BALEEN_MBUF_OL_FLAGS, L4_GOOD);
+            assert_eq!(mbuf.checksums_verified(), verified, "{name}");
+        }
+        assert!(!received(b"runt", L4_GOOD).checksums_verified());
     }
 }

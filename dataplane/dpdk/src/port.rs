@@ -1,21 +1,34 @@
 //! A device at work.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use baleen_dpdk_sys as sys;
 
+use crate::bring_up::PortSetup;
+use crate::drivers::Driver;
 use crate::eal::control_path;
+use crate::error::Error;
 use crate::kernel;
+use crate::packet_ring::PacketSocket;
+use crate::reset::Recovery;
 
 /// A started device. It closes, and returns the mbufs in its queues, when the last of its queues
 /// and handles is dropped.
 #[derive(Debug)]
 pub struct Port {
     pub(crate) id: u16,
+    pub(crate) driver: Driver,
     /// The kernel interface under a virtual device.
     pub(crate) interface: Option<u32>,
-    /// Frames discarded because a stripped VLAN tag could not be put back.
-    pub(crate) untaggable: AtomicU64,
+    /// That interface's MTU when the link was last looked at, or 0.
+    pub(crate) interface_mtu: AtomicU32,
+    pub(crate) packet_sockets: Vec<Arc<PacketSocket>>,
+    /// Frames that a queue discarded, since they could not go on as they were on the wire.
+    discarded: AtomicU64,
+    /// `None` until it has started.
+    pub(crate) setup: Option<PortSetup>,
+    pub(crate) recovery: Recovery,
 }
 
 /// The state of a port's link.
@@ -39,36 +52,68 @@ pub struct DeviceCounters {
 }
 
 impl Port {
-    /// The link's state now.
+    pub(crate) fn new(id: u16, driver: Driver, interface: Option<u32>) -> Self {
+        Self {
+            id,
+            driver,
+            interface,
+            interface_mtu: AtomicU32::new(0),
+            packet_sockets: Vec::new(),
+            discarded: AtomicU64::new(0),
+            setup: None,
+            recovery: Recovery::new(0, 0),
+        }
+    }
+
+    pub(crate) fn start(&mut self, setup: PortSetup) -> Result<(), Error> {
+        self.recovery = Recovery::new(setup.plan.rx_queues, setup.plan.tx_queues);
+        let _control = control_path();
+        self.listen_for_resets()?;
+        // SAFETY: only we have this port, which has no queues yet, and we hold the control path.
+        unsafe { setup.bring_up(self.id, &self.driver)? };
+        self.setup = Some(setup);
+        Ok(())
+    }
+
+    /// The link's state now. It is down while the device waits for a reset.
     pub fn link(&self) -> Link {
         let mut speed_mbps = 0;
         let _control = control_path();
-        // SAFETY: the port is open, and we hold the control path.
-        let up = unsafe { sys::baleen_link(self.id, &mut speed_mbps) };
-        // Drivers on kernel sockets say "up" whatever becomes of the interface.
-        let running = |index| kernel::interface_is_running(index).unwrap_or(true);
+        // SAFETY: the port is open and in working order, and we hold the control path.
+        let up = !self.recovery.is_due() && unsafe { sys::baleen_link(self.id, &mut speed_mbps) };
         Link {
-            up: up && self.interface.is_none_or(running),
+            up: up && self.look_at_interface(),
             speed_mbps,
         }
     }
 
-    /// Whether its driver accepts frames while the link is down, to send them late or never.
-    pub fn swallows_frames_when_down(&self) -> bool {
-        self.interface.is_some()
+    /// Notes its MTU, and says whether it runs. Its driver says "up" whatever becomes of it.
+    fn look_at_interface(&self) -> bool {
+        let Some(Ok(state)) = self.interface.map(kernel::interface_state) else {
+            return true;
+        };
+        (self.interface_mtu).store(state.mtu.unwrap_or(0), Ordering::Relaxed);
+        state.is_running
     }
 
-    /// The driver's counts of losses. One that keeps none gives zeroes.
+    /// Whether its driver accepts frames while the link is down, to send them late or never.
+    pub fn swallows_frames_when_down(&self) -> bool {
+        !self.driver.refuses_when_down
+    }
+
+    /// The counts of losses since it started. A driver that keeps none gives zeroes.
     pub fn counters(&self) -> DeviceCounters {
-        let mut stats = sys::rte_eth_stats::default();
         let _control = control_path();
-        // SAFETY: the port is open, and we hold the control path.
-        unsafe { sys::rte_eth_stats_get(self.id, &mut stats) };
-        DeviceCounters {
-            missed: stats.imissed,
-            no_mbuf: stats.rx_nombuf,
-            errors: stats.ierrors + stats.oerrors + self.untaggable.load(Ordering::Relaxed),
-        }
+        let mut counters = self.driver_counters();
+        let sockets = self.packet_sockets.iter();
+        counters.missed += sockets.map(|socket| socket.drops()).sum::<u64>();
+        counters.errors += self.discarded.load(Ordering::Relaxed);
+        counters
+    }
+
+    #[cold]
+    pub(crate) fn count_discarded(&self, frames: usize) {
+        self.discarded.fetch_add(frames as u64, Ordering::Relaxed);
     }
 }
 

@@ -16,8 +16,9 @@ pub(crate) fn pool(capacity: u32) -> Mempool {
     Mempool::new(*EAL, capacity, 2048, Placement::SmallPages).unwrap()
 }
 
-fn settings(pool: Mempool) -> PortSettings<'static> {
-    PortSettings {
+/// Creates a vdev, and starts it with one queue each way.
+pub(crate) fn start(name: &str, pool: Mempool) -> Started {
+    let settings = PortSettings {
         pool,
         rx_queues: 1,
         tx_queues: 1,
@@ -25,7 +26,9 @@ fn settings(pool: Mempool) -> PortSettings<'static> {
         mtu: None,
         verify_checksums: false,
         rss: None,
-    }
+    };
+    EAL.probe(name).unwrap();
+    Device::claim(*EAL, name).unwrap().start(&settings).unwrap()
 }
 
 #[test]
@@ -45,9 +48,7 @@ fn an_empty_pool_refuses_and_recovers() {
 #[test]
 fn a_short_send_leaves_the_rest_in_order() {
     let pool = pool(2000);
-    EAL.probe("net_ring_loop").unwrap();
-    let device = Device::claim(*EAL, "net_ring_loop").unwrap();
-    let Started { mut rx, mut tx, .. } = device.start(&settings(pool)).unwrap();
+    let Started { mut rx, mut tx, .. } = start("net_ring_loop", pool);
 
     let mut numbers = 0_u32..;
     let mut unsent = Batch::default();

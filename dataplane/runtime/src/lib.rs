@@ -38,7 +38,7 @@ pub use events::{Events, WorkerEvent};
 pub use keeper::Detached;
 #[doc(hidden)]
 pub use keeper::Keeper;
-pub use setup::User;
+pub use setup::{User, survey};
 
 /// What our locks guard is whole at every step, so a panic elsewhere does not spoil it.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -8,7 +8,7 @@ use std::time::Duration;
 use baleen_config::Config;
 use baleen_inspect::Timestamp;
 use crossbeam::channel::{self, RecvTimeoutError, Sender};
-use tracing::{debug, info, warn};
+use tracing::{debug, error, info, warn};
 
 use crate::clock::Clock;
 use crate::error::StartError;
@@ -62,6 +62,7 @@ impl Monitor {
         let watch = move || {
             while told.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 watch.look();
+                watch.ports.iter().for_each(repair);
                 write_dpdk_log();
             }
             watch.let_all_up();
@@ -133,6 +134,17 @@ impl LinkWatch {
                 set_link(&ports[held], true);
             }
         }
+    }
+}
+
+fn repair(port: &OpenPort) {
+    match port.handle.repair() {
+        Some(Ok(())) => warn!(
+            "{}: the device asked for a reset, and has had it",
+            port.name
+        ),
+        Some(Err(error)) => error!("{}: {error}; trying again", port.name),
+        None => {}
     }
 }
 

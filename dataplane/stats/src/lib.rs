@@ -145,7 +145,7 @@ pub struct Traffic {
 pub struct Drops {
     /// The engine said so. Its own counts tell why.
     pub verdict: u64,
-    /// The transmit queue stayed full.
+    /// The transmit queue stayed full, or the frame was too long for the port.
     pub tx_full: u64,
     /// The outgoing link was down.
     pub link_down: u64,

@@ -1,6 +1,7 @@
 //! `baleen run` on DPDK's virtual devices.
 
 mod faults;
+mod interfaces;
 mod keeper;
 mod link;
 mod namespaces;

@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use baleen_host::Host;
 use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
 use nix::unistd::Pid;
 
@@ -32,11 +33,7 @@ pub(super) fn reserve(workers: &[usize]) -> Result<Vec<usize>, StartError> {
 
 /// The NUMA node that a core belongs to.
 pub(crate) fn node_of(core: usize) -> Option<u32> {
-    let mut entries = fs::read_dir(format!("/sys/devices/system/cpu/cpu{core}")).ok()?;
-    entries.find_map(|entry| {
-        let name = entry.ok()?.file_name();
-        name.to_str()?.strip_prefix("node")?.parse().ok()
-    })
+    Host::this().node_of_core(core)
 }
 
 /// The cores that a thread may be pinned to. Isolated ones are among them, though they are in no
@@ -48,25 +45,17 @@ fn usable(current: &[usize]) -> Vec<usize> {
     granted.map_or(current.to_vec(), |set| members(&set))
 }
 
+/// A core that exists may yet lie outside this process's cpuset.
 fn check(workers: &[usize], usable: &[usize]) -> Result<(), StartError> {
-    let error = |problem: String| {
-        let remedy = format!("Choose from {}", ranges(usable));
-        Err(StartError::new(problem, remedy))
-    };
-    if workers.is_empty() {
-        return error("dataplane.cores is empty".into());
-    }
-    for (index, core) in workers.iter().enumerate() {
-        if !usable.contains(core) {
-            return error(format!(
+    match workers.iter().find(|core| !usable.contains(core)) {
+        Some(core) => Err(StartError::new(
+            format_args!(
                 "dataplane.cores: core {core} does not exist, or is not open to this process"
-            ));
-        }
-        if workers[..index].contains(core) {
-            return error(format!("dataplane.cores has core {core} twice"));
-        }
+            ),
+            format_args!("Choose from {}", ranges(usable)),
+        )),
+        None => Ok(()),
     }
-    Ok(())
 }
 
 /// Sorted cores as Linux writes them: `0-3, 8`.
@@ -96,10 +85,8 @@ mod tests {
 
     #[test]
     fn a_bad_core_is_named_beside_the_good_ones() {
-        let message = |workers| check(workers, &[0, 1, 2, 3, 8]).unwrap_err().to_string();
-        assert!(message(&[1, 4]).contains("core 4 does not exist"));
-        assert!(message(&[1, 1]).contains("core 1 twice"));
-        assert_eq!(message(&[]), "dataplane.cores is empty. Choose from 0-3, 8");
+        let message = check(&[1, 4], &[0, 1, 2, 3, 8]).unwrap_err().to_string();
+        assert!(message.contains("core 4 does") && message.ends_with("Choose from 0-3, 8"));
         assert!(check(&[8, 0], &[0, 8]).is_ok());
     }
 }

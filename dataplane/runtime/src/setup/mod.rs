@@ -2,19 +2,20 @@
 
 mod behind_keeper;
 mod cores;
+mod devices;
+mod eal;
 mod memory;
 mod ports;
-mod spec;
 mod user;
 
 use baleen_config::Config;
 use baleen_dpdk::{Eal, Mempool};
+use baleen_host::{Finding, Grade, Host, Survey};
 
 pub(crate) use self::behind_keeper::prepare_behind_keeper;
 pub(crate) use self::cores::node_of;
 use self::memory::MemoryPlan;
 pub(crate) use self::ports::OpenPort;
-use self::spec::{Kind, PortSpec};
 pub use self::user::User;
 use crate::error::StartError;
 use crate::monitor::write_dpdk_log;
@@ -32,25 +33,32 @@ pub(crate) struct Site {
     pub(crate) queues: Vec<Queues>,
 }
 
+/// The checks of this machine that a start makes first. It changes nothing.
+#[doc(hidden)]
+pub fn survey(config: &Config) -> Survey {
+    survey_with_loans(config, 0)
+}
+
+fn survey_with_loans(config: &Config, on_loan: u32) -> Survey {
+    let settings = &config.dataplane;
+    Survey::new(&Host::this(), settings, |specs| {
+        MemoryPlan::new(settings, specs, on_loan).bytes()
+    })
+}
+
 /// Does all that needs root, and then gives it up. Each thread may lend out `on_loan` mbufs.
 pub(crate) fn prepare(config: &Config, on_loan: u32) -> Result<Site, StartError> {
     let settings = &config.dataplane;
     let user = settings.user.as_deref().map(User::lookup).transpose()?;
-    let specs = spec::check_all(settings)?;
-    let memory = MemoryPlan::new(settings, &specs, on_loan)?;
+    let survey = survey_with_loans(config, on_loan);
+    refuse_if_unfit(&survey)?;
+    let specs = &survey.ports;
+    specs.iter().try_for_each(devices::check_permission)?;
+    let memory = MemoryPlan::new(settings, specs, on_loan).in_hugepages(survey.hugepages);
     let control_cores = cores::reserve(&settings.cores)?;
 
-    let arguments = eal_arguments(&settings.eal_args, &specs, &memory, &control_cores);
-    tracing::debug!("starting DPDK with {}", arguments.join(" "));
-    let eal = Eal::start(&arguments).map_err(|error| {
-        let remedy = match error.is_permission_denied() {
-            true => user::START_AS_ROOT,
-            false => "Check dataplane.eal_args, and run `baleen doctor`",
-        };
-        StartError::new(error, remedy)
-    })?;
-
-    let site = ports::open(eal, config, &specs, &memory)?;
+    let eal = eal::start(&settings.eal_args, specs, &memory, &control_cores)?;
+    let site = ports::open(eal, config, specs, &memory)?;
     write_dpdk_log();
     match user {
         Some(user) if config.link.propagate => user.assume_with_net_admin()?,
@@ -58,46 +66,28 @@ pub(crate) fn prepare(config: &Config, on_loan: u32) -> Result<Site, StartError>
         None => {}
     }
     // Only now, so that a failure to start is one message.
-    memory.warn_of_shortage();
-    if control_cores
-        .iter()
-        .any(|core| settings.cores.contains(core))
-    {
-        tracing::warn!("no core is left for control: reloads and logs will slow the workers");
-    }
+    survey.findings.iter().for_each(log);
     Ok(site)
 }
 
-fn eal_arguments(
-    extra: &[String],
-    specs: &[PortSpec],
-    memory: &MemoryPlan,
-    control_cores: &[usize],
-) -> Vec<String> {
-    // The EAL pins its caller and its own threads to its lcores. Its only one is therefore the set
-    // of control cores, and the workers are threads of ours.
-    let cores: Vec<_> = control_cores.iter().map(usize::to_string).collect();
-    let mut arguments = vec![
-        format!("--lcores=0@({})", cores.join(",")),
-        "--no-telemetry".into(),
-    ];
-    arguments.extend(memory.eal_arguments());
-
-    // Without a list, the EAL would take every device that is bound to it.
-    let pci = specs.iter().filter(|spec| spec.kind == Kind::Pci);
-    arguments.extend(
-        pci.clone()
-            .map(|spec| format!("--allow={}", spec.devargs())),
-    );
-    if pci.count() == 0 && !names_devices(extra) {
-        arguments.push("--no-pci".into());
+fn refuse_if_unfit(survey: &Survey) -> Result<(), StartError> {
+    if survey.ports.is_empty() {
+        return Err(StartError::new(
+            "dataplane.ports is empty",
+            r#"List PCI addresses, or vdevs such as "net_af_packet0,iface=eth1""#,
+        ));
     }
-    arguments.extend_from_slice(extra);
-    arguments
+    let fatal = (survey.findings.iter()).find(|finding| finding.grade == Grade::Fatal);
+    fatal.map_or(Ok(()), |finding| {
+        Err(StartError::new(&finding.text, finding.what_to_do()))
+    })
 }
 
-/// Whether the operator's own arguments for the EAL give it devices.
-fn names_devices(eal_args: &[String]) -> bool {
-    let flags = ["-a", "--allow", "--vdev"];
-    (eal_args.iter()).any(|argument| flags.iter().any(|flag| argument.starts_with(flag)))
+fn log(finding: &Finding) {
+    let (text, remedy) = (&finding.text, finding.what_to_do());
+    match finding.grade {
+        Grade::Fine => tracing::debug!("{text}"),
+        Grade::Advice => tracing::info!("{text}. {remedy}"),
+        Grade::Fault | Grade::Fatal => tracing::warn!("TRAFFIC AT RISK: {text}. {remedy}"),
+    }
 }

@@ -1,20 +1,20 @@
 //! Starting the ports, and dealing their queues out to the workers.
 
+use std::iter;
 use std::sync::Arc;
 
 use baleen_config::{Config, DataplaneConfig, Steering as SteeringChoice, Switch};
-use baleen_dpdk::{Capabilities, Device, Eal, Mempool, Placement, Port, PortSettings, Started};
-use tracing::{info, warn};
+use baleen_dpdk::{Device, Eal, Mempool, Placement, Port, PortNeeds, PortPlan, Started};
+use baleen_host::{ETHERNET_MTU, PortKind, PortSpec};
+use tracing::info;
 
+use super::devices::{claim, explain, port_error};
 use super::memory::MemoryPlan;
-use super::spec::{ETHERNET_MTU, Kind, PortSpec};
 use super::{Site, node_of};
 use crate::error::StartError;
+use crate::link::partner_of;
 use crate::steering::{Steering, SymmetricRss};
 use crate::worker::{Outlet, OwnQueue, Queues};
-
-/// Drivers whose arguments fix their receive queues. Frames reach all of those, polled or not.
-const FIXED_QUEUES: [&str; 4] = ["net_af_packet", "net_af_xdp", "net_pcap", "net_vhost"];
 
 /// A started port, as the control threads see it.
 #[derive(Clone)]
@@ -31,18 +31,22 @@ pub(super) fn open(
     memory: &MemoryPlan,
 ) -> Result<Site, StartError> {
     let cores = &config.dataplane.cores;
-    let devices = specs.iter().map(|spec| claim(eal, spec));
+    let devices = specs
+        .iter()
+        .map(|spec| claim(eal, spec, config.dataplane.mode));
     let devices = devices.collect::<Result<Vec<_>, _>>()?;
-    let offers: Vec<_> = (devices.iter().map(Device::capabilities).cloned()).collect();
-    let steering = choose_steering(&config.dataplane, specs, &offers)?;
+    let steering = choose_steering(&config.dataplane, specs, &devices)?;
+    let plans = plan_ports(config, specs, &devices, &steering)?;
 
     // A vdev has no node of its own, and belongs with the workers.
     let home = node_of(cores[0]);
-    let placements: Vec<_> = (specs.iter().zip(&offers))
-        .map(|(spec, offer)| offer.node.filter(|_| spec.kind != Kind::Virtual))
+    let placements: Vec<_> = iter::zip(specs, &devices)
+        .map(|(spec, device)| {
+            (device.capabilities().node).filter(|_| spec.kind != PortKind::Virtual)
+        })
         .map(|node| memory.placement(node.or(home)))
         .collect();
-    let pools = make_pools(eal, memory, &placements)?;
+    let pools = make_pools(eal, memory, &placements, &plans)?;
     let pool_at = |placement| {
         let local = pools.iter().find(|pool| pool.placement() == placement);
         *local.unwrap_or(&pools[0])
@@ -57,38 +61,22 @@ pub(super) fn open(
         .collect();
     let mut ports = Vec::new();
     for (index, device) in devices.into_iter().enumerate() {
-        let (spec, offer) = (&specs[index], &offers[index]);
-        let settings = settings_for(config, spec, offer, &steering, pool_at(placements[index]));
-        let Started { port, rx, tx } = device.start(&settings).map_err(|error| {
-            let remedy = "Check dataplane.mtu, descriptors, mbufs and steering against its limits";
-            match error.is_permission_denied() {
-                true => spec.not_found(&error),
-                false => spec.error(error, remedy),
-            }
-        })?;
-        describe(spec, offer, &settings, cores);
-
-        // Where a port has too few queues to go round, each port starts with another worker.
-        let workers = queues.len();
-        let first = |queues: usize| if queues < workers { index * queues } else { 0 };
-        let (first_rx, first_tx, tx_count) = (first(rx.len()), first(tx.len()), tx.len());
-        for (number, queue) in rx.into_iter().enumerate() {
-            let worker = (first_rx + number) % workers;
-            queues[worker].sources.push((index, queue));
-        }
-        let mut tx = tx.into_iter();
-        for number in 0..workers {
-            let outlet = match tx.next() {
-                Some(queue) => Outlet::Own(OwnQueue::new(&port, queue)),
-                None => Outlet::Through((first_tx + number % tx_count) % workers),
-            };
-            queues[(first_tx + number) % workers].outlets.push(outlet);
-        }
+        let (spec, plan) = (&specs[index], plans[index]);
+        let (name, driver) = (spec.name.clone(), device.capabilities().driver.clone());
+        let remedy = "Check dataplane.cores, mtu, descriptors and mbufs against its limits";
+        let started = (device.start_as_planned(plan, pool_at(placements[index]), steering.rss()))
+            .map_err(|error| explain(spec, &error, remedy))?;
+        info!(
+            "{name}: {driver}, {} rx and {} tx queues",
+            plan.rx_queues, plan.tx_queues
+        );
+        let handle = Arc::clone(&started.port);
         ports.push(OpenPort {
-            name: spec.name.clone(),
-            driver: offer.driver.clone(),
-            handle: port,
+            name,
+            driver,
+            handle,
         });
+        deal(index, started, &mut queues);
     }
     Ok(Site {
         eal,
@@ -100,17 +88,24 @@ pub(super) fn open(
     })
 }
 
-fn claim(eal: Eal, spec: &PortSpec) -> Result<Device, StartError> {
-    // Vdevs are made one by one, and not by the EAL, so that a failure names its port.
-    let created = match spec.kind {
-        Kind::Virtual if spec.is("af_packet") && !spec.fans_out() => {
-            eal.probe_without_fanout(&spec.devargs())
-        }
-        Kind::Virtual => eal.probe(&spec.devargs()),
-        Kind::Pci | Kind::Other => Ok(()),
-    };
-    let device = created.and_then(|()| Device::claim(eal, &spec.name));
-    device.map_err(|error| spec.not_found(&error))
+/// Gives each of a port's queues to a worker, and each worker a way to send there.
+fn deal(index: usize, Started { port, rx, tx }: Started, queues: &mut [Queues]) {
+    // Where a port has too few queues to go round, each port starts with another worker.
+    let workers = queues.len();
+    let first = |queues: usize| if queues < workers { index * queues } else { 0 };
+    let (first_rx, first_tx, tx_count) = (first(rx.len()), first(tx.len()), tx.len());
+    for (number, queue) in rx.into_iter().enumerate() {
+        let worker = (first_rx + number) % workers;
+        queues[worker].sources.push((index, queue));
+    }
+    let mut tx = tx.into_iter();
+    for number in 0..workers {
+        let outlet = match tx.next() {
+            Some(queue) => Outlet::Own(OwnQueue::new(&port, queue)),
+            None => Outlet::Through((first_tx + number % tx_count) % workers),
+        };
+        queues[(first_tx + number) % workers].outlets.push(outlet);
+    }
 }
 
 /// One for each NUMA node that has a port.
@@ -118,11 +113,13 @@ fn make_pools(
     eal: Eal,
     memory: &MemoryPlan,
     placements: &[Placement],
+    plans: &[PortPlan],
 ) -> Result<Vec<Mempool>, StartError> {
     let mut pools = Vec::new();
     for (index, &placement) in placements.iter().enumerate() {
         if !placements[..index].contains(&placement) {
-            let ports = (0..placements.len()).filter(|&port| placements[port] == placement);
+            let ports =
+                (plans.iter().enumerate()).filter(|&(port, _)| placements[port] == placement);
             pools.push(memory.make_pool(eal, placement, ports)?);
         }
     }
@@ -132,24 +129,27 @@ fn make_pools(
 fn choose_steering(
     settings: &DataplaneConfig,
     specs: &[PortSpec],
-    offers: &[Capabilities],
+    devices: &[Device],
 ) -> Result<Steering, StartError> {
     let workers = settings.cores.len();
     if workers == 1 {
         return Ok(Steering::None);
     }
-    let lacks_rss =
-        |offer: &Capabilities| usize::from(offer.rx_queues.min(offer.rss_entries)) < workers;
-    let steering = match (settings.steering, offers.iter().position(lacks_rss)) {
+    let lacking = (devices.iter()).position(|device| !device.has_rss_for(workers as u16));
+    let steering = match (settings.steering, lacking) {
         (SteeringChoice::Software, _) | (SteeringChoice::Auto, Some(_)) => {
             Steering::Software { workers }
         }
         (SteeringChoice::Rss, Some(port)) => {
             let problem = format!("it has no RSS over {workers} queues");
-            return Err(specs[port].error(problem, r#"Set dataplane.steering = "auto""#));
+            let remedy = r#"Set dataplane.steering = "auto""#;
+            return Err(port_error(&specs[port], problem, remedy));
         }
         (SteeringChoice::Auto | SteeringChoice::Rss, None) => {
-            let entries = (offers.iter().map(|offer| offer.rss_entries)).fold(u16::MAX, u16::min);
+            let entries = devices
+                .iter()
+                .map(|device| device.capabilities().rss_entries);
+            let entries = entries.fold(u16::MAX, u16::min);
             Steering::Rss(Box::new(SymmetricRss::new(workers as u16, entries)))
         }
     };
@@ -157,44 +157,28 @@ fn choose_steering(
     Ok(steering)
 }
 
-fn settings_for<'a>(
+fn plan_ports(
     config: &Config,
-    spec: &PortSpec,
-    offer: &Capabilities,
-    steering: &'a Steering,
-    pool: Mempool,
-) -> PortSettings<'a> {
+    specs: &[PortSpec],
+    devices: &[Device],
+    steering: &Steering,
+) -> Result<Vec<PortPlan>, StartError> {
     let settings = &config.dataplane;
-    let workers = settings.cores.len() as u16;
-    // With checksum offload on, a virtio host may leave checksums unfinished, and we would forward
-    // them so. Vdevs that offer it compute it in software, as the engine does.
-    let is_hardware = spec.kind != Kind::Virtual && offer.driver != "net_virtio";
-    PortSettings {
-        pool,
-        rx_queues: match FIXED_QUEUES.contains(&offer.driver.as_str()) {
-            true => offer.rx_queues,
-            false => offer.rx_queues.min(workers),
-        },
-        tx_queues: offer.tx_queues.clamp(1, workers),
-        descriptors: settings.descriptors,
-        // af_packet refuses any larger MTU, yet carries whatever fits its ring.
-        mtu: Some(settings.mtu).filter(|&mtu| mtu != ETHERNET_MTU && !spec.is("af_packet")),
-        verify_checksums: is_hardware && config.decode.checksums != Switch::Off,
-        rss: steering.rss(),
-    }
-}
-
-fn describe(spec: &PortSpec, offer: &Capabilities, settings: &PortSettings<'_>, cores: &[usize]) {
-    let (name, driver) = (&spec.name, &offer.driver);
-    let (rx, tx) = (settings.rx_queues, settings.tx_queues);
-    info!("{name}: {driver}, {rx} rx and {tx} tx queues");
-    if spec.fans_out() {
-        warn!("{name} has several queues, so it loses fragmented IPv4: leave qpairs out");
-    }
-
-    if let Some(node) = offer.node.filter(|_| spec.kind != Kind::Virtual)
-        && let Some(core) = (cores.iter()).find(|&&core| node_of(core).is_some_and(|n| n != node))
-    {
-        warn!("{name} is on NUMA node {node} and core {core} is not, which is slower");
-    }
+    let plan = |(index, device): (usize, &Device)| {
+        let needs = PortNeeds {
+            workers: settings.cores.len() as u16,
+            rss: steering.rss().is_some(),
+            descriptors: settings.descriptors,
+            mtu: Some(settings.mtu).filter(|&mtu| mtu != ETHERNET_MTU),
+            verify_checksums: config.decode.checksums != Switch::Off,
+            sends_chains: devices
+                .get(partner_of(index))
+                .is_some_and(Device::may_chain),
+        };
+        device.plan(&needs).map_err(|refusal| {
+            let problem = format!("its MTU is at most {}", refusal.most);
+            port_error(&specs[index], problem, "Lower dataplane.mtu")
+        })
+    };
+    devices.iter().enumerate().map(plan).collect()
 }

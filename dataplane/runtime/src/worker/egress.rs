@@ -18,7 +18,7 @@ pub(crate) enum Outlet {
 
 pub(crate) struct OwnQueue {
     queue: TxQueue,
-    /// Most drivers refuse frames while the link is down, and know sooner than the monitor does.
+    /// False for a driver that refuses frames while its link is down, and knows of that first.
     needs_link: bool,
     /// Whether the last burst waited in vain, in which case the next does not wait.
     congested: bool,
@@ -41,6 +41,7 @@ impl OwnQueue {
         link_up: bool,
         traffic: &mut Traffic,
     ) -> u64 {
+        traffic.drops.tx_full += self.queue.discard_unsendable(batch) as u64;
         traffic.tx_bytes += batch.bytes();
         let sent = self.send(batch, link_up);
         traffic.tx_packets += sent;
@@ -58,6 +59,7 @@ impl OwnQueue {
 
     /// Empties a batch of our own frames.
     pub(crate) fn reply(&mut self, batch: &mut Batch, link_up: bool, traffic: &mut Traffic) {
+        traffic.replies_lost += self.queue.discard_unsendable(batch) as u64;
         traffic.replies += self.send(batch, link_up);
         traffic.replies_lost += batch.len() as u64;
         batch.clear();

@@ -1,0 +1,163 @@
+//! The kernel interfaces under af_packet, af_xdp and pcap ports.
+
+use baleen_config::{DataplaneConfig, Mode};
+
+use super::about;
+use crate::finding::{Finding, Grade};
+use crate::host::Host;
+use crate::interface::Interface;
+use crate::port_spec::PortSpec;
+
+/// Offloads that give us frames larger than the wire's, or without checksums: the long name, and
+/// the one to set.
+const OFFLOADS: [(&str, &str); 5] = [
+    ("tx-checksumming", "tx"),
+    ("tcp-segmentation-offload", "tso"),
+    ("generic-segmentation-offload", "gso"),
+    ("generic-receive-offload", "gro"),
+    ("large-receive-offload", "lro"),
+];
+/// A tag that the kernel has taken off does not reach af_xdp.
+const VLAN_OFFLOAD: (&str, &str) = ("rx-vlan-offload", "rxvlan");
+
+/// An interface that a port opens.
+struct Attachment<'a> {
+    /// The port's place in `dataplane.ports`.
+    position: usize,
+    port: &'a PortSpec,
+    name: &'a str,
+    interface: Interface,
+}
+
+pub(crate) fn interfaces(
+    host: &Host,
+    settings: &DataplaneConfig,
+    ports: &[PortSpec],
+) -> Vec<Finding> {
+    let mut findings = Vec::new();
+    let mut seen: Vec<Attachment<'_>> = Vec::new();
+    for (position, port) in ports.iter().enumerate() {
+        if port.fans_out() {
+            let text = "it has several queues, so it loses fragmented IPv4";
+            findings.push(about(port, Grade::Fault, "queues", text).remedy("Leave qpairs out"));
+        }
+        for name in port.interfaces() {
+            let Some(interface) = (host.interface)(name) else {
+                let text = format!("there is no interface {name}");
+                let finding = about(port, Grade::Fatal, "ports", text);
+                findings.push(
+                    finding
+                        .remedy("List those that there are")
+                        .command("ip link"),
+                );
+                continue;
+            };
+            let this = Attachment {
+                position,
+                port,
+                name,
+                interface,
+            };
+            match seen
+                .iter()
+                .find(|other| other.interface.index == this.interface.index)
+            {
+                Some(other) => findings.extend(this.clash_with(other)),
+                None => {
+                    findings.push(this.offloads());
+                    findings.extend(this.long_frames(settings.mtu));
+                    findings.extend(this.unopened_queues());
+                }
+            }
+            if settings.mode == Mode::Inline {
+                let partners = seen.iter().filter(|other| other.position == position ^ 1);
+                findings.extend(partners.filter_map(|partner| this.unequal_mtu(partner)));
+            }
+            seen.push(this);
+        }
+    }
+    findings
+}
+
+impl Attachment<'_> {
+    /// A pcap port may name an interface for one direction, and another port for the other.
+    fn clash_with(&self, other: &Self) -> Option<Finding> {
+        let is_both_ways = |end: &Self| end.port.values(&["iface"]).any(|name| name == end.name);
+        let text = format!("{} is also the interface of {}", self.name, other.port.name);
+        (self.position != other.position && (is_both_ways(self) || is_both_ways(other))).then(
+            || {
+                about(self.port, Grade::Fatal, "ports", text)
+                    .remedy("Give each port its own interface")
+            },
+        )
+    }
+
+    fn offloads(&self) -> Finding {
+        let finding = |grade, text| Finding::new(grade, "offloads", text);
+        let name = self.name;
+        let Some(on) = &self.interface.offloads else {
+            let text = format!("cannot read the offloads of {name} without ethtool");
+            return finding(Grade::Advice, text).command("sudo apt-get install ethtool");
+        };
+        let changes: String = (OFFLOADS.iter())
+            .chain(self.port.is("af_xdp").then_some(&VLAN_OFFLOAD))
+            .filter(|(long, _)| on.iter().any(|offload| offload == long))
+            .map(|(_, short)| format!(" {short} off"))
+            .collect();
+        let peer = match self.interface.is_virtual {
+            true => "; if it is a veth, its peer's must be off too",
+            false => "",
+        };
+        if changes.is_empty() {
+            return finding(Grade::Fine, format!("off on {name}{peer}"));
+        }
+        let text =
+            format!("{name} has offloads on, which change frames so that they are lost{peer}");
+        finding(Grade::Fault, text).command(format!("sudo ethtool -K {name}{changes}"))
+    }
+
+    /// pcap chains as many buffers as a frame needs.
+    fn long_frames(&self, configured: u16) -> Option<Finding> {
+        let (name, mtu) = (self.name, self.interface.mtu?);
+        let largest = (self.port.ring()).map_or(configured.into(), |ring| ring.largest_mtu());
+        let text = format!(
+            "{name} has an MTU of {mtu} and dataplane.mtu is {configured}, so long frames are lost"
+        );
+        (mtu > largest && !self.port.is("pcap")).then(|| {
+            Finding::new(Grade::Fault, "MTU", text)
+                .remedy("Raise dataplane.mtu, or lower the interface's")
+                .command(format!("sudo ip link set {name} mtu {configured}"))
+        })
+    }
+
+    fn unequal_mtu(&self, partner: &Self) -> Option<Finding> {
+        let mut ends = [
+            (self.interface.mtu?, self.name),
+            (partner.interface.mtu?, partner.name),
+        ];
+        ends.sort_unstable();
+        let [(less, narrow), (more, wide)] = ends;
+        let text =
+            format!("{wide} has an MTU of {more} and {narrow} of {less}, so long frames are lost");
+        (less < more).then(|| {
+            Finding::new(Grade::Fault, "MTU", text)
+                .command(format!("sudo ip link set {narrow} mtu {more}"))
+        })
+    }
+
+    fn unopened_queues(&self) -> Option<Finding> {
+        let (name, queues) = (self.name, self.interface.rx_queues?);
+        let opened = self.port.number("queue_count").unwrap_or(1);
+        let channels = match self.interface.combined_channels {
+            Some(1..) => format!("combined {opened}"),
+            _ => format!("rx {opened} tx {opened}"),
+        };
+        let text = format!(
+            "it opens {opened} of the {queues} queues of {name}, so frames on the others are lost"
+        );
+        (self.port.is("af_xdp") && opened < queues).then(|| {
+            about(self.port, Grade::Fault, "queues", text)
+                .command(format!("sudo ethtool -L {name} {channels}"))
+        })
+    }
+}

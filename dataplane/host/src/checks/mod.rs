@@ -1,0 +1,34 @@
+//! The checks, a file for each subject.
+
+mod cores;
+mod files;
+mod interfaces;
+mod memory;
+mod pci;
+mod settings;
+
+use std::fmt::Display;
+
+pub(crate) use self::cores::cores;
+pub(crate) use self::files::capture_files;
+pub(crate) use self::interfaces::interfaces;
+pub(crate) use self::memory::hugepages;
+pub(crate) use self::pci::pci_devices;
+pub(crate) use self::settings::settings;
+use crate::finding::{Finding, Grade};
+use crate::port_spec::{PortKind, PortSpec};
+
+fn about(port: &PortSpec, grade: Grade, topic: &'static str, text: impl Display) -> Finding {
+    Finding::new(grade, topic, format_args!("port {}: {text}", port.name))
+}
+
+fn on_pci(ports: &[PortSpec]) -> impl Iterator<Item = &PortSpec> {
+    ports.iter().filter(|port| port.kind == PortKind::Pci)
+}
+
+/// The command that adds to the kernel's command line.
+fn boot_with(arguments: &str) -> String {
+    format!(
+        "sudo sed -i 's/^GRUB_CMDLINE_LINUX=\"/&{arguments} /' /etc/default/grub && sudo update-grub  # then reboot"
+    )
+}
