@@ -59,6 +59,12 @@ impl Needle {
         &self.bytes
     }
 
+    /// Whether its case matters.
+    #[inline]
+    pub fn case(&self) -> Case {
+        self.case
+    }
+
     /// Whether `bytes` are the literal.
     #[inline]
     pub fn equals(&self, bytes: &[u8]) -> bool {

@@ -26,7 +26,7 @@ pub struct LimitsConfig {
     pub inflate: Size,
     /// Tunnels within one another.
     pub tunnel_depth: u8,
-    /// PCRE2's match limit for one match.
+    /// Steps of backtracking in one check, beside four for each byte of the buffer.
     pub pcre_steps: u32,
     /// Entries for thresholds and xbits, shared by all workers.
     pub thresholds: usize,

@@ -90,11 +90,13 @@ impl Lowering {
 
     fn section(&mut self, section: &config::Section) -> Result<Section, String> {
         let transforms = section.transforms.as_slice().into();
-        Ok(Section {
-            buffer: section.buffer,
+        let steps = self.steps(&section.steps)?;
+        Ok(Section::new(
+            section.buffer,
             transforms,
-            steps: self.steps(&section.steps)?,
-        })
+            steps,
+            self.pcre_steps,
+        ))
     }
 
     fn steps(&mut self, steps: &[config::Step]) -> Result<Box<[Step]>, String> {

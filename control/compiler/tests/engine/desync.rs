@@ -204,27 +204,39 @@ fn fast_open_on_a_reused_port_is_a_new_connection() {
     assert_eq!(rig.dropped(&frames), [frames.len() - 1]);
 }
 
-#[test]
-fn checking_a_body_again_and_again_has_a_bound() {
-    let rule =
-        r#"drop http any any -> any any (file.data; content:"a="; pcre:"/^.+?\d/Rs"; sid:1;)"#;
+/// A response with 2,000 places to try, whose last 1,001 bytes come one by one and end in a digit.
+fn dribbled_body() -> Vec<Vec<u8>> {
     let mut connection = conversation();
     connection.handshake().client("GET / HTTP/1.1\r\n\r\n");
     connection
         .server("HTTP/1.1 200 OK\r\nContent-Length: 21001\r\n\r\n")
         .server("a=        ".repeat(2000));
-    let frames = connection
+    connection
         .segment_size(1)
         .server(" ".repeat(1000))
         .server("1")
-        .take();
+        .take()
+}
+
+#[test]
+fn a_regular_expression_reads_a_growing_body_once() {
+    let rule =
+        r#"drop http any any -> any any (file.data; content:"a="; pcre:"/^.+?\d/Rs"; sid:1;)"#;
+    let frames = dribbled_body();
+    let mut rig = Rig::with(rule, &[FAIL_CLOSED]);
+    assert_eq!(rig.dropped(&frames), [frames.len() - 1]);
+    assert_eq!(rig.counters().failures(Failure::RuleWork), 0);
+}
+
+#[test]
+fn checking_a_body_again_and_again_has_a_bound() {
+    let rule =
+        r#"drop http any any -> any any (file.data; content:"a="; pcre:"/^(?=.+?\d)/Rs"; sid:1;)"#;
+    let frames = dribbled_body();
     let mut rig = Rig::new(rule);
     assert_eq!(rig.dropped(&frames), [frames.len() - 1]);
-    assert!(
-        rig.counters().rule_checks < 50,
-        "{}",
-        rig.counters().rule_checks
-    );
+    let checks = rig.counters().rule_checks;
+    assert!(checks < 200, "{checks}");
     assert!(rig.counters().failures(Failure::RuleWork) > 0);
 }
 

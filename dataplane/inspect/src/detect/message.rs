@@ -3,6 +3,7 @@
 use baleen_config::{Buffer, Direction};
 
 use super::pending::{Awaited, Debt, Pending};
+use super::steps::Bookmark;
 use super::subject::Source;
 use super::{Candidates, Detection, Runner, Window, transform};
 use crate::Failure;
@@ -38,6 +39,7 @@ struct Watched {
     /// It has matched, or never will.
     settled: bool,
     awaited: Awaited,
+    bookmark: Bookmark,
 }
 
 /// What a check found.
@@ -141,8 +143,7 @@ impl Detection<'_> {
             if watched.settled || ready > message.stage || (ready == Stage::Body && !is_body_due) {
                 return true;
             }
-            let outcome =
-                self.check_message(rule, signature, message, payload, &mut watched.awaited);
+            let outcome = self.check_message(rule, signature, message, payload, watched);
             if outcome == Outcome::Match {
                 let context = (!signature.noalert)
                     .then(|| (Box::new(message.context()), message.transaction));
@@ -239,7 +240,9 @@ impl Detection<'_> {
         signature: &Signature,
         message: &Message<'_>,
         payload: Window<'_>,
-        awaited: &mut Awaited,
+        Watched {
+            awaited, bookmark, ..
+        }: &mut Watched,
     ) -> Outcome {
         let may_change = ready_at(signature) == Stage::Body || signature.sections.is_empty();
         if !self.subject.allows(
@@ -261,10 +264,18 @@ impl Detection<'_> {
                 .filter(|section| stage_of(section.buffer) == Stage::Body);
             if growing.is_some_and(|section| is_ruled_out(section, message, awaited)) {
                 outcome = Outcome::NotYet;
-            } else if let Some(failed) = signature
-                .sections
-                .iter()
-                .find(|section| !holds(runner, signature, section, message, payload))
+            } else if let Some(failed) =
+                signature
+                    .sections
+                    .iter()
+                    .find(|&section| match only_value(section, message) {
+                        Some(body)
+                            if growing.is_some_and(|growing| std::ptr::eq(growing, section)) =>
+                        {
+                            !runner.matches_growing(section, body, bookmark)
+                        }
+                        _ => !holds(runner, signature, section, message, payload),
+                    })
             {
                 let has_more_files =
                     failed.buffer == Buffer::FileData && message.direction == Direction::ToServer;
@@ -308,9 +319,11 @@ fn holds(
 
 /// Whether a body with one value still lacks a literal that it lacked before.
 fn is_ruled_out(section: &Section, message: &Message<'_>, awaited: &mut Awaited) -> bool {
+    only_value(section, message)
+        .is_some_and(|body| awaited.rules_out(section, body, body.len() as u64))
+}
+
+fn only_value<'a>(section: &Section, message: &'a Message<'_>) -> Option<&'a [u8]> {
     let mut values = message.values(section.buffer);
-    match (values.next(), values.next()) {
-        (Some(body), None) => awaited.rules_out(section, body, body.len() as u64),
-        _ => false,
-    }
+    values.next().filter(|_| values.next().is_none())
 }

@@ -1,6 +1,7 @@
 //! Finds the rules that match: literals first, then each candidate in full.
 
 mod candidates;
+mod chain;
 mod effort;
 mod message;
 mod number;

@@ -1,31 +1,21 @@
-//! Runs a section's steps on a buffer, and backtracks over the literals that others count from.
+//! Checks a section on a buffer, one chain of steps after another, with bounded work.
+//!
+//! A chain first gets a few steps. If those are not enough, the automaton of its outline reads the
+//! buffer once, and only if that leaves a doubt does the chain get its whole budget.
 
-use std::ops::Range;
-
-use baleen_config::{ByteJump, ByteMath, IsDataAt, JumpBase, MathOperator, Slot};
-
+use super::chain::ChainRunner;
 use super::effort::Effort;
-use super::number::{self, Slots};
 use super::transform;
-use crate::tables::{Literal, Pattern, RegexScratch, Section, Step};
+use crate::tables::regex::{self, Answer, Budget, GaveUp, Outline, Position};
+use crate::tables::{Section, Step};
 
-/// How many further occurrences one section may try. Each costs a search, so this bounds the work.
-const MOST_RETRIES: u32 = 20_000;
-/// How many of them a regular expression counts for, since each run may read to the buffer's end.
-const REGEX_RETRIES: u32 = 5;
-/// How many of a section's steps remember where they have failed.
-const REMEMBERED_STEPS: usize = 32;
+/// The steps that each byte of a buffer adds to a chain's budget.
+const STEPS_PER_BYTE: usize = 4;
 
-/// Runs sections. It holds all the memory that they need.
+/// Checks sections. It holds all the memory that they need.
 pub(super) struct Runner {
-    regex: RegexScratch,
+    chains: ChainRunner,
     transformed: Vec<u8>,
-    decoded: Vec<u8>,
-    slots: Slots,
-    /// For each literal that may lie anywhere ahead, an offset from which the section is known to
-    /// fail. It keeps a chain of such literals linear.
-    fails_from: [u32; REMEMBERED_STEPS],
-    retries_left: u32,
     pub(super) effort: Effort,
     /// A limit has cut a search short, so a match may have been missed.
     pub(super) gave_up: bool,
@@ -34,291 +24,201 @@ pub(super) struct Runner {
     pub(super) is_final: bool,
 }
 
+/// The chain that was costly and failed on a growing buffer, and how far its automaton has read.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Bookmark(Option<(u16, Position)>);
+
 impl Runner {
     pub(super) fn new() -> Self {
         Self {
-            regex: RegexScratch::new(),
+            chains: ChainRunner::new(),
             transformed: Vec::with_capacity(1 << 16),
-            decoded: Vec::with_capacity(1 << 16),
-            slots: Slots::default(),
-            fails_from: [u32::MAX; REMEMBERED_STEPS],
-            retries_left: 0,
             effort: Effort::default(),
             gave_up: false,
             is_final: false,
         }
     }
 
+    #[inline]
     pub(super) fn matches(&mut self, section: &Section, bytes: &[u8]) -> bool {
-        self.retries_left = MOST_RETRIES;
-        self.is_final = section.transforms.is_empty();
-        // A literal is sought some sixteen times as fast as a transform or an expression runs.
-        self.effort
-            .add(bytes.len() * (section.steps.len() + 16 * section.transforms.len()) / 16);
-        if section.transforms.is_empty() {
-            return self.run_all(&section.steps, bytes);
-        }
-        let mut room = std::mem::take(&mut self.transformed);
-        let matched = self.run_all(
-            &section.steps,
-            transform::apply(&section.transforms, bytes, &mut room),
-        );
-        self.transformed = room;
-        matched
+        self.matches_growing(section, bytes, &mut Bookmark::default())
     }
 
-    fn run_all(&mut self, steps: &[Step], bytes: &[u8]) -> bool {
-        self.forget_failures();
-        let matched = self.run(steps, bytes, 0);
-        self.effort.settle();
-        matched
-    }
-
-    fn run(&mut self, mut steps: &[Step], bytes: &[u8], mut cursor: usize) -> bool {
-        while let Some((step, rest)) = steps.split_first() {
-            self.is_final &= matches!(step, Step::Literal(literal) if !literal.ends_with && self.window(literal, bytes, cursor).end < bytes.len());
-            let moved = match step {
-                Step::Literal(literal) if literal.retry => {
-                    return self.try_each_occurrence(literal, rest, bytes, cursor);
-                }
-                Step::Pattern(pattern) if pattern.retry => {
-                    return self.try_each_match(pattern, rest, bytes, cursor);
-                }
-                _ => self.step(step, bytes, cursor),
-            };
-            let Some(moved) = moved else { return false };
-            (steps, cursor) = (rest, moved);
-        }
-        true
-    }
-
-    /// Runs one step, and gives the cursor after it if it passes.
-    #[inline]
-    fn step(&mut self, step: &Step, bytes: &[u8], cursor: usize) -> Option<usize> {
-        let stay_if = |passed: bool| passed.then_some(cursor);
-        match step {
-            Step::Literal(literal) => {
-                let end = find(literal, bytes, self.window(literal, bytes, cursor));
-                if literal.negated {
-                    stay_if(end.is_none())
-                } else {
-                    end
-                }
-            }
-            Step::Pattern(pattern) => {
-                let found = self.search(pattern, bytes, cursor, 0)?;
-                if pattern.negated {
-                    stay_if(found.is_none())
-                } else {
-                    found.map(|found| found.end)
-                }
-            }
-            Step::Size(size) => stay_if(size.matches(bytes.len() as u64)),
-            Step::IsDataAt(test) => stay_if(self.is_data_at(test, bytes, cursor) != test.negated),
-            Step::ByteTest(test) => {
-                let (read, _) = number::read(&test.field, bytes, cursor, &self.slots)?;
-                let read = number::masked(&test.field, read);
-                stay_if(test.operator.holds(read, self.slots.unsigned(test.value)) != test.negated)
-            }
-            Step::ByteJump(jump) => self.jump(jump, bytes, cursor),
-            Step::ByteExtract(extract) => {
-                let (read, end) = number::read(&extract.field, bytes, cursor, &self.slots)?;
-                let value =
-                    number::masked(&extract.field, read).wrapping_mul(extract.multiplier.into());
-                self.keep(
-                    extract.slot,
-                    value.checked_next_multiple_of(extract.align.into())?,
-                );
-                Some(end)
-            }
-            Step::ByteMath(math) => self.calculate(math, bytes, cursor),
-            Step::Base64 {
-                bytes: most,
-                offset,
-                relative,
-                steps,
-            } => {
-                let text = bytes
-                    .get(if *relative { cursor } else { 0 }..)?
-                    .get(*offset as usize..)?;
-                stay_if(self.run_decoded(steps, &text[..text.len().min(*most as usize)]))
-            }
-        }
-    }
-
-    fn try_each_occurrence(
+    /// The same for `bytes` that have only grown since `bookmark` was last passed with `section`.
+    pub(super) fn matches_growing(
         &mut self,
-        literal: &Literal,
-        rest: &[Step],
+        section: &Section,
         bytes: &[u8],
-        cursor: usize,
+        bookmark: &mut Bookmark,
     ) -> bool {
-        let len = literal.needle.bytes().len();
-        let mut window = self.window(literal, bytes, cursor);
-        let first = window.start;
-        let memory =
-            Some(rest.len()).filter(|&step| step < REMEMBERED_STEPS && window.end == bytes.len());
-        if let Some(step) = memory.filter(|_| !literal.ends_with) {
-            window.end = window
-                .end
-                .min((self.fails_from[step] as usize).saturating_add(len - 1));
-        }
-        while let Some(end) = find(literal, bytes, window.clone()) {
-            if self.run(rest, bytes, end) {
-                return true;
-            }
-            if !self.may_retry() {
-                return false;
-            }
-            window.start = end - len + 1;
-        }
-        if let Some(step) = memory {
-            self.fails_from[step] =
-                self.fails_from[step].min(u32::try_from(first).unwrap_or(u32::MAX));
-        }
-        false
-    }
-
-    fn try_each_match(
-        &mut self,
-        pattern: &Pattern,
-        rest: &[Step],
-        bytes: &[u8],
-        cursor: usize,
-    ) -> bool {
-        let mut from = 0;
-        while let Some(Some(found)) = self.search(pattern, bytes, cursor, from) {
-            if self.run(rest, bytes, found.end) {
-                return true;
-            }
-            if !self.may_retry() {
-                return false;
-            }
-            from = from.max(found.start) + 1;
-        }
-        false
-    }
-
-    fn may_retry(&mut self) -> bool {
-        self.retries_left = self.retries_left.saturating_sub(1);
-        self.gave_up |= self.retries_left == 0;
-        self.retries_left > 0
-    }
-
-    /// The offsets within which a literal must lie whole.
-    #[inline]
-    fn window(&self, literal: &Literal, bytes: &[u8], cursor: usize) -> Range<usize> {
-        let placement = &literal.placement;
-        let start =
-            if placement.relative { cursor as i64 } else { 0 } + self.slots.span(placement.start);
-        let end = placement
-            .length
-            .map_or(i64::MAX, |length| start + self.slots.span(length));
-        let clamp = |offset: i64| offset.clamp(0, bytes.len() as i64) as usize;
-        clamp(start)..clamp(end)
-    }
-
-    /// The first match that starts at `from` or later; `None` if the search gave up.
-    fn search(
-        &mut self,
-        pattern: &Pattern,
-        bytes: &[u8],
-        cursor: usize,
-        from: usize,
-    ) -> Option<Option<Range<usize>>> {
-        let base = if pattern.relative { cursor } else { 0 };
-        if self.retries_left == MOST_RETRIES {
-            self.effort.add(bytes.len() - base);
+        self.chains.is_final = section.transforms.is_empty();
+        let matched = if section.transforms.is_empty() {
+            self.check_chains(section, bytes, bookmark)
         } else {
-            self.effort.add_retry(bytes.len() - base);
+            self.effort.add(bytes.len() * section.transforms.len());
+            let mut room = std::mem::take(&mut self.transformed);
+            let bytes = transform::apply(&section.transforms, bytes, &mut room);
+            let matched = self.check_chains(section, bytes, &mut Bookmark::default());
+            self.transformed = room;
+            matched
+        };
+        self.is_final = self.chains.is_final;
+        matched
+    }
+
+    fn check_chains(&mut self, section: &Section, bytes: &[u8], bookmark: &mut Bookmark) -> bool {
+        // The chain that failed last time is the likeliest to fail, and the cheapest to check.
+        let marked = bookmark.0.take();
+        if let Some((number, position)) = marked
+            && let Some(chain) = section.chains().nth(number.into())
+            && !self.check_costly(section, (number, chain), bytes, position, bookmark)
+        {
+            return false;
         }
-        self.retries_left = self.retries_left.saturating_sub(REGEX_RETRIES);
-        let found = pattern
+        let mut others = (0..=u16::MAX)
+            .zip(section.chains())
+            .filter(|chain| marked.is_none_or(|marked| marked.0 != chain.0));
+        others.all(|chain| {
+            self.run(chain.1, bytes, regex::first_try(bytes.len()))
+                .unwrap_or_else(|GaveUp| {
+                    self.check_costly(section, chain, bytes, Position::default(), bookmark)
+                })
+        })
+    }
+
+    #[inline(never)]
+    fn check_costly(
+        &mut self,
+        section: &Section,
+        (number, chain): (u16, &[Step]),
+        bytes: &[u8],
+        mut position: Position,
+        bookmark: &mut Bookmark,
+    ) -> bool {
+        self.chains.is_final = false;
+        let outline = (section.id.of_chain(number), || Outline::of_steps(chain));
+        let (answer, steps) = self
+            .chains
             .regex
-            .find(&bytes[base..], from.saturating_sub(base), &mut self.regex);
-        self.gave_up |= found.is_err();
-        Some(
-            found
-                .ok()?
-                .map(|found| base + found.start..base + found.end),
-        )
-    }
-
-    fn is_data_at(&self, test: &IsDataAt, bytes: &[u8], cursor: usize) -> bool {
-        let position = self.slots.span(test.position) as usize;
-        // From the cursor, Suricata counts the next byte as 1; from the start, the first as 0.
-        if test.relative {
-            cursor + position <= bytes.len()
-        } else {
-            position < bytes.len()
-        }
-    }
-
-    fn jump(&self, jump: &ByteJump, bytes: &[u8], cursor: usize) -> Option<usize> {
-        let (read, end) = number::read(&jump.field, bytes, cursor, &self.slots)?;
-        let distance = number::masked(&jump.field, read).checked_mul(jump.multiplier.into())?;
-        let distance = distance.checked_next_multiple_of(if jump.align { 4 } else { 1 })?;
-        let base = match jump.base {
-            JumpBase::AfterField => end,
-            JumpBase::Beginning => 0,
-            JumpBase::End => bytes.len(),
+            .automata
+            .scan(outline, bytes, &mut position);
+        self.effort.add_steps(steps);
+        let matched = match answer {
+            Answer::Maybe => {
+                let budget = section.allowance as usize + STEPS_PER_BYTE * bytes.len();
+                let outcome = self.run(chain, bytes, budget);
+                self.gave_up |= outcome.is_err();
+                outcome == Ok(true)
+            }
+            answer => answer == Answer::Yes,
         };
-        let target = distance
-            .checked_add(base as u64)?
-            .saturating_add_signed(jump.post_offset.into());
-        usize::try_from(target)
-            .ok()
-            .filter(|&target| target <= bytes.len())
-    }
-
-    fn calculate(&mut self, math: &ByteMath, bytes: &[u8], cursor: usize) -> Option<usize> {
-        let (left, end) = number::read(&math.field, bytes, cursor, &self.slots)?;
-        let right = self.slots.unsigned(math.value);
-        let shift = u32::try_from(right).unwrap_or(u32::MAX);
-        let result = match math.operator {
-            MathOperator::Add => left.wrapping_add(right),
-            MathOperator::Subtract => left.wrapping_sub(right),
-            MathOperator::Multiply => left.wrapping_mul(right),
-            MathOperator::Divide => left.checked_div(right).unwrap_or(0),
-            MathOperator::ShiftLeft => left.unbounded_shl(shift),
-            MathOperator::ShiftRight => left.unbounded_shr(shift),
-        };
-        self.keep(math.slot, number::masked(&math.field, result));
-        Some(end)
-    }
-
-    /// Keeps a number. Later steps may depend on it, so where they failed says nothing any more.
-    fn keep(&mut self, slot: Slot, value: u64) {
-        self.slots.set(slot, value);
-        self.forget_failures();
-    }
-
-    fn run_decoded(&mut self, steps: &[Step], text: &[u8]) -> bool {
-        let mut decoded = std::mem::take(&mut self.decoded);
-        transform::decode_base64(text, &mut decoded);
-        let matched = !decoded.is_empty() && self.run_all(steps, &decoded);
-        self.decoded = decoded;
-        self.forget_failures();
+        bookmark.0 = (!matched).then_some((number, position));
         matched
     }
 
     #[inline]
-    fn forget_failures(&mut self) {
-        self.fails_from = [u32::MAX; REMEMBERED_STEPS];
+    fn run(&mut self, chain: &[Step], bytes: &[u8], steps: usize) -> Result<bool, GaveUp> {
+        self.chains.budget = Budget::new(steps);
+        let outcome = self.chains.matches(chain, bytes);
+        self.effort.add_steps(steps - self.chains.budget.left());
+        outcome
     }
 }
 
-/// Where the literal's first occurrence within `window` ends.
-#[inline]
-fn find(literal: &Literal, bytes: &[u8], window: Range<usize>) -> Option<usize> {
-    let len = literal.needle.bytes().len();
-    let allowed = bytes.get(window.clone())?;
-    if literal.ends_with {
-        let tail = &allowed[allowed.len().checked_sub(len)?..];
-        return (window.end == bytes.len() && literal.needle.equals(tail)).then_some(window.end);
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use baleen_config::{Buffer, Operand, Placement};
+    use baleen_matchers::{Case, Needle};
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::tables::regex::tests::{expression, subject};
+    use crate::tables::{Literal, Pattern, Regex};
+
+    #[derive(Clone, Debug)]
+    enum Sketch {
+        Literal(String, i32, Option<u32>),
+        Pattern(String, baleen_config::PcreFlags),
     }
-    literal
-        .needle
-        .find(allowed)
-        .map(|start| window.start + start + len)
+
+    /// A chain in which each step counts from the one before. The flag negates a step.
+    fn chain(sketches: &[(Sketch, bool)]) -> Section {
+        let steps = sketches
+            .iter()
+            .enumerate()
+            .map(|(at, &(ref sketch, negated))| {
+                let (relative, retry) = (at > 0, !negated && at + 1 < sketches.len());
+                match sketch {
+                    Sketch::Literal(text, start, slack) => Step::Literal(Literal {
+                        needle: Needle::new(text.as_bytes().into(), Case::Sensitive, None).unwrap(),
+                        placement: Placement {
+                            relative,
+                            start: Operand::Literal(*start),
+                            length: slack.map(|slack| Operand::Literal(text.len() as u32 + slack)),
+                        },
+                        ends_with: false,
+                        negated,
+                        retry,
+                    }),
+                    Sketch::Pattern(pattern, flags) => Step::Pattern(Pattern {
+                        regex: Arc::new(Regex::new(pattern, *flags, 1 << 20).unwrap()),
+                        relative,
+                        negated,
+                        retry,
+                    }),
+                }
+            });
+        Section::new(Buffer::Payload, [].into(), steps.collect(), 1 << 20)
+    }
+
+    fn sketch() -> impl Strategy<Value = (Sketch, bool)> {
+        let literal = (
+            "[ab]{1,2}",
+            prop::sample::select(&[0, 0, 0, 1, -1][..]),
+            prop::option::of(0..3_u32),
+        );
+        let step = prop_oneof![
+            literal.prop_map(|(text, start, slack)| Sketch::Literal(text, start, slack)),
+            expression().prop_map(|(pattern, flags)| Sketch::Pattern(pattern, flags)),
+        ];
+        (step, prop::bool::weighted(0.1))
+    }
+
+    #[test]
+    fn an_outline_read_piece_by_piece_changes_no_outcome() {
+        let runner = std::cell::RefCell::new(Runner::new());
+        proptest!(crate::testing::seeded(4000), |(sketches in prop::collection::vec(sketch(), 1..4), subjects in prop::collection::vec(subject(), 4), stride in 1..4_usize)| {
+            let (runner, section) = (&mut *runner.borrow_mut(), chain(&sketches));
+            for subject in &subjects {
+                let mut bookmark = Bookmark(Some((0, Position::default())));
+                for end in (0..=subject.len()).step_by(stride) {
+                    let expected = runner.run(&section.steps, &subject[..end], 1 << 20).unwrap();
+                    prop_assert_eq!(runner.matches_growing(&section, &subject[..end], &mut bookmark), expected);
+                    if expected {
+                        break;
+                    }
+                }
+            }
+        });
+    }
+
+    #[test]
+    fn a_costly_body_is_read_once_and_its_match_is_found() {
+        let section = chain(&[
+            (Sketch::Literal("a=".into(), 0, None), false),
+            (
+                Sketch::Pattern(r"^\d.+?=\d;".into(), Default::default()),
+                false,
+            ),
+        ]);
+        let body = "a=1".repeat(100_000) + ";";
+        let (mut runner, mut bookmark) = (Runner::new(), Bookmark::default());
+        for end in (1000..body.len()).step_by(1000) {
+            assert!(!runner.matches_growing(&section, &body.as_bytes()[..end], &mut bookmark));
+        }
+        assert!(runner.matches_growing(&section, body.as_bytes(), &mut bookmark));
+        assert!(!runner.gave_up && runner.effort.total() < 3 * body.len() as u64);
+    }
 }

@@ -6,7 +6,7 @@
 mod addresses;
 mod group;
 mod ports;
-mod regex;
+pub(crate) mod regex;
 mod signature;
 mod step;
 mod tip;
@@ -25,7 +25,6 @@ pub(crate) use group::Ends;
 pub use group::{Group, Search, Trigger};
 pub use ports::PortMap;
 pub use regex::Regex;
-pub(crate) use regex::RegexScratch;
 pub use signature::{Anchoring, Change, Check, Name, RuleId, Scope, Signature, Value};
 pub use step::{Literal, Pattern, Section, Step};
 pub use tip::Tip;

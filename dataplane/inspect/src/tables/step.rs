@@ -8,7 +8,7 @@ use baleen_config::{
 
 use baleen_matchers::Needle;
 
-use super::Regex;
+use super::regex::{OutlineId, Regex};
 
 /// The steps that a rule runs on one buffer.
 pub struct Section {
@@ -18,6 +18,11 @@ pub struct Section {
     pub transforms: Box<[Transform]>,
     /// The steps, which share a cursor.
     pub steps: Box<[Step]>,
+    /// The steps of work that a check of one chain may take, beside those for each byte.
+    pub(crate) allowance: u32,
+    pub(crate) id: OutlineId,
+    /// Whether a step keeps a number, on which any later step may depend.
+    keeps_numbers: bool,
 }
 
 /// One test. Each means what its namesake in [`baleen_config::Step`] does.
@@ -77,7 +82,49 @@ pub struct Pattern {
     pub retry: bool,
 }
 
+impl Step {
+    /// Whether it moves the cursor to a place that no earlier step bears on.
+    pub(crate) fn opens_chain(&self) -> bool {
+        match self {
+            Self::Literal(literal) => !literal.negated && !literal.placement.relative,
+            Self::Pattern(pattern) => !pattern.negated && !pattern.relative,
+            _ => false,
+        }
+    }
+
+    fn keeps_number(&self) -> bool {
+        match self {
+            Self::Base64 { steps, .. } => steps.iter().any(Self::keeps_number),
+            _ => matches!(self, Self::ByteExtract(_) | Self::ByteMath(_)),
+        }
+    }
+}
+
 impl Section {
+    /// A section whose checks give up after `allowance` steps of work, and a few for each byte.
+    pub fn new(
+        buffer: Buffer,
+        transforms: Box<[Transform]>,
+        steps: Box<[Step]>,
+        allowance: u32,
+    ) -> Self {
+        Self {
+            buffer,
+            transforms,
+            keeps_numbers: steps.iter().any(Step::keeps_number),
+            steps,
+            allowance,
+            id: OutlineId::unique(),
+        }
+    }
+
+    /// Its steps, in groups that match or fail whatever the others do.
+    #[inline]
+    pub(crate) fn chains(&self) -> impl Iterator<Item = &[Step]> {
+        self.steps
+            .chunk_by(|_, next| self.keeps_numbers || !next.opens_chain())
+    }
+
     /// The literals that must all be in the buffer for the section to match.
     pub(crate) fn needles(&self) -> impl Iterator<Item = &Needle> {
         self.steps.iter().filter_map(|step| match step {
