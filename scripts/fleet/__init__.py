@@ -1,0 +1,1 @@
+"""Three baleens behind Open vSwitch: see scripts/test-fleet."""
