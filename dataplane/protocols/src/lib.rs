@@ -26,6 +26,7 @@ mod buffer;
 mod buffer_set;
 mod direction;
 mod fault;
+mod lines;
 mod parser;
 mod pool;
 mod protocol;
@@ -77,6 +78,7 @@ pub use {
     protocol::{Datagrams, End, Ends, ProtocolSet, Transport},
     record::{Purpose, Record, RecordOptions},
     session::{Session, recognise_datagram, sender_role},
+    smtp::MailOptions,
     transaction::{File, Message, Progress, Slot, Transaction},
     workspace::{Limits, Needs, Workspace},
 };

@@ -21,11 +21,16 @@ pub enum Purpose {
 pub struct RecordOptions {
     /// The layout of `dns` records: 2 or 3.
     pub dns_version: u8,
+    /// What `email` holds.
+    pub mail: crate::MailOptions,
 }
 
 impl Default for RecordOptions {
     fn default() -> Self {
-        Self { dns_version: 2 }
+        Self {
+            dns_version: 2,
+            mail: crate::MailOptions::default(),
+        }
     }
 }
 

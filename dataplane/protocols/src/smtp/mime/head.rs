@@ -1,0 +1,146 @@
+//! The headers of a mail or of a part.
+
+use super::encoding::Encoding;
+use super::parameters::parameter;
+use crate::lines::{Line, after_prefix};
+use crate::transaction::{Span, Writer};
+use crate::{Buffer, BufferPool, Fault};
+
+/// The headers that rules can name.
+const BUFFERS: [(&str, Buffer); 8] = [
+    ("from", Buffer::EmailFrom),
+    ("to", Buffer::EmailTo),
+    ("cc", Buffer::EmailCc),
+    ("subject", Buffer::EmailSubject),
+    ("date", Buffer::EmailDate),
+    ("message-id", Buffer::EmailMessageId),
+    ("x-mailer", Buffer::EmailXMailer),
+    ("received", Buffer::EmailReceived),
+];
+/// The most headers of one mail that are stored.
+const MOST_HEADERS: usize = 512;
+
+/// What the headers so far say of their content.
+#[derive(Default)]
+pub(super) struct Head {
+    pub(super) media: Media,
+    pub(super) encoding: Encoding,
+    pub(super) is_attachment: bool,
+    pub(super) name: Vec<u8>,
+    pub(super) boundary: Vec<u8>,
+    /// The header at hand, which the next line may continue.
+    header: Vec<u8>,
+    stored_headers: usize,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Media {
+    #[default]
+    Text,
+    Multipart,
+    /// An enclosed mail.
+    Message,
+    Other,
+}
+
+impl Head {
+    pub(super) fn extend_header(
+        &mut self,
+        line: Line<'_>,
+        writer: &mut Writer<'_>,
+    ) -> Result<(), Fault> {
+        // As in Suricata, a fold leaves no blank behind.
+        let text = if line.is_first {
+            line.text.trim_ascii_start()
+        } else {
+            line.text
+        };
+        if self.header.len() + text.len() > writer.limits.head {
+            return Err(Fault::Size);
+        }
+        Ok(writer.pool.append(&mut self.header, text)?)
+    }
+
+    /// Reads the header at hand, which is whole. The mail's own headers are stored.
+    pub(super) fn end_header(
+        &mut self,
+        is_own: bool,
+        writer: &mut Writer<'_>,
+    ) -> Result<(), Fault> {
+        let mut header = std::mem::take(&mut self.header);
+        let outcome = split_header(&header).map_or(Ok(()), |(name, value)| {
+            self.describe_content(name, value, writer.pool)?;
+            match is_own {
+                true => self.store(&header, name, value, writer),
+                false => Ok(()),
+            }
+        });
+        writer.pool.release(&mut header);
+        outcome
+    }
+
+    pub(super) fn reset(&mut self, pool: &mut BufferPool) {
+        for text in [&mut self.name, &mut self.boundary, &mut self.header] {
+            pool.release(text);
+        }
+        *self = Self::default();
+    }
+
+    fn describe_content(
+        &mut self,
+        name: &[u8],
+        value: &[u8],
+        pool: &mut BufferPool,
+    ) -> Result<(), Fault> {
+        let is = |known: &str| name.eq_ignore_ascii_case(known.as_bytes());
+        let begins = |prefix| after_prefix(value, prefix).is_some();
+        if is("content-transfer-encoding") {
+            self.encoding = Encoding::named(value);
+        } else if is("content-disposition") {
+            self.is_attachment |= begins("attachment");
+            parameter(value, "filename", &mut self.name, pool)?;
+        } else if is("content-type") && self.media != Media::Multipart {
+            parameter(value, "boundary", &mut self.boundary, pool)?;
+            self.media = match () {
+                () if begins("multipart/") && !self.boundary.is_empty() => Media::Multipart,
+                () if begins("message/rfc822") || begins("message/global") => Media::Message,
+                () if begins("text/") => Media::Text,
+                () => Media::Other,
+            };
+            if self.name.is_empty() {
+                parameter(value, "name", &mut self.name, pool)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn store(
+        &mut self,
+        header: &[u8],
+        name: &[u8],
+        value: &[u8],
+        writer: &mut Writer<'_>,
+    ) -> Result<(), Fault> {
+        let stored = writer.message().bytes().len() + header.len();
+        if self.stored_headers == MOST_HEADERS || stored > 4 * writer.limits.head {
+            return Err(Fault::Size);
+        }
+        self.stored_headers += 1;
+        let place = writer.put(Buffer::EmailHeader, header)?;
+        let known = BUFFERS
+            .iter()
+            .find(|known| name.eq_ignore_ascii_case(known.0.as_bytes()));
+        known.map_or(Ok(()), |&(_, buffer)| {
+            writer.share(buffer, Span::locate(value, header).within(place))
+        })
+    }
+}
+
+/// A header's name and value.
+pub(in crate::smtp) fn split_header(header: &[u8]) -> Option<(&[u8], &[u8])> {
+    let colon = memchr::memchr(b':', header)?;
+    Some((
+        header[..colon].trim_ascii_end(),
+        header[colon + 1..].trim_ascii_start(),
+    ))
+}
