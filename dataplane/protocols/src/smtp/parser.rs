@@ -34,7 +34,10 @@ enum Sending {
     #[default]
     Commands,
     /// The mail after `DATA`.
-    Data { consent: Consent, place: Place },
+    Data {
+        consent: Consent,
+        last_line: LastLine,
+    },
     /// The rest of a chunk after `BDAT`.
     Chunk { left: u64, is_last: bool },
 }
@@ -50,11 +53,12 @@ enum Consent {
 
 /// What the last line of a mail means for the next.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Place {
-    AfterCrLf,
-    AfterBareLf,
+enum LastLine {
+    Proper,
+    /// It ended in a line feed alone.
+    BareFeed,
     /// It was a dot beside a bare line feed, which only some servers take for the end.
-    AfterLooseDot(&'static [u8]),
+    LooseDot(&'static [u8]),
 }
 
 impl Parser for Smtp {
@@ -226,22 +230,26 @@ impl Dialogue {
     }
 
     fn begin_data(&mut self, consent: Consent) {
-        let place = Place::AfterCrLf;
-        self.sending = Sending::Data { consent, place };
+        let last_line = LastLine::Proper;
+        self.sending = Sending::Data { consent, last_line };
     }
 
     fn data(&mut self, mut line: Line<'_>, feed: &mut Feed<'_>) -> Result<(), Fault> {
-        let Sending::Data { mut consent, place } = self.sending else {
+        let Sending::Data {
+            mut consent,
+            last_line,
+        } = self.sending
+        else {
             return Ok(());
         };
         let is_dot = line.is_first && line.text == b".";
-        if is_dot && line.ending == b"\r\n" && place == Place::AfterCrLf {
+        if is_dot && line.ending == b"\r\n" && last_line == LastLine::Proper {
             self.unanswered = self.unanswered.saturating_add(1);
             self.end_mail(FileEnd::Closed, feed);
             return Ok(());
         }
         let mut writer = self.writer(feed)?;
-        if let Place::AfterLooseDot(ending) = place {
+        if let LastLine::LooseDot(ending) = last_line {
             let dot = Line {
                 text: b".",
                 ending,
@@ -249,21 +257,21 @@ impl Dialogue {
             };
             self.mail.read(dot, &mut writer);
         }
-        let place = if is_dot {
+        let last_line = if is_dot {
             consent = Consent::InDoubt;
-            Place::AfterLooseDot(line.ending)
+            LastLine::LooseDot(line.ending)
         } else {
             if line.is_first {
                 line.text = line.text.strip_prefix(b".").unwrap_or(line.text);
             }
             self.mail.read(line, &mut writer);
             if line.ending == b"\r\n" {
-                Place::AfterCrLf
+                LastLine::Proper
             } else {
-                Place::AfterBareLf
+                LastLine::BareFeed
             }
         };
-        self.sending = Sending::Data { consent, place };
+        self.sending = Sending::Data { consent, last_line };
         Ok(())
     }
 
