@@ -141,7 +141,7 @@ pub(crate) struct ScanArgs {
     #[arg(long, value_name = "FILE")]
     pub(crate) fast: Option<PathBuf>,
     /// How many threads inspect
-    #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u16).range(1..=256))]
+    #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u16).range(1..=i64::from(crate::scan::MAX_WORKERS)))]
     pub(crate) workers: u16,
     /// Decide as if in the wire: drop what the rules say
     #[arg(long)]
@@ -152,7 +152,10 @@ pub(crate) struct ScanArgs {
     /// Name the N rules that cost the most
     #[arg(long, value_name = "N", num_args = 0..=1, require_equals = true, default_missing_value = "20")]
     pub(crate) profile: Option<NonZeroU16>,
-    /// pcap or pcapng files, gzipped or not, read in turn as one stream; - is standard input
+    /// Inspect only the packets that match this expression, in tcpdump's language
+    #[arg(long, value_name = "EXPRESSION")]
+    pub(crate) filter: Option<String>,
+    /// pcap or pcapng files, compressed or not, or folders of them, read in turn as one stream; - is standard input
     #[arg(value_name = "CAPTURE", required = true)]
     pub(crate) captures: Vec<PathBuf>,
 }

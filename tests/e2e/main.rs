@@ -9,3 +9,4 @@ mod eve;
 mod harness;
 mod scan;
 mod setup;
+mod suricata;

@@ -129,8 +129,8 @@ fn several_workers_share_a_pipe() {
     Ran::from(sandbox.command("sh").args(["-c", &pipeline, BALEEN])).succeeds();
     assert!(results() == alone);
     sandbox
-        .run(&format!("{SCAN} --workers 3 in.pcap ."))
-        .fails_with("directory");
+        .run(&format!("{SCAN} --workers 3 in.pcap a.rules"))
+        .fails_with("a.rules: not a pcap");
 }
 
 #[test]
@@ -353,4 +353,26 @@ fn the_profile_sums_each_rule_over_the_workers() {
         .split_whitespace()
         .collect();
     assert_eq!([row[0], row[4]], ["1", "2,858"]);
+}
+
+#[test]
+fn a_folder_is_read_in_the_order_of_its_first_packets() {
+    let sandbox = three();
+    let at_second = |second: u32, payload| {
+        let mut file = pcap([datagram(0, payload)]);
+        file[24..28].copy_from_slice(&second.to_le_bytes());
+        file
+    };
+    sandbox
+        .write("ring/dump10", at_second(20, "needle"))
+        .write("ring/dump9", at_second(10, "poison"))
+        .write("ring/README", "Taken on Tuesday.");
+    let ran = sandbox.run(&format!("{SCAN} ring"));
+    ran.succeeds();
+    assert_contains(&ran.stderr, "left out ring/README: not a pcap");
+    assert_eq!(sandbox.sids("eve.json"), [2, 1]);
+    sandbox.write("none/README", "");
+    sandbox
+        .run(&format!("{SCAN} none"))
+        .fails_with("none holds no capture");
 }

@@ -111,9 +111,9 @@ impl Document {
         })
     }
 
-    /// The value of a dotted name.
+    /// The value of a dotted name, which then does not count as ignored.
     pub fn get(&self, name: &str) -> Option<&str> {
-        Node::root(&self.tree).at(name).peek()
+        Node::root(&self.tree).at(name).text().ok()?
     }
 
     /// Turns the document and `flags` into baleen's settings.

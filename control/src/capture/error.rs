@@ -20,6 +20,11 @@ impl CaptureError {
         }
     }
 
+    /// Whether the file is something else altogether, rather than a capture that is damaged.
+    pub(super) fn is_not_a_capture(&self) -> bool {
+        matches!(self.problem, Problem::Empty | Problem::NotACapture)
+    }
+
     pub(super) fn at(self, packet: u64, offset: u64) -> Self {
         Self {
             place: Some((packet, offset)),
@@ -71,7 +76,7 @@ impl fmt::Display for Problem {
             Self::Compressed(program) => {
                 write!(
                     f,
-                    "only gzip is read directly; try `{program} -dc FILE | baleen scan ... -`"
+                    "gzip, zstd, xz and bzip2 are read directly; try `{program} -dc FILE | baleen scan ... -`"
                 )
             }
             Self::UnknownLink(number) => write!(

@@ -1,12 +1,19 @@
-//! A capture's bytes, inflated if need be.
+//! A capture's bytes, decompressed if need be.
 
 use std::fs::File;
-use std::io::{self, Cursor, ErrorKind, Read, Seek};
+use std::io::{self, BufReader, Cursor, ErrorKind, Read, Seek};
 use std::path::Path;
 
+use bzip2::read::MultiBzDecoder;
 use flate2::read::MultiGzDecoder;
+use lzma_rust2::XzReader;
 
-const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+use super::error::Problem;
+
+/// Enough of a file's start to tell its compression by.
+const MAGIC_LEN: u64 = 6;
+/// What an xz file may ask for to be read, in KiB. `xz -9` asks for 65 MiB.
+const XZ_MEMORY: u32 = 512 << 10;
 
 pub(super) struct Input {
     reader: Box<dyn Read + Send>,
@@ -16,7 +23,7 @@ pub(super) struct Input {
 }
 
 impl Input {
-    pub(super) fn from_file(path: &Path) -> io::Result<Self> {
+    pub(super) fn from_file(path: &Path) -> Result<Self, Problem> {
         let file = File::open(path)?;
         let (metadata, handle) = (file.metadata()?, file.try_clone()?);
         Ok(Self {
@@ -25,18 +32,24 @@ impl Input {
         })
     }
 
-    pub(super) fn new(mut reader: impl Read + Send + 'static) -> io::Result<Self> {
+    pub(super) fn new(mut reader: impl Read + Send + 'static) -> Result<Self, Problem> {
         let mut start = Vec::new();
-        reader
-            .by_ref()
-            .take(GZIP_MAGIC.len() as u64)
-            .read_to_end(&mut start)?;
-        let gzipped = start == GZIP_MAGIC;
-        let whole = Cursor::new(start).chain(reader);
-        let reader: Box<dyn Read + Send> = if gzipped {
-            Box::new(MultiGzDecoder::new(whole))
-        } else {
-            Box::new(whole)
+        reader.by_ref().take(MAGIC_LEN).read_to_end(&mut start)?;
+        let whole = Cursor::new(start.clone()).chain(reader);
+        let reader: Box<dyn Read + Send> = match start[..] {
+            [0x1f, 0x8b, ..] => Box::new(MultiGzDecoder::new(whole)),
+            // pzstd begins with a frame that is to be skipped.
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+                Box::new(zstd::Decoder::new(whole)?)
+            }
+            [0xfd, b'7', b'z', b'X', b'Z', ..] => Box::new(XzReader::new_mem_limit(
+                BufReader::new(whole),
+                true,
+                XZ_MEMORY,
+            )),
+            [b'B', b'Z', b'h', ..] => Box::new(MultiBzDecoder::new(whole)),
+            [0x04, 0x22, 0x4d, 0x18, ..] => return Err(Problem::Compressed("lz4")),
+            _ => Box::new(whole),
         };
         Ok(Self {
             reader,
@@ -57,7 +70,7 @@ impl Input {
         Some(((&mut &*file).stream_position().ok()?, *size))
     }
 
-    /// Whether a gzip stream stopped before its end.
+    /// Whether a compressed stream stopped before its end.
     pub(super) fn was_cut_short(&self) -> bool {
         self.cut_short
     }

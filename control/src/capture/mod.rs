@@ -1,10 +1,13 @@
-//! Reads pcap and pcapng files, plain or gzipped, and writes pcap.
+//! Reads pcap and pcapng files, plain or compressed, and writes pcap.
 //!
 //! A capture is read in [`Chunk`]s small enough to stay in the processor's cache. Frames are
 //! borrowed from where the read put them, so a packet costs no copy and no allocation.
 
 mod chunk;
 mod error;
+#[cfg_attr(not(feature = "filter"), path = "no_filter.rs")]
+mod filter;
+mod folder;
 mod input;
 mod pcap;
 mod pcapng;
@@ -16,8 +19,12 @@ use std::collections::VecDeque;
 use std::io::Read;
 use std::path::Path;
 
+use baleen_inspect::Timestamp;
+
 pub use chunk::{Chunk, Record};
 pub use error::{CaptureError, Warning};
+pub(crate) use filter::Filter;
+pub(crate) use folder::expand;
 pub use writer::Writer;
 
 use error::Problem;
@@ -123,7 +130,13 @@ impl Capture {
         )
     }
 
-    /// The bytes read so far and the file's size, both before inflation. `None` for a pipe.
+    /// When the first packet, which stays unread, was captured.
+    fn first_time(&mut self) -> Option<Timestamp> {
+        let first = self.peek(1).find_map(|chunk| chunk.records.first());
+        first.map(|record| record.time)
+    }
+
+    /// The bytes read so far and the file's size, both before decompression. `None` for a pipe.
     pub fn progress(&self) -> Option<(u64, u64)> {
         self.input.progress()
     }
@@ -200,11 +213,8 @@ enum ByteOrder {
 }
 
 impl ByteOrder {
-    fn u16(self, bytes: [u8; 2]) -> u16 {
-        match self {
-            Self::Little => u16::from_le_bytes(bytes),
-            Self::Big => u16::from_be_bytes(bytes),
-        }
+    fn big_if(is_big: bool) -> Self {
+        if is_big { Self::Big } else { Self::Little }
     }
 
     /// The first `N` 32-bit numbers, if there are as many.

@@ -1,23 +1,25 @@
 //! The pcapng format: sections of blocks, of which we need the interfaces and the packets.
 
 use baleen_inspect::Timestamp;
+use pcap_parser::{
+    Block, EPB_MAGIC, IDB_MAGIC, InterfaceDescriptionBlock, PcapError, SHB_MAGIC, SPB_MAGIC, nom,
+    parse_block_be, parse_block_le, parse_sectionheaderblock,
+};
 
 use super::chunk::{Link, Record};
 use super::error::{Problem, Warning};
 use super::{ByteOrder, MAX_RECORD, Parsed};
 
 /// The type of a section's first block, which reads the same in both byte orders.
-pub(super) const MAGIC: [u8; 4] = *b"\n\r\r\n";
+pub(super) const MAGIC: [u8; 4] = SHB_MAGIC.to_le_bytes();
 
-const SECTION: u32 = u32::from_le_bytes(MAGIC);
-const INTERFACE: u32 = 1;
+/// The forerunner of the enhanced packet block, which the parser leaves to us.
 const OBSOLETE_PACKET: u32 = 2;
-const SIMPLE_PACKET: u32 = 3;
-const ENHANCED_PACKET: u32 = 6;
-
-/// A block's type and length come before its body, and the length again after it.
-const BLOCK_HEADER: usize = 8;
-const BLOCK_TRAILER: usize = 4;
+/// A block's type, and its length before and after its body.
+const MIN_BLOCK: usize = 12;
+/// Where a packet's bytes begin in a simple block, and in the other two kinds.
+const SIMPLE_DATA_AT: usize = 12;
+const DATA_AT: usize = 28;
 const MAX_INTERFACES: usize = 1 << 16;
 
 const TOO_SHORT: Problem = Problem::Damaged("a block is too short for what it holds");
@@ -47,6 +49,16 @@ enum Tick {
     PerSecond(u128),
 }
 
+/// What the three kinds of packet block have in common.
+struct Packet {
+    interface: u32,
+    ticks: Option<[u32; 2]>,
+    /// Where its bytes begin in the block.
+    at: usize,
+    len: u32,
+    wire_len: u32,
+}
+
 impl Section {
     pub(super) fn skipped(&self) -> Option<Warning> {
         self.skipped
@@ -59,10 +71,8 @@ impl Section {
             match self.parse_block(&bytes[len..], len, records) {
                 Ok(Some(block)) => len += block,
                 stopped => {
-                    return Parsed {
-                        len,
-                        problem: stopped.err(),
-                    };
+                    let problem = stopped.err();
+                    return Parsed { len, problem };
                 }
             }
         }
@@ -73,128 +83,148 @@ impl Section {
     fn parse_block(
         &mut self,
         bytes: &[u8],
-        at: usize,
+        block_at: usize,
         records: &mut Vec<Record>,
     ) -> Result<Option<usize>, Problem> {
-        let order = match bytes.first_chunk::<12>() {
+        let Some((kind, block)) = self.whole_block(bytes)? else {
+            return Ok(None);
+        };
+        let packet = match kind {
+            SHB_MAGIC | IDB_MAGIC | EPB_MAGIC | SPB_MAGIC => self.read(block)?,
+            OBSOLETE_PACKET => Some(obsolete_packet(self.order, block).ok_or(TOO_SHORT)?),
+            _ => None,
+        };
+        if let Some(packet) = packet {
+            if packet.at + packet.len as usize + size_of::<u32>() > block.len() {
+                return Err(TOO_SHORT);
+            }
+            records.extend(self.record(&packet, block_at)?);
+        }
+        Ok(Some(block.len()))
+    }
+
+    /// The type and bytes of the next block. The parser cannot tell a damaged length from a block
+    /// that has yet to be read, so it is given only whole ones.
+    #[inline]
+    fn whole_block<'a>(&self, bytes: &'a [u8]) -> Result<Option<(u32, &'a [u8])>, Problem> {
+        let order = match bytes.first_chunk::<MIN_BLOCK>() {
             None => return Ok(None),
-            Some([b'\n', b'\r', b'\r', b'\n', .., 0x4d, 0x3c, 0x2b, 0x1a]) => ByteOrder::Little,
-            Some([b'\n', b'\r', b'\r', b'\n', .., 0x1a, 0x2b, 0x3c, 0x4d]) => ByteOrder::Big,
-            Some([b'\n', b'\r', b'\r', b'\n', ..]) => return Err(Problem::NotACapture),
+            Some(start) if start.starts_with(&MAGIC) => match parse_sectionheaderblock(start) {
+                Err(nom::Err::Error(PcapError::HeaderNotRecognized)) => {
+                    return Err(Problem::NotACapture);
+                }
+                _ => ByteOrder::big_if(start[8] == 0x1a),
+            },
             Some(_) => self.order,
         };
         let [kind, len] = order.words(bytes).ok_or(TOO_SHORT)?;
-        if !(BLOCK_HEADER + BLOCK_TRAILER..=MAX_RECORD).contains(&(len as usize))
-            || !len.is_multiple_of(4)
-        {
+        if !(MIN_BLOCK..=MAX_RECORD).contains(&(len as usize)) || !len.is_multiple_of(4) {
             return Err(Problem::ImpossibleLength(len));
         }
-        let Some(block) = bytes.get(BLOCK_HEADER..len as usize) else {
-            return Ok(None);
-        };
-        let (body, trailer) = block.split_at(block.len() - BLOCK_TRAILER);
-        if order.words(trailer) != Some([len]) {
-            return Err(Problem::Damaged("a block's two lengths differ"));
-        }
-        match kind {
-            ENHANCED_PACKET | OBSOLETE_PACKET | SIMPLE_PACKET => {
-                records.extend(self.packet(kind, body, at + BLOCK_HEADER)?);
+        match bytes.get(..len as usize) {
+            Some(block) if !block.ends_with(&order.bytes(len)) => {
+                Err(Problem::Damaged("a block's two lengths differ"))
             }
-            INTERFACE if self.interfaces.len() == MAX_INTERFACES => {
+            block => Ok(block.map(|block| (kind, block))),
+        }
+    }
+
+    /// Notes what a block says about later ones, and returns its packet if it has one.
+    #[inline]
+    fn read(&mut self, block: &[u8]) -> Result<Option<Packet>, Problem> {
+        let parsed = match self.order {
+            ByteOrder::Little => parse_block_le(block),
+            ByteOrder::Big => parse_block_be(block),
+        };
+        match parsed.map_err(|_| TOO_SHORT)?.1 {
+            Block::EnhancedPacket(packet) => {
+                return Ok(Some(Packet {
+                    interface: packet.if_id,
+                    ticks: Some([packet.ts_high, packet.ts_low]),
+                    at: DATA_AT,
+                    len: packet.caplen,
+                    wire_len: packet.origlen,
+                }));
+            }
+            Block::SimplePacket(packet) => {
+                let snap_length = self.interfaces.first().map_or(0, |first| first.snap_length);
+                return Ok(Some(Packet {
+                    interface: 0,
+                    ticks: None,
+                    at: SIMPLE_DATA_AT,
+                    len: packet.origlen.min(snap_length),
+                    wire_len: packet.origlen,
+                }));
+            }
+            Block::InterfaceDescription(_) if self.interfaces.len() == MAX_INTERFACES => {
                 return Err(Problem::Damaged("it describes too many interfaces"));
             }
-            INTERFACE => self
-                .interfaces
-                .push(Interface::parse(order, body).ok_or(TOO_SHORT)?),
-            SECTION => {
-                self.order = order;
+            Block::InterfaceDescription(description) => {
+                self.interfaces
+                    .push(Interface::new(self.order, &description));
+            }
+            Block::SectionHeader(header) => {
+                self.order = ByteOrder::big_if(header.big_endian());
                 self.interfaces.clear();
             }
             _ => {}
         }
-        Ok(Some(len as usize))
+        Ok(None)
     }
 
+    /// `None` for a packet of a link type that we do not decode.
     #[inline]
-    fn packet(
-        &mut self,
-        kind: u32,
-        body: &[u8],
-        body_at: usize,
-    ) -> Result<Option<Record>, Problem> {
-        let interface = |id: u32| {
-            let interface = self.interfaces.get(id as usize);
-            interface.ok_or(Problem::Damaged(
-                "a packet's interface has not been described",
-            ))
-        };
-        let (interface, data_at, len, wire_len) = if kind == SIMPLE_PACKET {
-            let ([wire_len], interface) = (self.order.words(body).ok_or(TOO_SHORT)?, interface(0)?);
-            (interface, 4, wire_len.min(interface.snap_length), wire_len)
-        } else {
-            let [id, high, low, len, wire_len] = self.order.words(body).ok_or(TOO_SHORT)?;
-            let short_id = || self.order.u16([body[0], body[1]]).into();
-            let interface = interface(if kind == OBSOLETE_PACKET {
-                short_id()
-            } else {
-                id
-            })?;
+    fn record(&mut self, packet: &Packet, block_at: usize) -> Result<Option<Record>, Problem> {
+        let interface = self.interfaces.get(packet.interface as usize);
+        let interface = interface.ok_or(Problem::Damaged(
+            "a packet's interface has not been described",
+        ))?;
+        if let Some([high, low]) = packet.ticks {
             self.latest = interface.time(u64::from(high) << 32 | u64::from(low));
-            (interface, 20, len, wire_len)
-        };
-        if len as usize > body.len() - data_at {
-            return Err(Problem::ImpossibleLength(len));
         }
-        let (time, at) = (self.latest, (body_at + data_at) as u32);
-        match interface.link {
-            Ok(link) => Ok(Some(Record {
-                time,
-                at,
-                len,
-                wire_len,
-                link,
-            })),
-            Err(number) => {
-                self.skipped = Some((number, self.skipped.map_or(0, |(_, packets)| packets) + 1));
-                Ok(None)
-            }
+        if let Err(number) = interface.link {
+            self.skipped = Some((number, self.skipped.map_or(0, |(_, packets)| packets) + 1));
         }
+        Ok(interface.link.ok().map(|link| Record {
+            time: self.latest,
+            at: (block_at + packet.at) as u32,
+            len: packet.len,
+            wire_len: packet.wire_len,
+            link,
+        }))
     }
 }
 
+fn obsolete_packet(order: ByteOrder, block: &[u8]) -> Option<Packet> {
+    let [_, _, interface_and_drops, high, low, len, wire_len] = order.words(block)?;
+    Some(Packet {
+        interface: match order {
+            ByteOrder::Little => interface_and_drops & 0xffff,
+            ByteOrder::Big => interface_and_drops >> 16,
+        },
+        ticks: Some([high, low]),
+        at: DATA_AT,
+        len,
+        wire_len,
+    })
+}
+
 impl Interface {
-    fn parse(order: ByteOrder, body: &[u8]) -> Option<Self> {
-        const END: u16 = 0;
-        const TIME_RESOLUTION: u16 = 9;
-        const TIME_OFFSET: u16 = 14;
-        let (number, [_, snap_length]) = (order.u16(*body.first_chunk()?), order.words(body)?);
-        let mut interface = Self {
+    fn new(order: ByteOrder, description: &InterfaceDescriptionBlock<'_>) -> Self {
+        let number = description.linktype.0 as u16;
+        Self {
             link: Link::new(number).ok_or(number),
-            snap_length: if snap_length == 0 {
-                u32::MAX
-            } else {
-                snap_length
+            snap_length: match description.snaplen {
+                0 => u32::MAX,
+                limit => limit,
             },
-            tick: Tick::Nanos(1000),
-            offset_secs: 0,
-        };
-        let mut options = &body[8..];
-        while let Some((&[a, b, c, d], rest)) = options.split_first_chunk() {
-            let len = usize::from(order.u16([c, d]));
-            match (order.u16([a, b]), rest.get(..len)?) {
-                (END, _) => break,
-                (TIME_RESOLUTION, &[resolution]) => interface.tick = Tick::new(resolution),
-                (TIME_OFFSET, value) => {
-                    interface.offset_secs = match order {
-                        ByteOrder::Little => i64::from_le_bytes(*value.first_chunk()?),
-                        ByteOrder::Big => i64::from_be_bytes(*value.first_chunk()?),
-                    };
-                }
-                _ => {}
-            }
-            options = rest.get(len.next_multiple_of(4)..)?;
+            tick: Tick::new(description.if_tsresol),
+            // The parser reads this option as little-endian whatever the section's order.
+            offset_secs: match order {
+                ByteOrder::Little => description.if_tsoffset,
+                ByteOrder::Big => description.if_tsoffset.swap_bytes(),
+            },
         }
-        Some(interface)
     }
 
     #[inline]

@@ -242,6 +242,53 @@ fn plain_gzipped_and_trickling_input_read_alike() {
 }
 
 #[test]
+fn zstd_xz_and_bzip2_are_read_in_several_parts_and_up_to_a_cut() {
+    type Compress = fn(&[u8]) -> Vec<u8>;
+    let compressors: [Compress; 3] = [
+        |part| zstd::encode_all(part, 1).unwrap(),
+        |part| {
+            let options = lzma_rust2::XzOptions::with_preset(0);
+            let mut encoder = lzma_rust2::XzWriter::new(Vec::new(), options).unwrap();
+            encoder.write_all(part).unwrap();
+            encoder.finish().unwrap()
+        },
+        |part| {
+            let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+            encoder.write_all(part).unwrap();
+            encoder.finish().unwrap()
+        },
+    ];
+    let frames = &many_frames()[..100];
+    let file = pcap(frames);
+    for compress in compressors {
+        let parts = [compress(&file[..9000]), compress(&file[9000..])].concat();
+        let (seen, end) = read(&parts);
+        assert!(data(seen) == frames);
+        assert_eq!(end, Ok(vec![]));
+        let (seen, end) = read(&parts[..parts.len() - 40]);
+        assert!(!seen.is_empty() && frames.starts_with(&data(seen)));
+        assert!(
+            matches!(end.as_deref(), Ok([Warning::CutShort { .. }])),
+            "{end:?}"
+        );
+    }
+}
+
+#[test]
+fn an_interface_s_time_offset_is_read_in_both_byte_orders() {
+    for (order, seconds) in [(Little, [5, 0]), (Big, [0, 5])] {
+        let option = [halves(order, [14, 8]), words(order, &seconds)].concat();
+        let description = [halves(order, [1, 0]), vec![0; 4], option].concat();
+        let file = [
+            section(order),
+            block(order, 1, description),
+            packet(order, 0, 1, b"x"),
+        ];
+        assert_eq!(read(&file.concat()).0[0].2, 5_000_001_000);
+    }
+}
+
+#[test]
 fn an_end_mid_packet_is_a_warning_and_keeps_what_came_before() {
     let classic = pcap([b"first", b"other"]);
     let ng = [
@@ -296,7 +343,7 @@ fn damage_is_an_error_that_names_its_place_after_the_good_packets() {
         (in_ng(words(Little, &[6, 12, 12])), "too short"),
         (
             in_ng(block(Little, 6, words(Little, &[0, 0, 0, 9, 9]))),
-            "a length of 9 bytes",
+            "too short",
         ),
         (
             in_ng(packet(Little, 1, 0, b"x")),
@@ -320,7 +367,7 @@ fn other_files_are_named_for_what_they_are() {
             b"alert tcp any any -> any any (sid:1;)",
             "not a pcap or pcapng capture",
         ),
-        (b"\xfd7zXZ\0", "xz -dc"),
+        (b"\x04\x22\x4d\x18", "lz4 -dc"),
         (&wireless[..10], "ends within its header"),
         (&wireless, "link type 105"),
     ] {

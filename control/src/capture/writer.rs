@@ -28,8 +28,8 @@ impl Writer {
             kind: LinkType::Ethernet,
             number: 1,
         };
-        let header = match like.format {
-            Format::Pcap(header) => header,
+        let header = match &like.format {
+            Format::Pcap(header) => header.clone(),
             Format::Pcapng(_) => {
                 let first = like.peek(1).find_map(|chunk| chunk.records.first());
                 Header::new(first.map_or(ETHERNET, |record| record.link))

@@ -1,33 +1,35 @@
 //! `baleen scan`: the engine on capture files.
 
-mod input;
-mod ledger;
+mod merge;
 mod outputs;
 mod progress;
+mod queue;
 mod source;
 mod summary;
 mod worker;
 
 use std::num::NonZeroU16;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
-use std::{iter, panic, thread};
+use std::{panic, thread};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use baleen_compiler::Compiler;
 use baleen_config::{Config, EventType, Mode};
-use baleen_inspect::{Counters, Shared, Tables};
+use baleen_inspect::{Shared, Tables};
 
 use crate::cli::ScanArgs;
 use crate::rules::{Demand, Loaded};
-use crate::{output, terminal};
-use input::Input;
-use ledger::Ledger;
+use crate::{capture, output, terminal};
+use merge::Merger;
 use outputs::Outputs;
-use progress::Progress;
+use queue::Queue;
 use source::Source;
-use worker::{Crew, Remains};
+use worker::{Totals, Worker};
+
+/// A packet's worker is kept in a byte.
+pub(crate) const MAX_WORKERS: u16 = 256;
 
 /// One pass over some captures.
 pub(crate) struct Scan {
@@ -36,12 +38,25 @@ pub(crate) struct Scan {
     pub(crate) config_files: Vec<PathBuf>,
     pub(crate) demand: Demand,
     pub(crate) captures: Vec<PathBuf>,
+    /// Which packets to inspect, in tcpdump's language.
+    pub(crate) filter: Option<String>,
+    pub(crate) on_damage: OnDamage,
+    /// From 1 to [`MAX_WORKERS`].
     pub(crate) workers: usize,
     pub(crate) replace: Replace,
     /// Where to write the packets that would have been forwarded.
     pub(crate) forwarded: Option<PathBuf>,
     /// How many of the costliest rules to name.
     pub(crate) profile: Option<NonZeroU16>,
+}
+
+/// What follows when a capture cannot be read to its end.
+#[derive(Clone, Copy)]
+pub(crate) enum OnDamage {
+    /// The scan fails.
+    Fail,
+    /// It goes on with the next capture.
+    Warn,
 }
 
 /// Which logs are begun afresh. The others may be a running sensor's, and are added to.
@@ -56,7 +71,9 @@ pub(crate) fn run(args: ScanArgs) -> Result<()> {
         config: configure(&args)?,
         config_files: args.rules.settings.config.into_iter().collect(),
         demand: Demand::Usable,
-        captures: args.captures,
+        captures: capture::expand(&args.captures, false)?,
+        filter: args.filter,
+        on_damage: OnDamage::Fail,
         workers: args.workers.into(),
         replace: Replace {
             eve: args.eve.is_some(),
@@ -71,16 +88,14 @@ pub(crate) fn run(args: ScanArgs) -> Result<()> {
 impl Scan {
     pub(crate) fn run(&self) -> Result<()> {
         let config = &self.config;
-        let (size, progress) = (self.workers, Progress::over(&self.captures)?);
-        let mut captures = Input::for_workers(&self.captures, size)?;
-        // The first worker speaks for all.
-        let mut source = Source::open(captures.remove(0), config.decode.checksums, progress)?;
+        let mut source = Source::open(self)?;
         let Loaded {
             tables, inventory, ..
         } = Loaded::meeting(self.demand, config, &mut Compiler::new())?;
         inventory
             .warnings()
             .for_each(|warning| terminal::tell(format_args!("warning: {warning}")));
+        let tables = vec![tables; self.workers];
 
         let inputs = inventory
             .files
@@ -91,25 +106,8 @@ impl Scan {
         if !outputs.uses_terminal() {
             source.progress.show();
         }
-
-        let ledger = Ledger::new(outputs, size);
-        let crew = Crew {
-            size,
-            config,
-            shared: Arc::new(Shared::new(config)),
-            ledger: &ledger,
-            profile: self.profile.is_some(),
-        };
         let (started, rules) = (Instant::now(), inventory.counts(output::now()));
-        let remains = inspect(&crew, tables, source, captures);
-        let mut outputs = ledger.close()?;
-
-        // A damaged capture fails the scan, but what was found before the damage is kept.
-        let (mut counters, mut costs) = (Counters::default(), Vec::new());
-        for worker in remains? {
-            counters += &worker.counters;
-            costs.extend(worker.costs);
-        }
+        let (mut outputs, Totals { counters, costs }) = self.inspect(tables, source, outputs)?;
         if config.output.events.contains(&EventType::Stats) {
             let mut line = Vec::new();
             output::write_stats(
@@ -140,37 +138,46 @@ impl Scan {
         }
         Ok(())
     }
-}
 
-/// Runs the first worker on this thread with the tables themselves, and each other on its own with a copy.
-fn inspect(
-    crew: &Crew<'_>,
-    tables: Tables,
-    first: Source,
-    others: Vec<Vec<Input>>,
-) -> Result<Vec<Remains>> {
-    let outcomes: Vec<_> = thread::scope(|scope| {
-        let spawn = |(index, inputs)| {
-            let open =
-                move || Source::open(inputs, crew.config.decode.checksums, Progress::default());
-            let tables = tables.clone();
-            scope.spawn(move || crew.work(index, tables, open))
+    /// Runs a worker with each of `tables`, the first on this thread.
+    fn inspect(
+        &self,
+        tables: Vec<Tables>,
+        source: Source,
+        outputs: Outputs,
+    ) -> Result<(Outputs, Totals)> {
+        let shared = Arc::new(Shared::new(&self.config));
+        let queue = Queue::new(source, self.workers);
+        let merger = Mutex::new(Merger::new(outputs, self.workers));
+        let work = |(index, tables)| {
+            let mut worker = Worker::new(index, &self.config, tables, Arc::clone(&shared));
+            if self.profile.is_some() {
+                worker.start_profile();
+            }
+            worker.run(&queue, &merger)
         };
-        let others: Vec<_> = (1..).zip(others).map(spawn).collect();
-        let first = crew.work(0, tables, || Ok(first));
-        let others = others.into_iter().map(|thread| {
-            thread
-                .join()
-                .unwrap_or_else(|cause| panic::resume_unwind(cause))
+        let outcomes: Vec<_> = thread::scope(|scope| {
+            let mut shares = tables.into_iter().enumerate();
+            let first = shares.next();
+            let others: Vec<_> = shares
+                .map(|share| scope.spawn(move || work(share)))
+                .collect();
+            let others = others.into_iter().map(|thread| thread.join());
+            let others =
+                others.map(|joined| joined.unwrap_or_else(|cause| panic::resume_unwind(cause)));
+            first.map(work).into_iter().chain(others).collect()
         });
-        iter::once(first).chain(others).collect()
-    });
-    let remains = outcomes.into_iter().collect::<Result<Vec<_>>>()?;
-    ensure!(
-        remains.windows(2).all(|pair| pair[0].read == pair[1].read),
-        "a capture changed while the workers read it; give it on standard input, or use one worker"
-    );
-    Ok(remains)
+        let mut sum = Totals::default();
+        for totals in outcomes {
+            let totals = totals?;
+            sum.counters += &totals.counters;
+            sum.costs.extend(totals.costs);
+        }
+        // A damaged capture fails the scan, but what was found before the damage is kept.
+        queue.close()?;
+        let merger = merger.into_inner().unwrap_or_else(PoisonError::into_inner);
+        Ok((merger.outputs, sum))
+    }
 }
 
 fn configure(args: &ScanArgs) -> Result<Config> {

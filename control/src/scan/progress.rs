@@ -12,10 +12,8 @@ use crate::capture::Capture;
 use crate::output::is_standard_stream;
 use crate::terminal;
 
-/// How far a scan has come through its captures. The default shows and tells nothing.
-#[derive(Default)]
+/// How far a scan has come through its captures.
 pub(super) struct Progress {
-    speaks: bool,
     bar: Option<ProgressBar>,
     /// The size of all captures, unless one is a pipe.
     total: Option<u64>,
@@ -36,7 +34,6 @@ impl Progress {
             total = total.zip(file).map(|(total, file)| total + file.len());
         }
         Ok(Self {
-            speaks: true,
             bar: None,
             total,
             completed: 0,
@@ -72,8 +69,7 @@ impl Progress {
     pub(super) fn tell(&self, text: impl Display) {
         match &self.bar {
             Some(bar) => bar.suspend(|| terminal::tell(text)),
-            None if self.speaks => terminal::tell(text),
-            None => {}
+            None => terminal::tell(text),
         }
     }
 }

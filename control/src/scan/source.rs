@@ -1,90 +1,97 @@
-//! Turns the captures into batches of packets.
+//! Turns the captures into batches of packets, each packet marked for its worker.
 
 use std::ops::Range;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use baleen_config::Switch;
-use baleen_inspect::{ChecksumStatus, Frame, Timestamp};
+use baleen_inspect::{ChecksumStatus, Frame, Timestamp, steer};
 
-use super::input::Input;
 use super::progress::Progress;
-use crate::capture::{Capture, Chunk};
+use super::{OnDamage, Scan};
+use crate::capture::{Capture, CaptureError, Chunk, Filter};
 
 /// The most capture time by which one worker may lead another. Thresholds and xbits count across workers.
 const EPOCH: Duration = Duration::from_secs(1);
 
 /// How many packets, of all captures, come before one.
-pub(super) type Place = u64;
+pub(super) type Position = u64;
 
 /// Consecutive packets that lie in one chunk and one epoch.
-#[derive(Clone)]
 pub(super) struct Batch {
     pub(super) chunk: Arc<Chunk>,
     /// Where in the chunk they lie.
     pub(super) range: Range<usize>,
-    /// The place of the capture's first packet.
-    pub(super) origin: Place,
+    /// The position of the first of them.
+    pub(super) start: Position,
+    /// The position of their capture's first packet.
+    pub(super) capture_start: Position,
     /// Whether every worker must have come this far before any goes on.
     pub(super) opens_epoch: bool,
+    /// The worker for each packet. With one worker it is empty.
+    workers: Vec<u8>,
     offloaded: bool,
 }
 
 impl Batch {
-    /// The place of the chunk's packet at `index`.
-    pub(super) fn place(&self, index: usize) -> Place {
-        self.origin + self.chunk.packets_before() + index as u64
+    /// The position after the last packet.
+    pub(super) fn end(&self) -> Position {
+        self.start + self.range.len() as u64
     }
 
+    /// Each packet, with its position and its worker.
     #[inline]
-    pub(super) fn frames(&self) -> impl Iterator<Item = (Place, Frame<'_>)> {
-        let (chunk, offloaded) = (&*self.chunk, self.offloaded);
-        let frames = chunk.records()[self.range.clone()]
-            .iter()
-            .map(move |record| {
-                let frame = chunk.frame(record);
-                if offloaded {
-                    Frame {
-                        checksum: ChecksumStatus::Trusted,
-                        ..frame
-                    }
-                } else {
-                    frame
-                }
-            });
-        (self.place(self.range.start)..).zip(frames)
+    pub(super) fn frames(&self) -> impl Iterator<Item = (Position, usize, Frame<'_>)> {
+        let records = self.chunk.records()[self.range.clone()].iter();
+        records.enumerate().map(|(index, record)| {
+            let mut frame = self.chunk.frame(record);
+            if self.offloaded {
+                frame.checksum = ChecksumStatus::Trusted;
+            }
+            let worker = self.workers.get(index).map_or(0, |&worker| worker.into());
+            (self.start + index as u64, worker, frame)
+        })
     }
 }
 
-/// One worker's reading of the captures.
+/// The captures, read in turn.
 pub(super) struct Source {
     capture: Capture,
-    later: std::vec::IntoIter<Input>,
+    later: std::vec::IntoIter<PathBuf>,
+    workers: usize,
     checksums: Switch,
+    filter: Option<Filter>,
+    on_damage: OnDamage,
     /// Whether the open capture was taken with checksum offload, once it has been sampled.
     offloaded: Option<bool>,
-    chunk: Arc<Chunk>,
-    /// The chunk's packets that are in no batch yet.
+    /// The chunks that batches have been cut from, the newest last.
+    chunks: Vec<Arc<Chunk>>,
+    /// The newest chunk's packets that are in no batch yet.
     rest: Range<usize>,
-    origin: Place,
-    handed_out: Place,
+    capture_start: Position,
+    next: Position,
     epoch_end: Timestamp,
     pub(super) progress: Progress,
 }
 
 impl Source {
-    pub(super) fn open(inputs: Vec<Input>, checksums: Switch, progress: Progress) -> Result<Self> {
-        let mut later = inputs.into_iter();
+    pub(super) fn open(scan: &Scan) -> Result<Self> {
+        let progress = Progress::over(&scan.captures)?;
+        let mut later = scan.captures.clone().into_iter();
         Ok(Self {
-            capture: later.next().context("no capture was named")?.open()?,
+            capture: Capture::open(&later.next().context("no capture was named")?)?,
             later,
-            checksums,
+            workers: scan.workers,
+            checksums: scan.config.decode.checksums,
+            filter: scan.filter.clone().map(Filter::new),
+            on_damage: scan.on_damage,
             offloaded: None,
-            chunk: Arc::default(),
+            chunks: Vec::new(),
             rest: 0..0,
-            origin: 0,
-            handed_out: 0,
+            capture_start: 0,
+            next: 0,
             epoch_end: Timestamp::default(),
             progress,
         })
@@ -101,35 +108,65 @@ impl Source {
                 return Ok(None);
             }
         }
-        let records = &self.chunk.records()[self.rest.clone()];
-        let mut times = records.iter().map(|record| self.chunk.frame(record).time);
-        let opening = times.next().filter(|&time| time >= self.epoch_end);
-        self.epoch_end = opening.map_or(self.epoch_end, |time| time + EPOCH);
-        let length = 1 + times.take_while(|&time| time < self.epoch_end).count();
-
-        let range = self.rest.start..self.rest.start + length;
-        self.rest.start = range.end;
-        self.handed_out += length as u64;
-        Ok(Some(Batch {
-            chunk: Arc::clone(&self.chunk),
-            range,
-            origin: self.origin,
-            opens_epoch: opening.is_some(),
+        let chunk = Arc::clone(self.chunks.last().expect("a chunk has been read"));
+        let records = &chunk.records()[self.rest.clone()];
+        let (mut workers, mut opens_epoch, mut length) = (Vec::new(), false, records.len());
+        if self.workers > 1 {
+            let mut frames = records.iter().map(|record| chunk.frame(record)).peekable();
+            if let Some(first) = frames.peek().filter(|first| first.time >= self.epoch_end) {
+                (self.epoch_end, opens_epoch) = (first.time + EPOCH, true);
+            }
+            workers.reserve(length);
+            // The first always counts, as the end of an epoch cannot lie past the last of all times.
+            let in_epoch =
+                |(index, frame): &(usize, Frame<'_>)| *index == 0 || frame.time < self.epoch_end;
+            let steer = |(_, frame)| steer::worker_for(&frame, self.workers) as u8;
+            workers.extend(frames.enumerate().take_while(in_epoch).map(steer));
+            length = workers.len();
+        }
+        let batch = Batch {
+            chunk,
+            range: self.rest.start..self.rest.start + length,
+            start: self.next,
+            capture_start: self.capture_start,
+            opens_epoch,
+            workers,
             offloaded: self.offloaded == Some(true),
-        }))
+        };
+        (self.rest.start, self.next) = (batch.range.end, batch.end());
+        Ok(Some(batch))
     }
 
+    /// Reads a chunk. False at the end of the open capture.
     fn read(&mut self) -> Result<bool> {
         if self.offloaded.is_none() {
             self.sample_checksums();
         }
-        // The last chunk is still in the cache, so it is refilled unless `--write` has yet to use it.
-        let mut chunk = Arc::into_inner(std::mem::take(&mut self.chunk)).unwrap_or_default();
-        if !self.capture.read(&mut chunk)? {
-            return Ok(false);
+        // Of the chunks that no batch uses any more, the newest is the likeliest to be in the cache.
+        let free = self
+            .chunks
+            .iter()
+            .rposition(|it| Arc::strong_count(it) == 1);
+        let free = free.and_then(|index| Arc::into_inner(self.chunks.remove(index)));
+        let mut chunk = free.unwrap_or_default();
+        match self.capture.read(&mut chunk) {
+            Ok(true) => {}
+            Ok(false) => {
+                for warning in self.capture.warnings() {
+                    let name = self.capture.name();
+                    self.progress
+                        .tell(format_args!("warning: {name}: {warning}"));
+                }
+                return Ok(false);
+            }
+            Err(error) => return self.meet(error).map(|()| false),
+        }
+        if let Some(filter) = &mut self.filter {
+            filter.apply(&mut chunk)?;
         }
         self.progress.update(&self.capture);
-        (self.rest, self.chunk) = (0..chunk.len(), Arc::new(chunk));
+        self.rest = 0..chunk.len();
+        self.chunks.push(Arc::new(chunk));
         Ok(true)
     }
 
@@ -142,18 +179,29 @@ impl Source {
         self.offloaded = Some(offloaded);
     }
 
+    /// False if there is no other capture.
     fn open_next(&mut self) -> Result<bool> {
-        for warning in self.capture.warnings() {
-            self.progress
-                .tell(format_args!("warning: {}: {warning}", self.capture.name()));
-        }
-        let Some(input) = self.later.next() else {
-            return Ok(false);
-        };
         self.progress.complete(&self.capture);
-        self.capture = input.open()?;
-        (self.origin, self.offloaded, self.epoch_end) =
-            (self.handed_out, None, Timestamp::default());
-        Ok(true)
+        while let Some(path) = self.later.next() {
+            match Capture::open(&path) {
+                Ok(capture) => {
+                    (self.capture, self.capture_start) = (capture, self.next);
+                    (self.offloaded, self.epoch_end) = (None, Timestamp::default());
+                    return Ok(true);
+                }
+                Err(error) => self.meet(error)?,
+            }
+        }
+        Ok(false)
+    }
+
+    fn meet(&self, error: CaptureError) -> Result<()> {
+        match self.on_damage {
+            OnDamage::Fail => return Err(error.into()),
+            OnDamage::Warn => self.progress.tell(format_args!(
+                "warning: {error}; the rest of it is not inspected"
+            )),
+        }
+        Ok(())
     }
 }

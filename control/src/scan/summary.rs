@@ -15,7 +15,7 @@ pub(super) fn summary(
 ) -> String {
     let seconds = elapsed.as_secs_f64();
     let mut lines = vec![format!(
-        "Scanned {} ({}) in {} with {}: {seconds:.2} s, {}",
+        "Scanned {} ({}) in {} with {}: {seconds:.3} s, {}",
         counted(counters.packets, "packet"),
         Scaled(counters.bytes as f64, "B"),
         counted(counters.flows_begun, "flow"),

@@ -1,19 +1,16 @@
 //! Runs one engine over its share of the packets.
-//!
-//! Each worker reads all of the captures for itself, and skips what is another's. That costs less than handing
-//! packets from one core's cache to the next.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::Result;
 use baleen_config::Config;
 use baleen_inspect::{
     Counters, Engine, Event, Frame, RuleCost, Shared, Sink, Tables, Timestamp, Toward, Verdict,
-    steer,
 };
 
-use super::ledger::{Findings, Ledger};
-use super::source::{Batch, Place, Source};
+use super::merge::{Findings, Merger};
+use super::queue::Queue;
+use super::source::{Batch, Position};
 use crate::output::{EveFormat, FastFormat};
 use crate::terminal;
 
@@ -22,139 +19,128 @@ const BURST: usize = 32;
 /// Room for most lines.
 const LINE_CAPACITY: usize = 1000;
 
-/// What all workers have in common.
-pub(super) struct Crew<'a> {
-    pub(super) size: usize,
-    pub(super) config: &'a Config,
-    pub(super) shared: Arc<Shared>,
-    pub(super) ledger: &'a Ledger,
-    pub(super) profile: bool,
+pub(super) struct Worker {
+    index: usize,
+    engine: Engine,
+    log: Log,
 }
 
-/// What a worker leaves at the end of the scan.
-pub(super) struct Remains {
-    /// The packets that it read, its own or not.
-    pub(super) read: Place,
+/// What a worker has counted by the end of the scan.
+#[derive(Default)]
+pub(super) struct Totals {
     pub(super) counters: Counters,
     pub(super) costs: Vec<RuleCost>,
 }
 
-impl Crew<'_> {
-    /// Does the work of the worker numbered `index`. What it finds before an error is written.
-    pub(super) fn work(
-        &self,
-        index: usize,
-        tables: Tables,
-        open: impl FnOnce() -> Result<Source>,
-    ) -> Result<Remains> {
-        let mut log = Log {
-            worker: index,
-            ledger: self.ledger,
-            places: [0; BURST],
-            latest: 0,
-            origin: 0,
-            eve: EveFormat::new(&self.config.output),
-            fast: self.config.output.fast.is_some().then(FastFormat::new),
-            findings: Findings::default(),
-        };
-        let mut source = open()?;
-        let mut engine = Engine::new(self.config, Box::new(tables), Arc::clone(&self.shared));
-        if self.profile {
-            engine.start_profile();
+impl Worker {
+    pub(super) fn new(index: usize, config: &Config, tables: Tables, shared: Arc<Shared>) -> Self {
+        Self {
+            index,
+            engine: Engine::new(config, Box::new(tables), shared),
+            log: Log {
+                positions: [0; BURST],
+                latest: 0,
+                capture_start: 0,
+                eve: EveFormat::new(&config.output),
+                fast: config.output.fast.is_some().then(FastFormat::new),
+                findings: Findings::default(),
+            },
         }
-        let outcome = self.inspect_all(&mut source, &mut engine, &mut log);
-        engine.finish(&mut log);
-        let remains = Remains {
-            read: log.latest,
-            counters: engine.counters(),
-            costs: engine.profile(),
+    }
+
+    pub(super) fn start_profile(&mut self) {
+        self.engine.start_profile();
+    }
+
+    /// Inspects until the queue ends. Fails if what it finds cannot be written.
+    pub(super) fn run(mut self, queue: &Queue, merger: &Mutex<Merger>) -> Result<Totals> {
+        let index = self.index;
+        let report = |batch, findings: &mut Findings| {
+            let mut merger = merger.lock().unwrap_or_else(PoisonError::into_inner);
+            merger.add(index, batch, findings)
+        };
+        for batch in queue.batches(index) {
+            self.inspect_batch(&batch);
+            report(Some(batch), &mut self.log.findings)?;
+        }
+        self.engine.finish(&mut self.log);
+        report(None, &mut self.log.findings)?;
+        let totals = Totals {
+            counters: self.engine.counters(),
+            costs: self.engine.profile(),
         };
         // The process is about to exit, which frees the flows and tables sooner than we could.
-        std::mem::forget(engine);
-        outcome.map(|()| remains)
+        std::mem::forget(self.engine);
+        Ok(totals)
     }
 
-    fn inspect_all(
-        &self,
-        source: &mut Source,
-        engine: &mut Engine,
-        log: &mut Log<'_>,
-    ) -> Result<()> {
-        while let Some(batch) = source.next()?
-            && self.ledger.admits(log.worker, &batch)
-        {
-            self.inspect_batch(&batch, engine, log);
-            self.ledger
-                .record(log.worker, Some(batch), &mut log.findings);
-        }
-        Ok(())
-    }
-
-    fn inspect_batch(&self, batch: &Batch, engine: &mut Engine, log: &mut Log<'_>) {
-        log.origin = batch.origin;
+    fn inspect_batch(&mut self, batch: &Batch) {
+        self.log.capture_start = batch.capture_start;
         let mut burst = [Frame::ethernet(&[], Timestamp::default()); BURST];
         let mut filled = 0;
-        for (place, frame) in batch.frames() {
+        for (position, worker, frame) in batch.frames() {
             // Whose a frame is cannot be predicted, so each is stored, and another's is then overwritten.
-            (log.places[filled], burst[filled]) = (place, frame);
-            filled +=
-                usize::from(self.size == 1 || steer::worker_for(&frame, self.size) == log.worker);
+            (self.log.positions[filled], burst[filled]) = (position, frame);
+            filled += usize::from(worker == self.index);
             if filled == BURST {
-                inspect_burst(&burst, engine, log);
+                self.inspect_burst(&burst);
                 filled = 0;
             }
         }
-        inspect_burst(&burst[..filled], engine, log);
-        log.latest = batch.place(batch.range.end);
+        self.inspect_burst(&burst[..filled]);
+        self.log.latest = batch.end();
+    }
+
+    fn inspect_burst(&mut self, burst: &[Frame<'_>]) {
+        let Self { engine, log, .. } = self;
+        let Some(last) = burst.last() else { return };
+        let verdicts = &mut [Verdict::Forward; BURST][..burst.len()];
+        log.latest = log.positions[burst.len() - 1];
+        engine.inspect(burst, verdicts, log);
+        engine.expire(last.time, log);
+        let verdicts = verdicts.iter().zip(log.positions);
+        let dropped = verdicts.filter(|(verdict, _)| **verdict != Verdict::Forward);
+        log.findings.dropped.extend(dropped.map(|(_, at)| at));
     }
 }
 
-fn inspect_burst(burst: &[Frame<'_>], engine: &mut Engine, log: &mut Log<'_>) {
-    let Some(last) = burst.last() else { return };
-    let verdicts = &mut [Verdict::Forward; BURST][..burst.len()];
-    log.latest = log.places[burst.len() - 1];
-    engine.inspect(burst, verdicts, log);
-    engine.expire(last.time, log);
-    let dropped = verdicts
-        .iter()
-        .zip(&log.places)
-        .filter(|(verdict, _)| **verdict != Verdict::Forward);
-    log.findings.dropped.extend(dropped.map(|(_, place)| place));
-}
-
 /// Formats one worker's events as they come, while their packets are in the cache.
-struct Log<'a> {
-    worker: usize,
-    ledger: &'a Ledger,
-    /// The place of each frame of the burst.
-    places: [Place; BURST],
-    /// The place for events that no packet caused.
-    latest: Place,
-    /// The place of the capture's first packet.
-    origin: Place,
+struct Log {
+    /// The position of each frame of the burst.
+    positions: [Position; BURST],
+    /// The position for events that no packet caused.
+    latest: Position,
+    capture_start: Position,
     eve: EveFormat,
     fast: Option<FastFormat>,
     findings: Findings,
 }
 
-impl Sink for Log<'_> {
+impl Log {
+    /// Where an event goes in the logs, and the number that its packet has in its capture.
+    fn locate(&self, frame: Option<usize>) -> (Position, Option<u64>) {
+        let position = frame.map(|frame| self.positions[frame]);
+        let packet = position.map(|position| position - self.capture_start + 1);
+        (position.unwrap_or(self.latest), packet)
+    }
+}
+
+impl Sink for Log {
     fn event(&mut self, frame: Option<usize>, event: Event) {
-        let packet = frame.map(|frame| self.places[frame] - self.origin + 1);
-        let place = frame.map_or(self.latest, |frame| self.places[frame]);
+        let (position, packet) = self.locate(frame);
         if self.eve.wants(&event) {
-            self.findings
-                .eve
-                .push_back((place, line(|out| self.eve.write(&event, packet, out))));
+            let line = line(|out| self.eve.write(&event, packet, out));
+            self.findings.eve.push_back((position, line));
         }
         match (&event, &mut self.fast) {
-            (Event::Alert(alert), Some(fast)) => self
-                .findings
-                .fast
-                .push_back((place, line(|out| fast.write(alert, out)))),
+            (Event::Alert(alert), Some(fast)) => {
+                let line = line(|out| fast.write(alert, out));
+                self.findings.fast.push_back((position, line));
+            }
             (Event::Panic { message, .. }, _) => {
                 terminal::tell(format_args!(
                     "warning: inspecting packet {} panicked: {message}",
-                    place + 1
+                    position + 1
                 ));
             }
             _ => {}
@@ -163,13 +149,6 @@ impl Sink for Log<'_> {
 
     /// A capture has no sender to tell.
     fn reply(&mut self, _frame: usize, _toward: Toward, _reply: &[u8]) {}
-}
-
-/// However the work ends, the other workers stop waiting for this one.
-impl Drop for Log<'_> {
-    fn drop(&mut self) {
-        self.ledger.record(self.worker, None, &mut self.findings);
-    }
 }
 
 fn line(write: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {

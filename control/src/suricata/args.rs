@@ -1,7 +1,9 @@
 //! Suricata's command line. Its comments are the help text and the manual page.
 
+use std::fs;
 use std::path::PathBuf;
 
+use anyhow::{Context, Result};
 use baleen_config::Switch;
 use baleen_config::suricata::{Flags, RuleFiles, Source};
 use clap::{ArgAction, ArgGroup, Args, ValueEnum};
@@ -25,6 +27,15 @@ pub(crate) struct SuricataArgs {
     /// Inspect a capture, or a folder of them
     #[arg(short = 'r', value_name = "PATH", group = "source")]
     pub(super) capture: Option<PathBuf>,
+    /// Take the captures in the folders below it too
+    #[arg(long, requires = "capture")]
+    pub(super) pcap_file_recursive: bool,
+    /// Inspect only the packets of the capture that match this expression, in tcpdump's language
+    #[arg(value_name = "FILTER")]
+    filter: Vec<String>,
+    /// Read that expression from a file
+    #[arg(short = 'F', value_name = "FILE", conflicts_with = "filter")]
+    filter_file: Option<PathBuf>,
     /// Inspect live traffic on the interfaces under `dpdk`
     #[arg(long, group = "source")]
     dpdk: bool,
@@ -104,6 +115,17 @@ pub(super) enum RunMode {
 }
 
 impl SuricataArgs {
+    pub(super) fn filter(&self) -> Result<Option<String>> {
+        let mut expression = self.filter.join(" ");
+        if let Some(path) = &self.filter_file {
+            let text = fs::read_to_string(path);
+            let text = text.with_context(|| format!("cannot read {}", path.display()))?;
+            let lines = text.lines().filter_map(|line| line.split('#').next());
+            expression = lines.collect::<Vec<_>>().join(" ");
+        }
+        Ok(Some(expression).filter(|expression| !expression.trim().is_empty()))
+    }
+
     /// What of this bears on the configuration.
     pub(super) fn flags(&self) -> Flags {
         let interface = self.af_packet.clone().or(self.interface.clone().map(Some));

@@ -4,16 +4,16 @@ mod args;
 mod identity;
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
-use std::thread;
+use std::{slice, thread};
 
 use anyhow::{Result, bail};
 use baleen_compiler::Compiler;
 use baleen_config::Config;
 use baleen_config::suricata::{Document, Flags, RuleFiles, Source};
 
+use crate::capture;
 use crate::rules::{Demand, Loaded};
-use crate::scan::{Replace, Scan};
+use crate::scan::{MAX_WORKERS, OnDamage, Replace, Scan};
 use crate::terminal::{self, counted};
 use args::RunMode;
 pub(crate) use args::{ImportArgs, SuricataArgs};
@@ -36,6 +36,9 @@ pub(crate) fn run(args: SuricataArgs) -> Result<()> {
     if args.dump_config {
         return Ok(terminal::print(document.to_string().trim_end())?);
     }
+    let filter = args
+        .filter()?
+        .or(document.get("bpf-filter").map(str::to_owned));
     let translation = document.translate(&flags)?;
     if !translation.ignored.is_empty() {
         let names = translation.ignored.join(", ");
@@ -50,11 +53,13 @@ pub(crate) fn run(args: SuricataArgs) -> Result<()> {
     };
     match &args.capture {
         _ if args.test => test(&config, demand),
-        Some(capture) => Scan {
+        Some(path) => Scan {
             config,
             config_files: document.files,
             demand,
-            captures: vec![PathBuf::from(capture)],
+            captures: capture::expand(slice::from_ref(path), args.pcap_file_recursive)?,
+            filter,
+            on_damage: OnDamage::Warn,
             workers: workers(args.runmode.unwrap_or(RunMode::Single)),
             replace: Replace::default(),
             forwarded: None,
@@ -65,6 +70,9 @@ pub(crate) fn run(args: SuricataArgs) -> Result<()> {
             bail!(
                 "say what to inspect, with -r, --dpdk, --af-packet or -i; or test the rules with -T"
             )
+        }
+        None if filter.is_some() => {
+            bail!("a filter applies only to captures; on live traffic, write a `pass` rule")
         }
         None => serve(flags, demand),
     }
@@ -85,9 +93,9 @@ fn test(config: &Config, demand: Demand) -> Result<()> {
 fn workers(mode: RunMode) -> usize {
     match mode {
         RunMode::Single => 1,
-        RunMode::Autofp | RunMode::Workers => {
-            thread::available_parallelism().map_or(1, NonZeroUsize::get)
-        }
+        RunMode::Autofp | RunMode::Workers => thread::available_parallelism()
+            .map_or(1, NonZeroUsize::get)
+            .min(MAX_WORKERS.into()),
     }
 }
 

@@ -31,6 +31,10 @@ pub(super) fn translate(yaml: &Node<'_>, flags: &Flags, out: &mut Settings) -> R
         }
         out.copy(key, yaml.at(name), Node::path)?;
     }
+    // Our default for it, all that is not HOME_NET, would be no address at all.
+    if yaml.at("vars.address-groups.HOME_NET").peek() == Some("any") {
+        out.set("vars.EXTERNAL_NET", "any", "HOME_NET is any")?;
+    }
     for groups in ["vars.address-groups", "vars.port-groups"] {
         for (name, node) in yaml.at(groups).entries() {
             if let Some(value) = variable(&node)? {
