@@ -74,6 +74,7 @@ pub use {
     buffer_set::BufferSet,
     direction::PerDirection,
     fault::{Fault, Unread},
+    http::record::HttpOptions,
     pool::{BufferPool, OverBudget, fetch_room},
     protocol::{Datagrams, End, Ends, ProtocolSet, Transport},
     record::{Purpose, Record, RecordOptions},

@@ -21,6 +21,8 @@ pub enum Purpose {
 pub struct RecordOptions {
     /// The layout of `dns` records: 2 or 3.
     pub dns_version: u8,
+    /// What `http` holds.
+    pub http: crate::HttpOptions,
     /// What `email` holds.
     pub mail: crate::MailOptions,
 }
@@ -29,6 +31,7 @@ impl Default for RecordOptions {
     fn default() -> Self {
         Self {
             dns_version: 2,
+            http: crate::HttpOptions::default(),
             mail: crate::MailOptions::default(),
         }
     }

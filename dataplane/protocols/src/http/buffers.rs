@@ -1,8 +1,8 @@
 //! The buffers of HTTP.
 
 use crate::Direction::{ToClient, ToServer};
-use crate::Row;
 use crate::Stage::{Body, Head, Opening};
+use crate::{Row, Syntax};
 
 buffers! {
     /// The request's method.
@@ -57,4 +57,17 @@ buffers! {
     HttpLocation = Row::new("http.location", Head).only(ToClient);
     /// The value of `Server`.
     HttpServer = Row::new("http.server", Head).only(ToClient);
+    /// Each of the request's headers, as `Name: value`.
+    HttpRequestHeader = Row::new("http.request_header", Head).only(ToServer).list().aliases(&["http_request_header"]);
+    /// Each of the response's headers, as `Name: value`.
+    HttpResponseHeader = Row::new("http.response_header", Head).only(ToClient).list().aliases(&["http_response_header"]);
+    #[doc(hidden)]
+    HttpTransferEncoding = Row::new("http.transfer_encoding", Head).syntax(Syntax::Internal);
+    #[doc(hidden)]
+    HttpContentEncoding = Row::new("http.content_encoding", Head).syntax(Syntax::Internal);
+    /// Present if several `Content-Length`s disagree.
+    #[doc(hidden)]
+    HttpLengthInDoubt = Row::new("http.length_in_doubt", Head).syntax(Syntax::Internal);
+    #[doc(hidden)]
+    HttpUpgrade = Row::new("http.upgrade", Head).syntax(Syntax::Internal);
 }

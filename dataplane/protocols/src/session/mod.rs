@@ -264,7 +264,14 @@ impl Session {
         let before = *input;
         match &mut self.proposal {
             Some(proposal) if proposal.direction == direction => {
+                let was_detecting = matches!(proposal.layer.state, State::Detecting(_));
                 let next = proposal.layer.read(&self.ends, direction, input, workspace);
+                if was_detecting && proposal.layer.protocol.is_some() {
+                    // What the layer has held comes by again, for its parser.
+                    workspace
+                        .pool
+                        .release(&mut mem::take(&mut proposal.copy).bytes);
+                }
                 proposal
                     .copy
                     .keep(&before[..before.len() - input.len()], workspace);

@@ -89,6 +89,8 @@ pub struct Message {
     pub(super) body: Option<(Buffer, Content)>,
     pub(super) files: Vec<File>,
     pub(super) file_bytes: usize,
+    /// The length of its content on the wire.
+    pub(super) transferred: u64,
     /// What has been charged to the pool for the two lists.
     pub(super) charged: usize,
 }
@@ -175,6 +177,12 @@ impl Message {
     #[inline]
     pub fn files(&self) -> &[File] {
         &self.files
+    }
+
+    /// The length of its content so far, as it was on the wire.
+    #[inline]
+    pub(crate) fn transferred(&self) -> u64 {
+        self.transferred
     }
 
     /// All that has been stored, which [`Span`]s count in.

@@ -153,6 +153,13 @@ impl Writer<'_> {
         }
     }
 
+    /// Counts bytes of content on the wire, whether or not they are kept.
+    #[inline]
+    pub(crate) fn count_transferred(&mut self, length: u64) {
+        let message = self.message_mut();
+        message.transferred = message.transferred.saturating_add(length);
+    }
+
     /// Says that the body will not grow any more, though the message goes on.
     #[inline]
     pub(crate) fn end_body(&mut self) {

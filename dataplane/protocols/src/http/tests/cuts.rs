@@ -1,0 +1,135 @@
+//! Dialogues whose transactions must be the same wherever they are cut.
+
+use super::*;
+use crate::Buffer::*;
+use crate::Direction::{ToClient, ToServer};
+use crate::Transport;
+use crate::testing::{assert_damage_is_survived, assert_no_cut_matters};
+
+fn cut_anywhere(request: impl AsRef<[u8]>, response: impl AsRef<[u8]>) -> Flow {
+    let dialogue = vec![
+        (ToServer, request.as_ref().to_vec()),
+        (ToClient, response.as_ref().to_vec()),
+    ];
+    assert_damage_is_survived(Transport::Tcp, 80, &dialogue);
+    assert_no_cut_matters(80, &dialogue)
+}
+
+#[test]
+fn nothing_before_or_between_requests_hides_one() {
+    let flow = cut_anywhere(
+        "\r\n\r\nPURGE /a HTTP/1.1\r\n\r\n\rGET /b HTTP/1.1\r\n\r\n\n \0FOO /c HTTP/1.1\r\n\r\n\
+         junk=1\r\nBAR /d HTTP/1.1\r\n\r\n",
+        "",
+    );
+    assert_eq!(flow.values(HttpUri), ["/a", "/b", "/c", "/d"]);
+    assert_eq!(flow.values(HttpRequestBody), ["junk=1\r\n"]);
+}
+
+#[test]
+fn bytes_past_a_length_are_a_body_of_their_own() {
+    let flow = cut_anywhere(GET, format!("{OK}there\n{OK}"));
+    assert_eq!(flow.values(FileData), ["hi", "there\n", "hi"]);
+}
+
+#[test]
+fn interim_responses_and_chunks_keep_the_pairs() {
+    let flow = cut_anywhere(
+        format!("HEAD /h HTTP/1.1\r\n\r\n{GET}"),
+        "HTTP/1.1 100 Go\r\n\r\nHTTP/1.1 404 No\r\nContent-Length: 5\r\n\r\n\
+         HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nab\r\n1\r\nc\r\n0\r\nT: t\r\n\r\n",
+    );
+    let numbers: Vec<_> = flow.finished.iter().map(|one| one.number).collect();
+    assert_eq!(numbers, [0, 0, 1]);
+    let records = flow.records();
+    assert_eq!(
+        (&records[0]["http"]["url"], &records[0]["http"]["status"]),
+        (&"/h".into(), &404.into())
+    );
+    assert_eq!(records[1]["http"]["length"], 16);
+    assert_eq!(flow.values(FileData), ["abc"]);
+}
+
+#[test]
+fn all_that_follows_a_compressed_stream_is_body() {
+    let text =
+        br#"{"sdk_version":11026,"app_package":"com.example.name","more":"than a sample holds"}"#;
+    for (body, expected) in [
+        (
+            [compress(GZIP, b"one "), compress(GZIP, b"two")].concat(),
+            &b"one two"[..],
+        ),
+        (
+            [compress(GZIP, b"one "), b"\x1ftwo".to_vec()].concat(),
+            b"one \x1ftwo",
+        ),
+        (
+            [compress(ZLIB, b"one "), b"two".to_vec()].concat(),
+            b"one two",
+        ),
+        (b"\x03\x00&cmd=two".to_vec(), b"&cmd=two"),
+        (compress(BARE, text), text),
+        (text.to_vec(), text),
+        (
+            b"\x1f\x8b\x08\0\0\0\0\0\0\0\xffbroken".to_vec(),
+            b"\x1f\x8b\x08\0\0\0\0\0\0\0\xffbroken",
+        ),
+    ] {
+        assert_eq!(
+            cut_anywhere(GET, encoded("gzip", &body)).raw_values(FileData),
+            [expected]
+        );
+    }
+}
+
+#[test]
+fn files_have_their_names_and_sizes() {
+    let flow = cut_anywhere(
+        [sized(FORM_HEAD, FORM), b"GET /x/../a%20b.exe?q HTTP/1.1\r\n\r\n".to_vec(), GET.into()].concat(),
+        [
+            sized("HTTP/1.1 200 OK\r\nContent-Disposition: attachment; filename=\"c;d\"", b"1"),
+            OK.into(),
+            sized("HTTP/1.1 200 OK\r\nContent-Disposition: inline; filename=x; filename*=UTF-8''e%2Eexe", b"123"),
+        ]
+        .concat(),
+    );
+    assert_eq!(
+        flow.values(FileName),
+        ["a", "b", "c;d", "/a b.exe", "e.exe"]
+    );
+    assert_eq!(flow.numbers(FileSize), [8, 3, 1, 2, 3]);
+}
+
+#[test]
+fn bytes_ahead_of_a_proxys_answer_are_read_whatever_it_is() {
+    let ahead = "CONNECT a:80 HTTP/1.1\r\n\r\nGET /inner HTTP/1.1\r\n\r\n";
+    for answer in [
+        "HTTP/1.1 200 OK\r\n\r\n",
+        "HTTP/1.1 407 No\r\nContent-Length: 0\r\n\r\n",
+    ] {
+        let flow = cut_anywhere(ahead, format!("{answer}{OK}"));
+        let records = flow.records();
+        let inner = records
+            .iter()
+            .rfind(|record| record["http"]["url"] == "/inner");
+        assert_eq!(inner.unwrap()["http"]["status"], 200);
+    }
+}
+
+#[test]
+fn only_an_upgrade_that_was_asked_for_ends_parsing() {
+    let answer = format!("HTTP/1.1 101 Go\r\nUpgrade: websocket\r\n\r\n{OK}");
+    let asked = cut_anywhere("GET / HTTP/1.1\r\nUpgrade: websocket\r\n\r\n", &answer);
+    assert_eq!(asked.values(HttpStatusCode), ["101"]);
+    assert_eq!(
+        cut_anywhere(GET, &answer).values(HttpStatusCode),
+        ["101", "200"]
+    );
+}
+
+#[test]
+fn each_header_is_listed() {
+    let flow = cut_anywhere("GET / HTTP/1.1\r\nA: 1\r\nCookie: c\r\na: 2\r\n\r\n", OK);
+    assert_eq!(flow.values(HttpRequestHeader), ["A: 1, 2", "Cookie: c"]);
+    assert_eq!(flow.values(HttpResponseHeader), ["Content-Length: 2"]);
+}
