@@ -24,6 +24,7 @@ mod registry;
 
 mod buffer;
 mod buffer_set;
+mod digits;
 mod direction;
 mod fault;
 mod lines;

@@ -25,6 +25,20 @@ pub struct RecordOptions {
     pub http: crate::HttpOptions,
     /// What `email` holds.
     pub mail: crate::MailOptions,
+    /// Whether DNS requests are logged.
+    pub dns_requests: bool,
+    /// Whether DNS responses are logged.
+    pub dns_responses: bool,
+    /// Whether DNS answers are listed one by one.
+    pub dns_detailed: bool,
+    /// Whether DNS answers are listed by type.
+    pub dns_grouped: bool,
+    /// The names of the DNS record types whose queries are logged. All, if this is empty.
+    pub dns_types: Vec<String>,
+    /// Whether `tls` records hold more than the certificate's names.
+    pub tls_extended: bool,
+    /// Exactly these fields in `tls` records, unless it is empty.
+    pub tls_custom: Vec<String>,
 }
 
 impl Default for RecordOptions {
@@ -33,6 +47,13 @@ impl Default for RecordOptions {
             dns_version: 2,
             http: crate::HttpOptions::default(),
             mail: crate::MailOptions::default(),
+            dns_requests: true,
+            dns_responses: true,
+            dns_detailed: true,
+            dns_grouped: true,
+            dns_types: Vec::new(),
+            tls_extended: true,
+            tls_custom: Vec::new(),
         }
     }
 }
@@ -107,4 +128,48 @@ impl Serialize for Hex<'_> {
             std::fmt::from_fn(|f| self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}")));
         serializer.collect_str(&digits)
     }
+}
+
+/// Bytes that are often binary as a JSON string. Unless they are UTF-8, those above 127 become `\xNN`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Escaped<'a>(pub(crate) &'a [u8]);
+
+impl Serialize for Escaped<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        if let Ok(text) = str::from_utf8(self.0) {
+            return serializer.serialize_str(text);
+        }
+        serializer.collect_str(&std::fmt::from_fn(|f| {
+            self.0.iter().try_for_each(|&byte| match byte {
+                ..0x80 => write!(f, "{}", char::from(byte)),
+                _ => write!(f, "\\x{byte:02x}"),
+            })
+        }))
+    }
+}
+
+/// The items of an iterator as a JSON array.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Each<I>(pub(crate) I);
+
+impl<I: Iterator + Clone> Each<I> {
+    /// The array, unless it would be empty.
+    pub(crate) fn if_any(items: I) -> Option<Self> {
+        items.clone().next().map(|_| Self(items))
+    }
+}
+
+impl<I: Iterator<Item: Serialize> + Clone> Serialize for Each<I> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.clone())
+    }
+}
+
+/// Adds an entry to a JSON object, if it has a value.
+pub(crate) fn optional<M: serde::ser::SerializeMap>(
+    object: &mut M,
+    name: &str,
+    value: Option<impl Serialize>,
+) -> Result<(), M::Error> {
+    value.map_or(Ok(()), |value| object.serialize_entry(name, &value))
 }
