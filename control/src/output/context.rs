@@ -1,11 +1,21 @@
 //! The application-layer part of an alert.
 
-use baleen_inspect::{AppContext, DnsContext, HttpContext, SshContext, TlsContext};
+use baleen_inspect::{Alert, AppContext, DnsContext, HttpContext, SshContext, TlsContext};
 
 use super::json::{self, Json, Object};
 
-/// Adds the `http`, `dns`, `tls` or `ssh` object to an event.
-pub(super) fn describe(event: &mut Object<'_>, context: &AppContext, transaction: Option<u32>) {
+/// An alert's `http`, `dns`, `tls` or `ssh` member.
+pub(super) fn members(alert: &Alert) -> Vec<u8> {
+    let mut object = Vec::new();
+    if let Some(context) = &alert.context {
+        describe(&mut Object::new(&mut object), context, alert.transaction);
+        object.pop();
+        object.remove(0);
+    }
+    object
+}
+
+fn describe(event: &mut Object<'_>, context: &AppContext, transaction: Option<u32>) {
     match context {
         AppContext::Http(http) => describe_http(event.object("http"), http),
         AppContext::Dns(dns) => describe_dns(event.object("dns"), dns, transaction),

@@ -5,7 +5,7 @@ use std::io::Write;
 use baleen_config::printable;
 use baleen_inspect::{Alert, Outcome};
 
-use super::names::{write_address, write_protocol};
+use super::names::{address_text, protocol_name};
 use super::time::TimeFormat;
 
 /// Writes alerts as Snort's and Suricata's `fast.log` has them.
@@ -43,7 +43,7 @@ impl FastFormat {
             .icmp
             .map_or(traffic.ports, |(kind, code)| (kind.into(), code.into()));
 
-        self.0.write(traffic.time, out);
+        out.extend_from_slice(self.0.text(traffic.time).as_bytes());
         write!(
             out,
             "  {action}[**] [{}:{}:{}] {} [**] ",
@@ -54,15 +54,16 @@ impl FastFormat {
         )?;
         write!(
             out,
-            "[Classification: {}] [Priority: {}] {{",
+            "[Classification: {}] [Priority: {}] ",
             printable(category),
             rule.priority
         )?;
-        write_protocol(traffic.protocol, out);
-        write!(out, "}} ")?;
-        write_address(traffic.source, out);
-        write!(out, ":{source_port} -> ")?;
-        write_address(traffic.destination, out);
-        writeln!(out, ":{destination_port}")
+        writeln!(
+            out,
+            "{{{}}} {}:{source_port} -> {}:{destination_port}",
+            protocol_name(traffic.protocol),
+            &*address_text(traffic.source),
+            &*address_text(traffic.destination),
+        )
     }
 }

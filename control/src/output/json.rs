@@ -32,14 +32,6 @@ impl<'a> Object<'a> {
         self.out
     }
 
-    /// Begins a field whose key comes from outside the program.
-    pub(super) fn escaped_key(&mut self, key: &str) -> &mut Vec<u8> {
-        self.separate();
-        key.write(self.out);
-        self.out.push(b':');
-        self.out
-    }
-
     #[inline(always)]
     pub(super) fn field(&mut self, key: &'static str, value: impl Json) -> &mut Self {
         value.write(self.key(key));
@@ -74,11 +66,6 @@ impl Drop for Object<'_> {
     }
 }
 
-/// Writes an array of `items`.
-pub(super) fn array(out: &mut Vec<u8>, items: impl IntoIterator<Item: Json>) {
-    array_with(out, items, |item, out| item.write(out));
-}
-
 /// Writes an array of the values that `write` makes of `items`.
 pub(super) fn array_with<T>(
     out: &mut Vec<u8>,
@@ -93,17 +80,6 @@ pub(super) fn array_with<T>(
         write(item, out);
     }
     out.push(b']');
-}
-
-/// A string that its function writes, and that needs no escaping.
-pub(super) struct Plain<F: Fn(&mut Vec<u8>)>(pub(super) F);
-
-impl<F: Fn(&mut Vec<u8>)> Json for Plain<F> {
-    fn write(&self, out: &mut Vec<u8>) {
-        out.push(b'"');
-        self.0(out);
-        out.push(b'"');
-    }
 }
 
 macro_rules! integers {
@@ -188,19 +164,5 @@ mod tests {
                 "{pair:?}"
             );
         }
-    }
-
-    #[test]
-    fn objects_nest_and_leave_out_what_is_missing() {
-        let mut out = Vec::new();
-        let mut outer = Object::new(&mut out);
-        outer
-            .optional("none", None::<u8>)
-            .field("a", 1_u8)
-            .object("b")
-            .field("c", true);
-        array(outer.escaped_key("\""), ["x", "y"]);
-        drop(outer);
-        assert_eq!(out, br#"{"a":1,"b":{"c":true},"\"":["x","y"]}"#);
     }
 }

@@ -1,6 +1,7 @@
-//! The formats of the logs. They fill buffers, and leave files to `scan` and `run`.
+//! The formats of the logs, which fill buffers, and the destinations that are not files.
 
 mod context;
+mod destination;
 mod eve;
 mod fast;
 mod json;
@@ -10,7 +11,12 @@ mod time;
 
 use std::path::Path;
 
+pub(crate) use destination::Destination;
+#[cfg(feature = "dpdk")]
+pub(crate) use destination::is_oversized;
 pub(crate) use eve::EveFormat;
+#[cfg(feature = "dpdk")]
+pub(crate) use eve::Origin;
 pub(crate) use fast::FastFormat;
 pub(crate) use stats::{counters, write_stats};
 pub(crate) use time::now;

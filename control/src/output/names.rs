@@ -1,37 +1,67 @@
 //! Addresses and protocols, spelt as Suricata's logs spell them.
 
+use std::borrow::Cow;
 use std::net::IpAddr;
+use std::ops::Deref;
+
+use arrayvec::ArrayString;
+use baleen_inspect::MacAddress;
+use serde::{Serialize, Serializer};
+
+pub(super) const TCP: u8 = 6;
+
+/// An IP or Ethernet address as text, on the stack.
+pub(super) struct AddressText(ArrayString<40>);
+
+impl Deref for AddressText {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        &self.0
+    }
+}
+
+impl Serialize for AddressText {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self)
+    }
+}
 
 /// IPv6 addresses are written in full.
-pub(super) fn write_address(address: IpAddr, out: &mut Vec<u8>) {
+pub(super) fn address_text(address: IpAddr) -> AddressText {
     match address {
         IpAddr::V4(address) => {
+            let mut text = ArrayString::new();
             for octet in address.octets() {
-                if octet >= 100 {
-                    out.push(b'0' + octet / 100);
-                }
-                if octet >= 10 {
-                    out.push(b'0' + octet / 10 % 10);
-                }
-                out.extend_from_slice(&[b'0' + octet % 10, b'.']);
+                text.push_str(itoa::Buffer::new().format(octet));
+                text.push('.');
             }
+            text.pop();
+            AddressText(text)
         }
-        IpAddr::V6(address) => {
-            for group in address.segments() {
-                out.extend(
-                    [12, 8, 4, 0]
-                        .map(|shift| b"0123456789abcdef"[usize::from(group >> shift & 15)]),
-                );
-                out.push(b':');
-            }
-        }
+        IpAddr::V6(address) => hex_groups(&address.octets(), 2),
     }
-    out.pop();
+}
+
+pub(super) fn mac_text(address: &MacAddress) -> AddressText {
+    hex_groups(address, 1)
+}
+
+/// `bytes` in hex, with a colon between groups of `size`.
+fn hex_groups(bytes: &[u8], size: usize) -> AddressText {
+    let mut text = ArrayString::new();
+    for group in bytes.chunks(size) {
+        for digit in group.iter().flat_map(|byte| [byte >> 4, byte & 15]) {
+            text.push(b"0123456789abcdef"[usize::from(digit)].into());
+        }
+        text.push(':');
+    }
+    text.pop();
+    AddressText(text)
 }
 
 /// A protocol's keyword from IANA's registry, or else its number.
-pub(super) fn write_protocol(protocol: u8, out: &mut Vec<u8>) {
-    let mut number = itoa::Buffer::new();
+pub(super) fn protocol_name(protocol: u8) -> Cow<'static, str> {
     let name = match protocol {
         0 => "HOPOPT",
         1 => "ICMP",
@@ -59,9 +89,9 @@ pub(super) fn write_protocol(protocol: u8, out: &mut Vec<u8>) {
         135 => "Mobility Header",
         136 => "UDPLite",
         137 => "MPLS-in-IP",
-        other => number.format(other),
+        other => return other.to_string().into(),
     };
-    out.extend_from_slice(name.as_bytes());
+    name.into()
 }
 
 /// Whether a protocol's events have ports.
@@ -80,9 +110,11 @@ mod tests {
             "100.199.200.1",
             "2001:0db8:0000:0000:0000:00ab:cdef:0001",
         ] {
-            let mut out = Vec::new();
-            write_address(text.parse().unwrap(), &mut out);
-            assert_eq!(out, text.as_bytes());
+            assert_eq!(&*address_text(text.parse().unwrap()), text);
         }
+        assert_eq!(
+            &*mac_text(&[0, 1, 0xab, 0x10, 0xff, 9]),
+            "00:01:ab:10:ff:09"
+        );
     }
 }

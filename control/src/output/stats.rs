@@ -1,8 +1,11 @@
 //! EVE's `stats` event.
 
+use baleen_config::{EventType, OutputConfig};
 use baleen_stats::EngineStats;
+use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::eve::Line;
 use crate::socket::RuleCounts;
 
 /// The engine's counts that mean the same as one of Suricata's, under Suricata's names, and all of them under `baleen`.
@@ -52,13 +55,27 @@ pub(crate) fn counters(engine: &EngineStats, rules: &RuleCounts, uptime: u64) ->
     })
 }
 
+#[derive(Serialize)]
+struct StatsEvent<'a> {
+    timestamp: String,
+    event_type: EventType,
+    stats: Value,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    host: Option<&'a str>,
+}
+
 /// Appends a `stats` event for the present time.
-pub(crate) fn write_stats(counters: &Value, out: &mut Vec<u8>) {
-    let line = format!(
-        "{{\"timestamp\":\"{}\",\"event_type\":\"stats\",\"stats\":{counters}}}\n",
-        super::now()
-    );
-    out.extend_from_slice(line.as_bytes());
+pub(crate) fn write_stats(config: &OutputConfig, mut stats: Value, out: &mut Vec<u8>) {
+    if let Some(counters) = stats.as_object_mut().filter(|_| !config.extensions) {
+        counters.remove("baleen");
+    }
+    let event = StatsEvent {
+        timestamp: super::now(),
+        event_type: EventType::Stats,
+        stats,
+        host: config.host.as_deref(),
+    };
+    Line::begin(out, &event).end();
 }
 
 #[cfg(test)]

@@ -13,7 +13,10 @@ const FAST: [&str; 2] = ["%m/%d/%Y-%H:%M:%S.", ""];
 pub(super) struct TimeFormat {
     patterns: [&'static str; 2],
     second: Option<u64>,
-    text: [String; 2],
+    /// The last time that was written, and where its microseconds begin.
+    text: String,
+    micros_at: usize,
+    suffix: String,
 }
 
 impl TimeFormat {
@@ -29,31 +32,29 @@ impl TimeFormat {
         Self {
             patterns,
             second: None,
-            text: Default::default(),
+            text: String::new(),
+            micros_at: 0,
+            suffix: String::new(),
         }
     }
 
-    pub(super) fn write(&mut self, time: Timestamp, out: &mut Vec<u8>) {
+    pub(super) fn text(&mut self, time: Timestamp) -> &str {
         if self.second.replace(time.as_secs()) != Some(time.as_secs()) {
             // 64 bits of nanoseconds end in 2554, well within chrono's range.
             let utc =
                 DateTime::from_timestamp_secs(time.as_secs().cast_signed()).unwrap_or_default();
             let local = utc.with_timezone(&Local);
-            self.text = self
+            [self.text, self.suffix] = self
                 .patterns
                 .map(|pattern| local.format(pattern).to_string());
+            self.micros_at = self.text.len();
         }
-        out.extend_from_slice(self.text[0].as_bytes());
+        self.text.truncate(self.micros_at);
         // The leading 1 keeps the zeros after it.
         let micros = 1_000_000 + time.subsec_nanos() / 1000;
-        out.extend_from_slice(&itoa::Buffer::new().format(micros).as_bytes()[1..]);
-        out.extend_from_slice(self.text[1].as_bytes());
-    }
-
-    pub(super) fn write_quoted(&mut self, time: Timestamp, out: &mut Vec<u8>) {
-        out.push(b'"');
-        self.write(time, out);
-        out.push(b'"');
+        self.text.push_str(&itoa::Buffer::new().format(micros)[1..]);
+        self.text.push_str(&self.suffix);
+        &self.text
     }
 }
 
@@ -62,7 +63,7 @@ pub(crate) fn now() -> String {
     let elapsed = SystemTime::now()
         .duration_since(UNIX_EPOCH)
         .unwrap_or_default();
-    let mut text = Vec::new();
-    TimeFormat::eve().write(Timestamp::default() + elapsed, &mut text);
-    String::from_utf8_lossy(&text).into_owned()
+    TimeFormat::eve()
+        .text(Timestamp::default() + elapsed)
+        .into()
 }

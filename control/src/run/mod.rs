@@ -4,8 +4,11 @@
 //! socket or of the metrics. The main thread starts them, feeds the watchdog, and shuts down.
 
 mod accept;
+mod backlog;
+mod courier;
 mod diagnostics;
 pub(crate) mod keeper;
+mod log;
 mod log_file;
 mod metrics;
 mod reload;

@@ -1,16 +1,16 @@
 //! What the threads of `run` share.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use baleen_config::{Config, RuleInfo};
+use baleen_config::{Config, EventType, RuleInfo};
 use baleen_inspect::Tables;
 use baleen_runtime::Dataplane;
 use baleen_stats::PortStats;
 use serde_json::{Value, json};
 
+use super::backlog::Losses;
 use super::lock;
 use crate::output;
 use crate::rules::{Inventory, Loaded};
@@ -37,15 +37,16 @@ impl Generation {
 }
 
 /// One worker's alerts, by gid and sid.
-type Tally = HashMap<(u32, u32), (Arc<RuleInfo>, u64)>;
+type AlertsByRule = HashMap<(u32, u32), (Arc<RuleInfo>, u64)>;
 
 pub(super) struct State {
     pub(super) dataplane: Dataplane,
     started: Instant,
     /// The running rules, and when they took over.
     running: Mutex<(Arc<Generation>, String)>,
-    tallies: Mutex<Vec<Tally>>,
-    lines_lost: AtomicU64,
+    alerts: Mutex<Vec<AlertsByRule>>,
+    /// What the workers' rings have lost, and what the logs have.
+    losses: Mutex<(Losses, Losses)>,
 }
 
 impl State {
@@ -53,9 +54,12 @@ impl State {
         Self {
             dataplane,
             started: Instant::now(),
-            tallies: Mutex::new(vec![Tally::new(); first.config.dataplane.cores.len()]),
+            alerts: Mutex::new(vec![
+                AlertsByRule::new();
+                first.config.dataplane.cores.len()
+            ]),
             running: Mutex::new((Arc::new(first), output::now())),
-            lines_lost: AtomicU64::new(0),
+            losses: Mutex::default(),
         }
     }
 
@@ -65,24 +69,24 @@ impl State {
 
     /// Returns the generation that ran until now.
     pub(super) fn replace_generation(&self, next: Arc<Generation>) -> Arc<Generation> {
-        // Tallies of rules that are gone would pile up over a long life.
-        for tally in lock(&self.tallies)
+        // Counts of rules that are gone would pile up over a long life.
+        for counts in lock(&self.alerts)
             .iter_mut()
-            .filter(|tally| !tally.is_empty())
+            .filter(|counts| !counts.is_empty())
         {
-            *tally = next
+            *counts = next
                 .inventory
                 .versions
                 .iter()
-                .filter_map(|(id, _)| tally.remove_entry(id))
+                .filter_map(|(id, _)| counts.remove_entry(id))
                 .collect();
         }
         std::mem::replace(&mut *lock(&self.running), (next, output::now())).0
     }
 
     pub(super) fn count_alert(&self, worker: usize, rule: &Arc<RuleInfo>) {
-        if let Some(tally) = lock(&self.tallies).get_mut(worker) {
-            let (latest, alerts) = tally
+        if let Some(counts) = lock(&self.alerts).get_mut(worker) {
+            let (latest, alerts) = counts
                 .entry((rule.gid, rule.sid))
                 .or_insert_with(|| (Arc::clone(rule), 0));
             latest.clone_from(rule);
@@ -90,9 +94,8 @@ impl State {
         }
     }
 
-    /// Records how many lines the logs have lost in all.
-    pub(super) fn set_lines_lost(&self, lines: u64) {
-        self.lines_lost.store(lines, Ordering::Relaxed);
+    pub(super) fn set_losses(&self, in_rings: Losses, in_logs: Losses) {
+        *lock(&self.losses) = (in_rings, in_logs);
     }
 
     pub(super) fn snapshot(&self) -> Snapshot {
@@ -103,13 +106,16 @@ impl State {
             .iter()
             .map(|worker| worker.events_lost)
             .sum();
+        let (in_rings, in_logs) = *lock(&self.losses);
+        let lost = |&kind: &EventType| (kind.name().into(), in_rings.of(kind) + in_logs.of(kind));
         Snapshot {
             uptime: self.started.elapsed().as_secs_f64(),
             rules: generation.inventory.counts(since),
-            events_lost: lost_in_queues + self.lines_lost.load(Ordering::Relaxed),
+            events_lost: lost_in_queues + in_logs.total(),
+            events_lost_by_type: EventType::ALL.iter().map(lost).collect(),
             dataplane,
             keeper: self.dataplane.keeper_stats(),
-            busiest_rules: lock(&self.tallies).iter().map(busiest).collect(),
+            busiest_rules: lock(&self.alerts).iter().map(busiest).collect(),
         }
     }
 
@@ -134,12 +140,13 @@ impl State {
         counters["baleen"]["mbufs"] = json!(dataplane.mbufs);
         counters["baleen"]["generation"] = json!(dataplane.generation);
         counters["baleen"]["events_lost"] = json!(events_lost);
+        counters["baleen"]["events_lost_by_type"] = json!(snapshot.events_lost_by_type);
         counters
     }
 }
 
-fn busiest(tally: &Tally) -> Vec<BusyRule> {
-    let mut rules: Vec<_> = tally.values().collect();
+fn busiest(counts: &AlertsByRule) -> Vec<BusyRule> {
+    let mut rules: Vec<_> = counts.values().collect();
     rules.sort_unstable_by_key(|(rule, alerts)| (std::cmp::Reverse(*alerts), rule.sid));
     let describe = |(rule, alerts): &(Arc<RuleInfo>, u64)| BusyRule {
         gid: rule.gid,

@@ -7,12 +7,13 @@ use std::{io, thread};
 use anyhow::{Context, Result};
 use baleen_config::{EventType, OutputConfig};
 use baleen_inspect::Event;
-use baleen_runtime::{Events, WorkerEvent};
+use baleen_runtime::{Events, Received};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 
-use super::log_file::LogFile;
+use super::backlog::Losses;
+use super::log::Log;
 use super::state::State;
-use crate::output::{self, EveFormat, FastFormat};
+use crate::output::{self, Destination, EveFormat, FastFormat, Origin};
 
 /// Workers make no system call to wake us, so we look this often.
 const POLL: Duration = Duration::from_millis(5);
@@ -58,39 +59,46 @@ impl Writer {
     }
 }
 
+/// Why no more records were taken.
+#[derive(PartialEq)]
+enum Intake {
+    Done,
+    MoreWaiting,
+    LogFull,
+}
+
 /// The open logs.
 pub(super) struct Logs {
-    eve: (EveFormat, LogFile),
-    fast: Option<(FastFormat, LogFile)>,
-    stats_interval: Option<Duration>,
+    eve: (EveFormat, Log),
+    fast: Option<(FastFormat, Log)>,
+    config: OutputConfig,
+    /// The name of each port.
+    ports: Vec<String>,
+    /// Records that were still in the rings when time ran out at shutdown.
+    abandoned: Losses,
     panics: u64,
 }
 
 impl Logs {
     pub(super) fn open(config: &OutputConfig, user: Option<u32>) -> Result<Self> {
-        let open = |path| LogFile::open(path, user);
-        let stats_interval = Duration::from_secs(config.stats_interval.max(1).into());
+        let eve = match Destination::new(config) {
+            Some(destination) => Log::remote(destination),
+            None => Log::file(&config.eve, user)?,
+        };
+        let fast = config.fast.as_deref().map(|path| Log::file(path, user));
         Ok(Self {
-            eve: (EveFormat::new(config), open(&config.eve)?),
-            fast: config
-                .fast
-                .as_deref()
-                .map(open)
-                .transpose()?
-                .map(|file| (FastFormat::new(), file)),
-            stats_interval: config
-                .events
-                .contains(&EventType::Stats)
-                .then_some(stats_interval),
+            eve: (EveFormat::new(config), eve),
+            fast: fast.transpose()?.map(|log| (FastFormat::new(), log)),
+            config: config.clone(),
+            ports: Vec::new(),
+            abandoned: Losses::default(),
             panics: 0,
         })
     }
 
-    fn files(&mut self) -> impl Iterator<Item = &mut LogFile> {
-        self.fast
-            .iter_mut()
-            .map(|(_, file)| file)
-            .chain([&mut self.eve.1])
+    fn all(&mut self) -> impl Iterator<Item = &mut Log> {
+        let fast = self.fast.iter_mut().map(|(_, log)| log);
+        fast.chain([&mut self.eve.1])
     }
 
     fn serve(
@@ -99,21 +107,22 @@ impl Logs {
         state: &State,
         orders: &Receiver<(Order, Sender<Result<()>>)>,
     ) {
+        let ports = state.dataplane.stats().ports;
+        self.ports = ports.into_iter().map(|port| port.name).collect();
+        let stats_interval = Duration::from_secs(self.config.stats_interval.max(1).into());
         let mut last_stats = Instant::now();
         loop {
-            let busy = self.take_events(&mut events, state);
-            if self
-                .stats_interval
-                .is_some_and(|interval| last_stats.elapsed() >= interval)
-            {
+            let busy = self.take_events(&mut events, state)
+                || self.take_records(&mut events) == Intake::MoreWaiting;
+            if last_stats.elapsed() >= stats_interval {
                 last_stats = Instant::now();
                 self.log_stats(state);
             }
-            self.flush(state);
+            self.flush(&events, state);
             // Whoever gave the order may have stopped waiting.
             match orders.recv_timeout(if busy { Duration::ZERO } else { POLL }) {
                 Ok((Order::Reopen, reply)) => {
-                    drop(reply.send(self.files().map(LogFile::reopen).fold(Ok(()), Result::and)))
+                    drop(reply.send(self.all().map(Log::reopen).fold(Ok(()), Result::and)))
                 }
                 Ok((Order::Finish, reply)) => {
                     self.finish(&mut events, state);
@@ -127,20 +136,40 @@ impl Logs {
 
     /// Returns whether more may be waiting.
     fn take_events(&mut self, events: &mut Events, state: &State) -> bool {
-        let batch = std::iter::from_fn(|| events.try_next()).take(BATCH);
-        batch.map(|event| self.log(event, state)).count() == BATCH
+        let batch = std::iter::from_fn(|| events.next_event()).take(BATCH);
+        batch.map(|event| self.log(&event, state)).count() == BATCH
     }
 
-    fn log(&mut self, WorkerEvent { worker, event }: WorkerEvent, state: &State) {
-        let (format, file) = &mut self.eve;
-        if format.wants(&event) {
-            file.append(|out| format.write(&event, None, out));
+    /// Records that the log has no room for stay in their rings.
+    fn take_records(&mut self, events: &mut Events) -> Intake {
+        let (format, log) = &mut self.eve;
+        for _ in 0..BATCH {
+            if !log.make_room(EventType::Flow) {
+                return Intake::LogFull;
+            }
+            let Some(next) = events.next_record() else {
+                return Intake::Done;
+            };
+            let origin = origin(&self.ports, next.port);
+            log.append(next.item.kind(), |out| {
+                format.write_record(&next.item, origin, out)
+            });
         }
-        match &event {
+        Intake::MoreWaiting
+    }
+
+    fn log(&mut self, received: &Received<Event>, state: &State) {
+        let (worker, event) = (received.worker, &received.item);
+        let (format, log) = &mut self.eve;
+        if let Some(kind) = event.kind().filter(|_| format.wants(event)) {
+            let origin = origin(&self.ports, received.port);
+            log.append(kind, |out| format.write(event, origin, out));
+        }
+        match event {
             Event::Alert(alert) => {
                 state.count_alert(worker, &alert.rule);
-                if let Some((format, file)) = &mut self.fast {
-                    file.append(|out| format.write(alert, out));
+                if let Some((format, log)) = &mut self.fast {
+                    log.append(EventType::Alert, |out| format.write(alert, out));
                 }
             }
             Event::Panic { message, .. } => {
@@ -158,32 +187,49 @@ impl Logs {
     }
 
     fn log_stats(&mut self, state: &State) {
-        self.eve
-            .1
-            .append(|out| output::write_stats(&state.eve_counters(), out));
+        if self.config.logs(EventType::Stats) {
+            self.eve.1.append(EventType::Stats, |out| {
+                output::write_stats(&self.config, state.eve_counters(), out)
+            });
+        }
     }
 
     /// Returns whether everything is written.
-    fn flush(&mut self, state: &State) -> bool {
-        let unfinished = self
-            .files()
-            .map(LogFile::flush)
-            .filter(|done| !done)
-            .count();
-        state.set_lines_lost(self.files().map(|file| file.lost()).sum());
+    fn flush(&mut self, events: &Events, state: &State) -> bool {
+        let unfinished = self.all().map(Log::flush).filter(|done| !done).count();
+        let (mut in_rings, mut in_logs) = (Losses::default(), self.abandoned);
+        (EventType::ALL.iter()).for_each(|&kind| in_rings.add(kind, events.lost(kind)));
+        self.all().for_each(|log| in_logs += log.lost());
+        state.set_losses(in_rings, in_logs);
         unfinished == 0
     }
 
     fn finish(&mut self, events: &mut Events, state: &State) {
-        while self.take_events(events, state) {}
-        self.flush(state);
-        if self.stats_interval.is_some() {
-            self.log_stats(state);
-        }
         let deadline = Instant::now() + LINGER;
-        while !self.flush(state) && Instant::now() < deadline {
+        while self.take_events(events, state) {}
+        loop {
+            match self.take_records(events) {
+                Intake::MoreWaiting => {}
+                Intake::LogFull if Instant::now() < deadline => thread::sleep(POLL),
+                Intake::LogFull | Intake::Done => break,
+            }
+        }
+        while let Some(record) = events.next_record() {
+            self.abandoned.add(record.item.kind(), 1);
+        }
+        self.flush(events, state);
+        self.log_stats(state);
+        while !self.flush(events, state) && Instant::now() < deadline {
             thread::sleep(POLL);
         }
-        state.set_lines_lost(self.files().map(|file| file.lost() + file.waiting()).sum());
+        self.all().for_each(Log::give_up);
+        self.flush(events, state);
+    }
+}
+
+fn origin(ports: &[String], port: Option<usize>) -> Origin<'_> {
+    Origin {
+        packet: None,
+        port: port.and_then(|index| ports.get(index)).map(String::as_str),
     }
 }

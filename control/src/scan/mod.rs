@@ -16,7 +16,7 @@ use std::{panic, thread};
 
 use anyhow::Result;
 use baleen_compiler::Compiler;
-use baleen_config::{Config, EventType, Mode};
+use baleen_config::{Config, EventType, Filetype, Mode};
 use baleen_inspect::{Shared, Tables};
 
 use crate::cli::ScanArgs;
@@ -111,7 +111,8 @@ impl Scan {
         if config.output.events.contains(&EventType::Stats) {
             let mut line = Vec::new();
             output::write_stats(
-                &output::counters(&(&counters).into(), &rules, started.elapsed().as_secs()),
+                &config.output,
+                output::counters(&(&counters).into(), &rules, started.elapsed().as_secs()),
                 &mut line,
             );
             outputs.eve.write(&line)?;
@@ -194,7 +195,11 @@ fn configure(args: &ScanArgs) -> Result<Config> {
     };
     if let Some(eve) = &args.eve {
         config.output.eve.clone_from(eve);
-    } else if !is_set("output.eve=") {
+        // A socket's type goes with its path, so it stays only if it is given beside it.
+        if !(settings.set.iter()).any(|setting| setting.starts_with("output.filetype=unix")) {
+            config.output.filetype = Filetype::Regular;
+        }
+    } else if !is_set("output.eve=") && config.output.filetype == Filetype::Regular {
         config.output.eve = "-".into();
         // The summary serves a person better.
         config

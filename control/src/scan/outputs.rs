@@ -10,7 +10,7 @@ use anyhow::{Context, Result, bail};
 
 use super::Scan;
 use crate::capture::{Capture, Writer};
-use crate::output::is_standard_stream;
+use crate::output::{Destination, is_standard_stream};
 
 const STDIN: &str = "/dev/stdin";
 const STDOUT: &str = "/dev/stdout";
@@ -30,8 +30,9 @@ impl Outputs {
         first_capture: &mut Capture,
     ) -> Result<Self> {
         let config = &scan.config.output;
+        let destination = Destination::new(config);
         let paths: Vec<_> = [
-            Some(&config.eve),
+            destination.is_none().then_some(&config.eve),
             config.fast.as_ref(),
             scan.forwarded.as_ref(),
         ]
@@ -41,7 +42,10 @@ impl Outputs {
         refuse_clashes(scan.captures.iter().chain(other_inputs), &paths)?;
         let is_live = first_capture.progress().is_none();
         Ok(Self {
-            eve: Log::create(&config.eve, !scan.replace.eve, is_live)?,
+            eve: match destination {
+                Some(destination) => Log::connect(destination, is_live)?,
+                None => Log::create(&config.eve, !scan.replace.eve, is_live)?,
+            },
             fast: config
                 .fast
                 .as_ref()
@@ -76,8 +80,8 @@ impl Outputs {
 }
 
 pub(super) struct Log {
-    path: PathBuf,
-    file: BufWriter<File>,
+    name: String,
+    file: BufWriter<Box<dyn Write + Send>>,
     /// Whether the capture comes from a pipe, and so perhaps as its traffic passes.
     is_live: bool,
 }
@@ -95,11 +99,22 @@ impl Log {
                 .open(path)
         };
         let file = file.with_context(|| format!("cannot create {}", path.display()))?;
-        Ok(Self {
-            path: resolve(path, STDOUT).to_owned(),
+        let name = resolve(path, STDOUT).display().to_string();
+        Ok(Self::new(name, Box::new(file), is_live))
+    }
+
+    fn connect(mut destination: Destination, is_live: bool) -> Result<Self> {
+        let name = destination.name().to_owned();
+        (destination.connect()).with_context(|| format!("cannot connect to {name}"))?;
+        Ok(Self::new(name, Box::new(destination), is_live))
+    }
+
+    fn new(name: String, file: Box<dyn Write + Send>, is_live: bool) -> Self {
+        Self {
+            name,
             file: BufWriter::with_capacity(64 << 10, file),
             is_live,
-        })
+        }
     }
 
     pub(super) fn write(&mut self, line: &[u8]) -> Result<()> {
@@ -117,9 +132,9 @@ impl Log {
 
     fn attempt(
         &mut self,
-        write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+        write: impl FnOnce(&mut BufWriter<Box<dyn Write + Send>>) -> io::Result<()>,
     ) -> Result<()> {
-        write(&mut self.file).with_context(|| format!("cannot write to {}", self.path.display()))
+        write(&mut self.file).with_context(|| format!("cannot write to {}", self.name))
     }
 }
 

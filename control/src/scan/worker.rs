@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use anyhow::Result;
 use baleen_config::Config;
 use baleen_inspect::{
-    Counters, Engine, Event, Frame, RuleCost, Shared, Sink, Tables, Timestamp, Toward, Verdict,
+    Counters, Engine, Event, Frame, Record, RuleCost, Shared, Sink, Tables, Timestamp, Toward,
+    Verdict,
 };
 
 use super::merge::{Findings, Merger};
@@ -145,6 +146,12 @@ impl Sink for Log {
             }
             _ => {}
         }
+    }
+
+    fn record(&mut self, frame: Option<usize>, record: Record) {
+        let (position, packet) = self.locate(frame);
+        let line = line(|out| self.eve.write_record(&record, packet, out));
+        self.findings.eve.push_back((position, line));
     }
 
     /// A capture has no sender to tell.

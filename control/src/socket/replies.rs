@@ -1,5 +1,6 @@
 //! What our own commands answer. The service writes these, and `ctl` and `top` read them.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use baleen_stats::{EngineStats, KeeperStats, Stats};
@@ -15,6 +16,8 @@ pub(crate) struct Snapshot {
     pub(crate) rules: RuleCounts,
     /// Events that reached no log: their queue was full, or the log would not take them.
     pub(crate) events_lost: u64,
+    #[serde(default)]
+    pub(crate) events_lost_by_type: BTreeMap<String, u64>,
     pub(crate) dataplane: Stats,
     pub(crate) keeper: Option<KeeperStats>,
     /// For each worker, the rules that have alerted most.

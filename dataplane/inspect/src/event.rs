@@ -6,7 +6,7 @@ mod record;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use baleen_config::{AppProtocol, Direction, RuleInfo};
+use baleen_config::{AppProtocol, Direction, EventType, RuleInfo};
 
 use crate::{AppContext, DropCause, Timestamp};
 
@@ -60,6 +60,17 @@ pub enum Event {
         /// What the panic said.
         message: String,
     },
+}
+
+impl Event {
+    /// Its type in the EVE log, if it has one.
+    pub fn kind(&self) -> Option<EventType> {
+        match self {
+            Self::Alert(_) => Some(EventType::Alert),
+            Self::Drop(_) => Some(EventType::Drop),
+            Self::Panic { .. } => None,
+        }
+    }
 }
 
 /// A rule's match.

@@ -2,13 +2,17 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
 
 use baleen_config::Config;
-use baleen_inspect::{Engine, Event, Frame, Shared, Sink, Timestamp, Toward, Verdict};
+use baleen_inspect::{Engine, Event, Frame, Record, Shared, Sink, Timestamp, Toward, Verdict};
 use baleen_matchers::Kernel;
 
 use crate::mailbox::{Generation, Mailbox};
 use crate::report::{Report, WorkerCounts};
+
+/// How long the records of the flows that end at shutdown may wait for room. A stall is longer.
+const LINGER: Duration = Duration::from_secs(1);
 
 pub(crate) struct Inspector<'a> {
     engine: Engine,
@@ -51,14 +55,16 @@ impl<'a> Inspector<'a> {
         }
     }
 
+    /// Inspects frames that came in on `port`.
     #[inline]
     pub(crate) fn inspect(
         &mut self,
+        port: usize,
         frames: &[Frame<'_>],
         verdicts: &mut [Verdict],
         replies: &mut dyn Replies,
     ) {
-        let mut sink = self.outbox.sink(Some(replies));
+        let mut sink = self.outbox.sink(Occasion::Burst { port, replies });
         self.engine.inspect(frames, verdicts, &mut sink);
     }
 
@@ -72,7 +78,8 @@ impl<'a> Inspector<'a> {
             let tables = self.engine.swap_tables(tables);
             mailbox.retired.push(Generation { number, tables });
         }
-        self.engine.tick(now, &mut self.outbox.sink(None));
+        self.engine
+            .tick(now, &mut self.outbox.sink(Occasion::Housekeeping));
         let asked = mailbox.asked.load(Ordering::Relaxed);
         if asked > self.answered {
             self.answered = asked;
@@ -82,7 +89,9 @@ impl<'a> Inspector<'a> {
 
     /// Ends every flow, and makes the last report.
     pub(crate) fn finish(mut self, counts: &WorkerCounts) {
-        self.engine.finish(&mut self.outbox.sink(None));
+        let deadline = Instant::now() + LINGER;
+        self.engine
+            .finish(&mut self.outbox.sink(Occasion::Shutdown { deadline }));
         let report = self.report(Report::FINAL, counts);
         self.outbox.mailbox.reports.push(report);
     }
@@ -107,27 +116,60 @@ struct Outbox<'a> {
 
 impl<'a> Outbox<'a> {
     #[inline]
-    fn sink<'b>(&'b mut self, replies: Option<&'b mut dyn Replies>) -> WorkerSink<'a, 'b> {
+    fn sink<'b>(&'b mut self, occasion: Occasion<'b>) -> WorkerSink<'a, 'b> {
         WorkerSink {
             outbox: self,
-            replies,
+            occasion,
         }
     }
 }
 
 struct WorkerSink<'a, 'b> {
     outbox: &'b mut Outbox<'a>,
-    /// Outside a burst there is no port to reply on.
-    replies: Option<&'b mut dyn Replies>,
+    occasion: Occasion<'b>,
+}
+
+/// What the engine has been called for.
+enum Occasion<'a> {
+    Burst {
+        port: usize,
+        replies: &'a mut dyn Replies,
+    },
+    Housekeeping,
+    /// No frame waits any more, so until the deadline the worker can wait for the log.
+    Shutdown {
+        deadline: Instant,
+    },
+}
+
+impl WorkerSink<'_, '_> {
+    /// The port that `frame` came in on.
+    fn port(&self, frame: Option<usize>) -> Option<usize> {
+        match self.occasion {
+            Occasion::Burst { port, .. } => frame.map(|_| port),
+            Occasion::Housekeeping | Occasion::Shutdown { .. } => None,
+        }
+    }
 }
 
 impl Sink for WorkerSink<'_, '_> {
-    fn event(&mut self, _frame: Option<usize>, event: Event) {
-        self.outbox.events_lost += u64::from(!self.outbox.mailbox.post(event));
+    fn event(&mut self, frame: Option<usize>, event: Event) {
+        let rings = &self.outbox.mailbox.events;
+        self.outbox.events_lost += u64::from(!rings.post_event(self.port(frame), event));
+    }
+
+    fn record(&mut self, frame: Option<usize>, record: Record) {
+        let rings = &self.outbox.mailbox.events;
+        if let Occasion::Shutdown { deadline } = self.occasion {
+            while !rings.has_room_for_record() && Instant::now() < deadline {
+                std::thread::sleep(Duration::from_millis(1));
+            }
+        }
+        self.outbox.events_lost += u64::from(!rings.post_record(self.port(frame), record));
     }
 
     fn reply(&mut self, _frame: usize, toward: Toward, reply: &[u8]) {
-        if let Some(replies) = &mut self.replies {
+        if let Occasion::Burst { replies, .. } = &mut self.occasion {
             replies.push(toward, reply);
         }
     }

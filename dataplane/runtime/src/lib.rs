@@ -34,7 +34,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub use baleen_dpdk::{receive_file, send_file};
 pub use dataplane::Dataplane;
 pub use error::{InstallError, StartError};
-pub use events::{Events, WorkerEvent};
+pub use events::{Events, Received, WorkerEvent};
 pub use keeper::Detached;
 #[doc(hidden)]
 pub use keeper::Keeper;

@@ -4,12 +4,13 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use baleen_dpdk::Batch;
-use baleen_inspect::{Event, Tables, Timestamp};
+use baleen_inspect::{Tables, Timestamp};
 use crossbeam::atomic::AtomicCell;
 use crossbeam::queue::{ArrayQueue, SegQueue};
 use crossbeam::utils::CachePadded;
 
 use crate::clock::Clock;
+use crate::events::EventRings;
 use crate::monitor::Links;
 use crate::report::Report;
 
@@ -39,7 +40,7 @@ pub(crate) struct Mailbox {
     /// The number of the last request for a report.
     pub(crate) asked: AtomicU64,
     pub(crate) reports: SegQueue<Report>,
-    pub(crate) events: ArrayQueue<Event>,
+    pub(crate) events: EventRings,
     /// Frames of this worker's flows, which another received.
     pub(crate) to_inspect: ArrayQueue<Handoff>,
     /// Frames from workers that have no transmit queue on the port.
@@ -104,7 +105,7 @@ impl WorkerGroup {
             retired: SegQueue::new(),
             asked: AtomicU64::new(0),
             reports: SegQueue::new(),
-            events: ArrayQueue::new(event_capacity.max(1) + 1),
+            events: EventRings::new(event_capacity),
             to_inspect: ArrayQueue::new(RING_BURSTS),
             to_send: ArrayQueue::new(RING_BURSTS),
             phase: AtomicCell::new(Phase::Running),
@@ -143,12 +144,5 @@ impl Mailbox {
 
     pub(crate) fn is_stalled(&self, now: Timestamp) -> bool {
         self.silence(now) > STALL
-    }
-
-    /// Queues an event, or returns false if the reader is too far behind.
-    pub(crate) fn post(&self, event: Event) -> bool {
-        // One slot stays empty. A push into the slot that the reader is still emptying would spin
-        // until it had, and the reader may be off its core.
-        self.events.len() + 1 < self.events.capacity() && self.events.push(event).is_ok()
     }
 }

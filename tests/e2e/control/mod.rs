@@ -1,5 +1,6 @@
 //! `baleen run` as a service: reloads, the control socket, the logs and the means of watching it.
 
+mod destinations;
 mod logs;
 mod reload;
 mod socket;

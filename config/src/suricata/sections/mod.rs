@@ -1,6 +1,7 @@
 //! The translation itself, one file for each part of a suricata.yaml.
 
 mod engine;
+mod eve_types;
 mod interfaces;
 mod outputs;
 mod rules;

@@ -77,7 +77,7 @@ impl Poll for LaneWorker<'_> {
             let traffic = &mut self.counts.ports[port];
             let verdicts = &mut [Verdict::Forward; BURST][..frames.len()];
             let lost = &mut traffic.replies_lost;
-            (self.inspector).inspect(&frames, verdicts, &mut LaneReplies { lane, lost });
+            (self.inspector).inspect(port, &frames, verdicts, &mut LaneReplies { lane, lost });
             lane.answer(verdicts);
 
             let forwarded = verdicts

@@ -28,6 +28,7 @@ impl Filter {
     pub(super) fn apply(
         &mut self,
         inspector: &mut Inspector<'_>,
+        port: usize,
         batch: &mut Batch,
         now: Timestamp,
     ) -> u64 {
@@ -47,7 +48,7 @@ impl Filter {
         }
 
         let mut verdicts = [Verdict::Forward; BURST];
-        inspector.inspect(frames, &mut verdicts[..received], &mut self.replies);
+        inspector.inspect(port, frames, &mut verdicts[..received], &mut self.replies);
 
         if verdicts != [Verdict::Forward; BURST] {
             let mut verdicts = verdicts.into_iter();

@@ -173,7 +173,9 @@ impl<'a> Worker<'a> {
     /// Empties `batch`, which came in on `port`, through the engine.
     #[inline]
     fn inspect(&mut self, port: usize, arrived: Timestamp, batch: &mut Batch) {
-        let dropped = self.filter.apply(&mut self.inspector, batch, self.now);
+        let dropped = self
+            .filter
+            .apply(&mut self.inspector, port, batch, self.now);
         let drops = &mut self.counts.ports[port].drops;
         drops.verdict += dropped;
         if self.mode == Mode::Passive {
