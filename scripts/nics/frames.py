@@ -21,6 +21,16 @@ def udp(source: str, destination: str, payload: bytes, ports: tuple[int, int] = 
     return _ethernet(0x86DD, struct.pack("!IHBB", 6 << 28, length, _UDP, 64) + addresses + datagram)
 
 
+def arp() -> bytes:
+    """A request for an address that nobody has."""
+    ends = SOURCE_MAC + ip_address("198.18.0.0").packed + bytes(6) + ip_address("198.19.0.0").packed
+    return broadcast(_ethernet(0x0806, struct.pack("!HHBBH", 1, 0x0800, 6, 4, 1) + ends))
+
+
+def broadcast(frame: bytes) -> bytes:
+    return b"\xff" * 6 + frame[6:]
+
+
 def tagged(frame: bytes, vlan: int, protocol: int = DOT1Q) -> bytes:
     """`frame` with one more VLAN tag, outside any that it has."""
     return frame[:12] + struct.pack("!HH", protocol, vlan) + frame[12:]

@@ -111,7 +111,7 @@ def boot(models: Sequence[str], iommu: bool = True, two_nodes: bool = False) -> 
 
         wires = []
         for number, model in enumerate(model for model in models for _ in range(2)):
-            wire = Wire(f"10.77.0.{1 + number % 2}", _VIRTIO_QUEUES if model == "virtio" else 1)
+            wire = Wire(1 + number % 2, _VIRTIO_QUEUES if model == "virtio" else 1)
             stack.callback(wire.close)
             wires.append(wire)
             descriptors += wire.taps

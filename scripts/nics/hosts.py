@@ -4,6 +4,7 @@ import re
 
 from . import forwarding, guest, traffic
 from .common import require, step, wait_until
+from .frames import broadcast
 from .guest import Guest, Nic
 from .service import CONFIG, MARK, Service
 
@@ -60,7 +61,7 @@ def device_reset() -> None:
 
         def carry() -> None:
             # Linux gives igb's virtual functions no unicast but their own.
-            marked, *clean = (b"\xff" * 6 + traffic.datagram(words)[6:] for words in [MARK, *[b""] * 32])
+            marked, *clean = (broadcast(traffic.datagram(words)) for words in [MARK, *[b""] * 32])
             traffic.carry(left.wire, right.wire, [marked, *clean], blocked=[marked])
 
         with service.running():

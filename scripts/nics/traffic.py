@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
 from .common import PATIENCE, Failure, require
-from .frames import DOT1AD, fragments, tagged, udp
+from .frames import DOT1AD, arp, fragments, tagged, udp
 from .service import MARK
 from .wire import Wire
 
@@ -56,7 +56,7 @@ def require_silence(wire: Wire) -> None:
 
 def clean_and_marked(near: Wire, far: Wire, mtu: int) -> None:
     sizes = [46, 47, 100, 577, 1499, 1500, mtu - 1, mtu]
-    clean = [datagram(size=size) for size in sizes * 8] + [datagram(ipv6=True) for _ in range(16)]
+    clean = [datagram(size=size) for size in sizes * 8] + [datagram(ipv6=True) for _ in range(16)] + [arp()]
     marked = [datagram(MARK, size) for size in sizes] + [datagram(MARK, ipv6=True)]
     carry(near, far, marked + clean, blocked=marked)
 

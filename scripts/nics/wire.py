@@ -17,14 +17,16 @@ _CLONE_NEWNET = 0x40000000
 _TUNSETIFF, _IFF_TAP, _IFF_MULTI_QUEUE, _IFF_NO_PI = 0x400454CA, 0x2, 0x100, 0x1000
 _ETH_P_ALL, _SOL_PACKET, _PACKET_AUXDATA, _TP_STATUS_VLAN_VALID = 3, 263, 8, 0x10
 _SO_RCVBUFFORCE = 33
+_SUBNET, _MAC_PREFIX = "10.77.0", "02:00:00:00:00:0"
 _THIS_NAMESPACE = "/proc/thread-self/ns/net"
 
 
 class Wire:
     """The namespace has no name, so nothing is left of it once this process and QEMU have ended."""
 
-    def __init__(self, address: str, queues: int) -> None:
-        self.address = address
+    def __init__(self, side: int, queues: int) -> None:
+        """The hosts on sides 1 and 2 know each other, so neither sends anything unasked, not even ARP."""
+        self.address = f"{_SUBNET}.{side}"
         self._home = os.open(_THIS_NAMESPACE, os.O_RDONLY)
         require(_LIBC.unshare(_CLONE_NEWNET) == 0, "cannot make a network namespace: this needs root")
         self._namespace = os.open(_THIS_NAMESPACE, os.O_RDONLY)
@@ -34,10 +36,11 @@ class Wire:
             # QEMU's end, one for each queue.
             self.taps = [_open_tap(queues > 1) for _ in range(queues)]
             host(f"""
-                ip link set wire mtu 9216 addrgenmode none
+                ip link set wire address {_MAC_PREFIX}{side} mtu 9216 addrgenmode none
                 ip link set wire up
-                ip address add {address}/24 dev wire noprefixroute
-                ip route add {address.rpartition(".")[0]}.0/24 dev wire mtu 1500
+                ip address add {self.address}/24 dev wire noprefixroute
+                ip route add {_SUBNET}.0/24 dev wire mtu 1500
+                ip neighbour add {_SUBNET}.{3 - side} lladdr {_MAC_PREFIX}{3 - side} dev wire
             """)
             self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
         self._socket.setsockopt(_SOL_PACKET, _PACKET_AUXDATA, 1)
