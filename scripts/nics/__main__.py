@@ -10,7 +10,10 @@ from .common import Failure
 from .guest import MODELS
 
 SCENARIOS: dict[str, Callable[[], None]] = {
-"no-iommu": hosts.without_iommu, "interfaces": hosts.kernel_interfaces, "reset": hosts.device_reset,}
+    "no-iommu": hosts.without_iommu,
+    "interfaces": hosts.kernel_interfaces,
+    "reset": hosts.device_reset,
+}
 
 
 def main() -> int:
