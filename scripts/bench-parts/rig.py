@@ -1,4 +1,4 @@
-"""What the benchmarks and the soak share: the binary, its inputs, and ways to run it."""
+"""What the benchmarks and the soak share: the binary, and ways to run it."""
 
 import functools
 import json
@@ -11,25 +11,19 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Self
+
+import inputs
 
 ROOT = Path(__file__).resolve().parents[2]
-SHARED = Path(os.environ.get("BALEEN_SHARED", ROOT.parent / "shared")).resolve()
 CORES = sorted(os.sched_getaffinity(0))
 SINK = "net_null1,no-rx=1"
 MB = 1 << 20
 
-
-def shared(name: str) -> Path:
-    if not (SHARED / name).exists():
-        sys.exit(f"{SHARED / name} is missing; set BALEEN_SHARED to the folder of rules and recordings")
-    return SHARED / name
-
-
-def et_open() -> Path:
-    return shared("rules/et-open")
+Stats = dict[str, Any]
 
 
 @functools.cache
@@ -39,14 +33,6 @@ def binary() -> Path:
     subprocess.run([ROOT / "scripts/install-deps"], check=True)
     subprocess.run(["cargo", "build", "--quiet", "--release", "--package", "baleen"], cwd=ROOT, check=True)
     return ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release/baleen"
-
-
-def capture(name: str) -> Path:
-    folder = Path(os.environ.get("BALEEN_TRAFFIC", ROOT / "target/traffic")).resolve()
-    if not (folder / "idle.pcap").exists():  # the last to be written
-        print(f"Writing the captures to {folder}", file=sys.stderr)
-        subprocess.run([sys.executable, shared("tools/make-traffic"), folder], check=True)
-    return folder / f"{name}.pcap"
 
 
 def looping(*captures: Path, number: int = 0) -> str:
@@ -84,8 +70,8 @@ began = time.perf_counter()
 code = subprocess.run(sys.argv[2:], stdout=sys.stderr).returncode
 print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 sys.exit(code)"""
-    command = [binary(), "scan", "--workers", "1", "--rules", rules, "--eve", eve, *overrides(settings), path]
-    done = subprocess.run([sys.executable, "-c", meter, str(CORES[-1]), *command], capture_output=True, text=True)
+    command: list[str | Path] = [binary(), "scan", "--workers", "1", "--rules", rules, "--eve", eve, *overrides(settings), path]
+    done = subprocess.run([sys.executable, "-c", meter, str(CORES[-1]), *command], capture_output=True, text=True, check=False)
     if done.returncode:
         sys.exit(done.stderr)
     seconds, kilobytes = done.stdout.split()
@@ -102,16 +88,17 @@ class Rate:
 class Sample:
     """A running baleen's counts at two moments."""
 
-    before: dict
-    after: dict
+    before: Stats
+    after: Stats
 
-    def _growth(self, count) -> float:
+    def _growth(self, count: Callable[[Stats], float]) -> float:
         return count(self.after) - count(self.before)
 
     @property
     def rate(self) -> Rate:
         seconds = self._growth(lambda stats: stats["uptime"])
-        packets, octets = (self._growth(lambda stats: stats["dataplane"]["traffic"][key]) for key in ("tx_packets", "tx_bytes"))
+        packets = self._growth(lambda stats: stats["dataplane"]["traffic"]["tx_packets"])
+        octets = self._growth(lambda stats: stats["dataplane"]["traffic"]["tx_bytes"])
         return Rate(packets / seconds / 1e6, octets * 8 / seconds / 1e9)
 
     def share(self, part: str, whole: str) -> float:
@@ -129,10 +116,10 @@ class Sample:
             left -= counts[bound]
             if left <= 0:
                 break
-        return bound / 1000
+        return float(bound) / 1000
 
 
-def engine_total(stats: dict, name: str) -> int:
+def engine_total(stats: Stats, name: str) -> int:
     return sum(worker["engine"]["totals"][name] for worker in stats["dataplane"]["workers"])
 
 
@@ -145,15 +132,15 @@ class Baleen:
         self._folder = Path(tempfile.mkdtemp(prefix="baleen-"))
         self._log = self._folder / "run.log"
         (self._folder / "baleen.toml").write_text(f"""
-            rules.paths = {json.dumps([str(path) for path in rules or [et_open()]])}
+            rules.paths = {json.dumps([str(path) for path in rules or [inputs.rules()]])}
             dataplane.cores = {CORES[-workers:]}
             dataplane.ports = {json.dumps(ports)}
             control.socket = "control.sock"
             output.eve = "{os.devnull}"
         """)
-        self._command = [binary(), "run", "--config", self._folder / "baleen.toml", *overrides(settings)]
+        self._command: list[str | Path] = [binary(), "run", "--config", self._folder / "baleen.toml", *overrides(settings)]
 
-    def __enter__(self) -> "Baleen":
+    def __enter__(self) -> Self:
         with self._log.open("w") as log:
             self._process = subprocess.Popen(self._command, stdin=subprocess.DEVNULL, stderr=log)
         try:
@@ -169,12 +156,12 @@ class Baleen:
             raise
         return self
 
-    def __exit__(self, *_) -> None:
+    def __exit__(self, *_: object) -> None:
         self._process.kill()
         self._process.wait()
         shutil.rmtree(self._folder)
 
-    def call(self, command: str) -> dict:
+    def call(self, command: str) -> Stats:
         try:
             with socket.socket(socket.AF_UNIX) as connection:
                 connection.connect(str(self._folder / "control.sock"))
@@ -186,9 +173,10 @@ class Baleen:
             sys.exit(f"baleen did not answer `{command}`:\n{self._log.read_text()}")
         if reply["return"] != "OK":
             sys.exit(f"baleen refused `{command}`: {reply['message']}")
-        return reply["message"]
+        message: Stats = reply["message"]
+        return message
 
-    def stats(self) -> dict:
+    def stats(self) -> Stats:
         return self.call("stats")
 
     def sample(self, seconds: float) -> Sample:
@@ -201,7 +189,7 @@ class Baleen:
     def memory(self, key: str) -> int:
         """A size in bytes from the process's `status`, such as RssAnon."""
         status = Path(f"/proc/{self._process.pid}/status").read_text()
-        return int(re.search(rf"^{key}:\s*(\d+) kB", status, re.MULTILINE)[1]) * 1024
+        return int(re.findall(rf"^{key}:\s*(\d+) kB", status, re.MULTILINE)[0]) * 1024
 
     def stop(self) -> dict[str, int]:
         """Sends SIGTERM, and returns the figures in baleen's last words."""
