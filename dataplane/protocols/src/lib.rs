@@ -40,11 +40,23 @@ mod transaction;
 mod wire;
 mod workspace;
 
+mod dhcp;
 mod dns;
 mod ftp;
 mod http;
+mod ike;
+mod imap;
+mod mqtt;
+mod nfs;
+mod ntp;
+mod pop3;
+mod quic;
+mod rdp;
+mod sip;
 mod smtp;
+mod snmp;
 mod ssh;
+mod tftp;
 mod tls;
 
 // The first to recognise a flow gets it.
@@ -61,6 +73,30 @@ protocols! {
     Smtp = smtp,
     /// FTP's control connection.
     Ftp = ftp,
+    /// QUIC.
+    Quic = quic,
+    /// SIP over UDP or TCP.
+    Sip = sip,
+    /// NTP.
+    Ntp = ntp,
+    /// RDP.
+    Rdp = rdp,
+    /// DHCP.
+    Dhcp = dhcp,
+    /// SNMP.
+    Snmp = snmp,
+    /// IKE.
+    Ike = ike,
+    /// TFTP's requests.
+    Tftp = tftp,
+    /// IMAP.
+    Imap = imap,
+    /// POP3.
+    Pop3 = pop3,
+    /// MQTT.
+    Mqtt = mqtt,
+    /// NFS.
+    Nfs = nfs,
 }
 
 pub use direction::Direction;

@@ -63,6 +63,18 @@ impl Protocol {
         }
     }
 
+    /// A protocol over UDP that is only recognised.
+    pub(crate) const fn named_over_udp(
+        name: &'static str,
+        recognise: fn(Opening<'_>) -> Recognition,
+    ) -> Self {
+        Self {
+            over_tcp: false,
+            over_udp: Some(Datagrams::Independent),
+            ..Self::named(name, recognise)
+        }
+    }
+
     #[inline(always)]
     pub(crate) const fn runs_over(&self, transport: Transport) -> bool {
         match transport {
@@ -109,6 +121,14 @@ pub struct Ends {
     pub client: End,
     /// The other.
     pub server: End,
+}
+
+impl Ends {
+    /// Whether either end has `port`. Who began a UDP flow is only a guess.
+    #[inline]
+    pub(crate) fn has_port(&self, port: u16) -> bool {
+        self.client.port == port || self.server.port == port
+    }
 }
 
 /// The first bytes of one direction of a connection, or a datagram.

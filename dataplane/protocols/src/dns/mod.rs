@@ -14,11 +14,12 @@ use name::Flaw;
 
 use crate::protocol::{self, Opening, Protocol, Recognition};
 use crate::wire::Reader;
-use crate::{Datagrams, Direction, Transport};
+use crate::{Datagrams, Direction, Transport, quic};
 
 const PORT: u16 = 53;
-/// NetBIOS, multicast DNS and LLMNR: other protocols whose datagrams have DNS's format.
-const LOOKALIKE_PORTS: [u16; 3] = [137, 5353, 5355];
+/// NetBIOS, multicast DNS and LLMNR: other protocols whose datagrams have DNS's format. And a decoy
+/// must not keep a flow from being read as QUIC.
+const FOREIGN_PORTS: [u16; 4] = [137, 5353, 5355, quic::PORT];
 
 pub(crate) const PROTOCOL: Protocol = Protocol {
     ports: &[PORT],
@@ -35,16 +36,14 @@ fn recognise(opening: Opening<'_>) -> Recognition {
     let Opening { ends, bytes, .. } = opening;
     match ends.transport {
         Transport::Udp => Header::read(bytes)
-            .is_some_and(
-                |header| match ends.client.port == PORT || ends.server.port == PORT {
-                    true => is_plausible(header, bytes, bytes.len()),
-                    false => {
-                        header.is_ordinary_query()
-                            && !LOOKALIKE_PORTS.contains(&ends.server.port)
-                            && flaw_in_questions(header, bytes).is_none()
-                    }
-                },
-            )
+            .is_some_and(|header| match ends.has_port(PORT) {
+                true => is_plausible(header, bytes, bytes.len()),
+                false => {
+                    header.is_ordinary_query()
+                        && !FOREIGN_PORTS.contains(&ends.server.port)
+                        && flaw_in_questions(header, bytes).is_none()
+                }
+            })
             .into(),
         Transport::Tcp if ends.server.port == PORT => {
             recognise_framed(bytes, |header, start, length| {

@@ -3,6 +3,8 @@
 mod backlog;
 mod layer;
 mod recognise;
+#[cfg(test)]
+mod recognise_tests;
 
 use std::mem;
 

@@ -6,7 +6,7 @@ use crate::Stage::{Head, Opening};
 use crate::{AppProtocol, Case, Row, Syntax};
 
 /// The other protocols that carry a hello.
-const HELLO_CARRIERS: &[AppProtocol] = &[];
+const HELLO_CARRIERS: &[AppProtocol] = &[AppProtocol::Quic];
 
 buffers! {
     /// The server name in the client's hello.

@@ -75,7 +75,7 @@ impl<'a> Hello<'a> {
     }
 
     /// Whether the server asks for another ClientHello.
-    pub(super) fn is_retry_request(&self) -> bool {
+    pub(crate) fn is_retry_request(&self) -> bool {
         self.direction == Direction::ToClient && self.random == RETRY_RANDOM
     }
 
