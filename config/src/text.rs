@@ -6,6 +6,8 @@ use std::{
     path::Path,
 };
 
+use flate2::read::MultiGzDecoder;
+
 use crate::{Size, Unreadable};
 
 /// Bytes that are not UTF-8 are carried as private-use characters from here up. A message shows
@@ -41,31 +43,56 @@ pub(crate) fn readable(character: char) -> char {
 
 /// Reads a text file of at most `limit` bytes. Its lines end in LF or CRLF.
 pub(crate) fn read(path: &Path, limit: Size) -> Result<String, Unreadable> {
+    decode(read_unzipped(path, limit)?).map_err(|cause| Unreadable::new(path, cause))
+}
+
+/// The bytes of a file, gzipped or not, of which there may be at most `limit`.
+pub(crate) fn read_unzipped(path: &Path, limit: Size) -> Result<Vec<u8>, Unreadable> {
     let bytes = read_bytes(path, limit).map_err(|cause| Unreadable::new(path, cause))?;
-    decode(bytes).map_err(|cause| Unreadable::new(path, cause))
+    if !bytes.starts_with(&[0x1f, 0x8b]) {
+        return Ok(bytes);
+    }
+    read_all(MultiGzDecoder::new(&bytes[..]), bytes.len(), limit).map_err(|cause| {
+        Unreadable::new(
+            path,
+            format!("it is compressed, and cannot be unpacked whole: {cause}"),
+        )
+    })
 }
 
 fn read_bytes(path: &Path, limit: Size) -> io::Result<Vec<u8>> {
-    let too_large = || io::Error::other(format!("it is larger than {} MiB", limit.bytes() >> 20));
     let file = File::open(path)?;
     let length = usize::try_from(file.metadata()?.len()).unwrap_or(usize::MAX);
     if length > limit.bytes() {
-        return Err(too_large());
+        return Err(too_large(limit));
     }
     // A pipe or a device has no length to check beforehand.
-    let mut bytes = Vec::with_capacity(length);
-    file.take(limit.bytes() as u64 + 1)
+    read_all(file, length, limit)
+}
+
+fn too_large(limit: Size) -> io::Error {
+    io::Error::other(format!("it is larger than {} MiB", limit.bytes() >> 20))
+}
+
+fn read_all(reader: impl Read, expected: usize, limit: Size) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::with_capacity(expected);
+    reader
+        .take(limit.bytes() as u64 + 1)
         .read_to_end(&mut bytes)?;
     if bytes.len() > limit.bytes() {
-        return Err(too_large());
+        return Err(too_large(limit));
     }
     Ok(bytes)
 }
 
-fn decode(mut bytes: Vec<u8>) -> Result<String, &'static str> {
+/// The text that a file's bytes hold.
+pub(crate) fn decode(mut bytes: Vec<u8>) -> Result<String, &'static str> {
     let mut text = match bytes[..] {
-        [0x1f, 0x8b, ..] | [0xfd, b'7', b'z', ..] | [b'P', b'K', 3, 4, ..] => {
-            return Err("it is compressed; unpack it first");
+        [0x1f, 0x8b, ..]
+        | [0xfd, b'7', b'z', ..]
+        | [b'P', b'K', 3, 4, ..]
+        | [0x28, 0xb5, 0x2f, 0xfd, ..] => {
+            return Err("it is compressed otherwise than with one gzip; unpack it first");
         }
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
             return Err("it is in UTF-32; save it as UTF-8");

@@ -9,7 +9,7 @@ use baleen_compiler::{Compiler, Group};
 use baleen_config::{SkipKind, Skipped};
 
 use crate::cli::CheckArgs;
-use crate::rules::{Inventory, Loaded};
+use crate::rules::{Demand, Inventory, Loaded};
 use crate::terminal::{self, Count, Scaled, Table, counted, percent};
 
 /// How many rules are shown for each reason, without `--all`.
@@ -20,7 +20,7 @@ pub(crate) fn run(args: &CheckArgs) -> Result<()> {
     // The report is of most use when the rules do not pass, so the verdict waits for it.
     let mut verdict = Ok(());
     let loaded = Loaded::judged(&config, &mut Compiler::new(), |set| {
-        verdict = set.verify(config.rules.strict);
+        verdict = Demand::Whole.check(set, &config.rules);
         Ok(())
     })?;
     loaded
@@ -35,7 +35,7 @@ pub(crate) fn run(args: &CheckArgs) -> Result<()> {
         inventory: &loaded.inventory,
         examples: if args.all { usize::MAX } else { EXAMPLES },
     })?;
-    Ok(verdict?)
+    verdict
 }
 
 struct Report<'a> {

@@ -38,6 +38,7 @@ pub(crate) enum Command {
     /// Inspect capture files; needs neither root nor DPDK
     Scan(ScanArgs),
     /// Say how many rules load, and why the others do not
+    #[command(mut_arg("rules", |rules| rules.num_args(1..)))]
     Check(CheckArgs),
     /// Inspect live traffic on DPDK ports
     ///
@@ -109,9 +110,9 @@ fn packaged_config() -> Option<PathBuf> {
 
 #[derive(Args)]
 pub(crate) struct RuleArgs {
-    /// A rule file, or a folder of *.rules; may be repeated, and replaces rules.paths
+    /// A rule file, a folder of *.rules, a .tar.gz or a snort.conf; may be repeated, and replaces rules.paths
     #[arg(short, long, value_name = "PATH", required_unless_present_any = ["config", "set"])]
-    rules: Vec<PathBuf>,
+    pub(crate) rules: Vec<PathBuf>,
     /// Fail if any rule does not load
     #[arg(long)]
     strict: bool,

@@ -194,8 +194,13 @@ pub(crate) fn headline(now: &Snapshot) -> String {
         String::new()
     };
     let rules = counted(now.rules.loaded, "rule");
+    let shadow = if now.shadow {
+        ", in shadow mode: no rule drops"
+    } else {
+        ""
+    };
     format!(
-        "baleen: up {days}{hours}:{minutes:02}:{:02}, generation {} with {rules}\n",
+        "baleen: up {days}{hours}:{minutes:02}:{:02}, generation {} with {rules}{shadow}\n",
         seconds % 60,
         now.dataplane.generation
     )
@@ -205,6 +210,12 @@ pub(crate) fn headline(now: &Snapshot) -> String {
 pub(crate) fn troubles(now: &Snapshot) -> String {
     let failures =
         by_cause(&now.engine().failures).map(|causes| format!("\nNot inspected in full: {causes}"));
+    let refused = (now.reloads_refused > 0).then(|| {
+        format!(
+            "\n{} refused; the log says why",
+            counted(now.reloads_refused, "reload")
+        )
+    });
     let lost = (now.events_lost > 0)
         .then(|| format!("\n{} reached no log", counted(now.events_lost, "event")));
     let unattended = now.keeper.and_then(|keeper| {
@@ -215,7 +226,10 @@ pub(crate) fn troubles(now: &Snapshot) -> String {
     });
     let unattended =
         unattended.map(|fates| format!("\nFrames that the keeper had no verdict for: {fates}"));
-    [failures, lost, unattended].into_iter().flatten().collect()
+    [failures, refused, lost, unattended]
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
 fn name(worker: &WorkerStats) -> String {

@@ -376,3 +376,20 @@ fn a_folder_is_read_in_the_order_of_its_first_packets() {
         .run(&format!("{SCAN} none"))
         .fails_with("none holds no capture");
 }
+
+#[test]
+fn a_shell_s_glob_may_follow_rules() {
+    let sandbox = three();
+    sandbox.write(
+        "b.rules",
+        "alert ip any any -> any any (content:\"hay\"; sid:3;)\n",
+    );
+    sandbox
+        .run("scan --eve eve.json --rules a.rules b.rules in.pcap")
+        .succeeds();
+    assert_eq!(sandbox.sids("eve.json"), [1, 3, 2]);
+    assert_contains(
+        sandbox.run("check --rules a.rules b.rules").succeeds(),
+        "3 of 3 rules",
+    );
+}

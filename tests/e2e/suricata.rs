@@ -134,6 +134,14 @@ fn the_test_fails_on_a_malformed_rule_but_not_on_an_unsupported_one() {
         .run("suricata -T -c s.yaml -S lost.rules")
         .fails_with("lost.rules");
     assert_eq!(sids(&sandbox, "-s b.rules"), [1]);
+
+    // One bad line must not hold back the update of a whole feed.
+    let feed: String = (2..30).map(|sid| rule("alert", sid, "hay")).collect();
+    sandbox.write("b.rules", sandbox.text("b.rules") + &feed);
+    sandbox.run("suricata -T -c s.yaml -S b.rules").succeeds();
+    sandbox
+        .run("suricata -T -c s.yaml -S b.rules --init-errors-fatal")
+        .fails_with("b.rules:1:");
 }
 
 #[test]

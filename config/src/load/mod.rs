@@ -1,22 +1,31 @@
 //! Reads rule files, and what lies beside them, into a [`RuleSet`].
 
+mod archive;
+mod cut_off;
 mod files;
+mod loader;
+mod snort_conf;
+mod texts;
 mod tuning;
+mod warnings;
 
-use std::{collections::hash_map::Entry, path::Path, sync::Arc};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
-use files::Files;
-use foldhash::HashMap;
+use files::{Files, identity};
+use loader::Loader;
+use snort_conf::Line;
+use texts::{MAX_FILE_SIZE, Text, Texts};
 
 use crate::{
-    Config, Error, Origin, Rule, RuleSet, Size, SkipKind, Skipped, Unreadable,
-    parse::{self, Directive, Fault, FileDialect, Parsed, Parser, Sets, Statement, Statements},
-    report::{printable_path, quoted},
+    Config, Error, Origin, RuleSet, Unreadable,
+    parse::{Directive, Parsed, Sets, Statements},
+    report::printable_path,
     text,
 };
 
-/// The largest file that is read.
-const MAX_FILE_SIZE: Size = Size::mib(1024);
 /// The most faults that are recorded. A file with more is not a rule file.
 const MAX_SKIPPED: usize = 1 << 18;
 
@@ -26,61 +35,101 @@ const MAX_SKIPPED: usize = 1 << 18;
 /// left out whole and listed in [`RuleSet::skipped`]. [`RuleSet::verify`] says whether the rest
 /// will do.
 pub fn load_rules(config: &Config) -> RuleSet {
-    let mut loader = Loader::new(config);
-    let files = Files::find(&config.rules, &mut loader.set.unreadable);
-    for path in &files.classifications {
-        let classes = &mut loader.parser.classes;
-        read_statements(path, &mut loader.set, |statement, _| {
-            classes.parse(statement)
-        });
-    }
-    for path in &files.rules {
-        if let Some(text) = read(path, &mut loader.set) {
-            loader.add_rules(path, &text);
-        }
+    let mut set = RuleSet::default();
+    let files = Files::find(&config.rules, &mut set);
+    let Texts { texts, vars, .. } = Texts::read(&files.rules, &config.vars, &mut set);
+    set.warnings.extend(files.overlooked(&set.files));
+    set.warnings
+        .extend(warnings::about_variables(&vars, &texts));
+    let config = &Config {
+        vars,
+        ..config.clone()
+    };
+
+    let mut loader = Loader::new(config, set);
+    let classes = &mut loader.parser.classes;
+    let is_class = |line: &Line<'_>| matches!(line, Line::Class);
+    read_settings(
+        &texts,
+        is_class,
+        &files.classifications,
+        &mut loader.set,
+        |statement, _| classes.parse(statement),
+    );
+    let mut addresses = Sets::new(&config.vars);
+    let mut directives = Vec::new();
+    let is_threshold = |line: &Line<'_>| matches!(line, Line::Threshold);
+    read_settings(
+        &texts,
+        is_threshold,
+        &files.thresholds,
+        &mut loader.set,
+        |statement, origin| {
+            directives.push((Directive::parse(statement, &mut addresses)?, origin));
+            Ok(())
+        },
+    );
+    for text in texts {
+        let last_was_skipped = loader.add_rules(&text.path, &text.content, text.has_settings);
+        cut_off::note(
+            &text.path,
+            &text.content,
+            last_was_skipped,
+            &mut loader.set.skipped,
+        );
     }
     let mut set = loader.finish();
 
-    let mut addresses = Sets::new(&config.vars);
-    let mut directives = Vec::new();
-    for path in &files.thresholds {
-        read_statements(path, &mut set, |statement, origin| {
-            directives.push((Directive::parse(statement, &mut addresses)?, origin));
-            Ok(())
-        });
-    }
     tuning::apply_directives(&mut set, &directives);
     tuning::apply_selectors(&mut set, &config.rules);
-    set.files = files.rules;
     set.companions = [files.classifications, files.thresholds].concat();
     set
 }
 
 /// Loads the rules in `text` as [`load_rules`] would, but reads no file.
 pub fn parse_rules(text: &str, config: &Config) -> RuleSet {
-    let mut loader = Loader::new(config);
-    loader.add_rules(Path::new("rules"), text);
+    let mut loader = Loader::new(config, RuleSet::default());
+    loader.add_rules(&Path::new("rules").into(), text, false);
     let mut set = loader.finish();
     tuning::apply_selectors(&mut set, &config.rules);
     set
 }
 
-fn read(path: &Path, set: &mut RuleSet) -> Option<String> {
-    text::read(path, MAX_FILE_SIZE)
-        .map_err(|error| set.unreadable.push(error))
-        .ok()
-}
-
-/// Passes each statement of a file to `parse`, and lists those that it refuses.
-fn read_statements(path: &Path, set: &mut RuleSet, mut parse: impl FnMut(&str, Origin) -> Parsed) {
-    let text = read(path, set).unwrap_or_default();
-    let file = Arc::from(path);
-    for statement in Statements::new(&text) {
-        if gives_up(path, set) {
-            break;
+/// Passes `parse` the `wanted` lines that stand among the rules, and then every statement of
+/// `files`. Lists those that it refuses.
+fn read_settings(
+    texts: &[Text],
+    wanted: impl Fn(&Line<'_>) -> bool,
+    files: &[PathBuf],
+    set: &mut RuleSet,
+    mut parse: impl FnMut(&str, Origin) -> Parsed,
+) {
+    let mut read =
+        |file: &Arc<Path>, text: &str, takes: &dyn Fn(&str) -> bool, set: &mut RuleSet| {
+            for statement in Statements::new(text).filter(|statement| takes(statement.text())) {
+                if gives_up(file, set) {
+                    break;
+                }
+                if let Err(fault) = parse(statement.text(), statement.origin(file)) {
+                    set.skipped.push(statement.skipped(file, fault, None));
+                }
+            }
+        };
+    let is_wanted = |statement: &str| Line::parse(statement).is_some_and(|line| wanted(&line));
+    for text in texts.iter().filter(|text| text.has_settings) {
+        read(&text.path, &text.content, &is_wanted, set);
+    }
+    for path in files {
+        // A snort.conf may have included it already.
+        if texts
+            .iter()
+            .any(|text| text.has_settings && identity(&text.path) == identity(path))
+        {
+            continue;
         }
-        if let Err(fault) = parse(statement.text(), statement.origin(&file)) {
-            set.skipped.push(statement.skipped(&file, fault, None));
+        match text::read(path, MAX_FILE_SIZE) {
+            Ok(text) => read(&Arc::from(&**path), &text, &|_| true, set),
+            Err(unreadable) => set.unreadable.push(unreadable),
         }
     }
 }
@@ -93,104 +142,6 @@ fn gives_up(path: &Path, set: &mut RuleSet) -> bool {
         set.unreadable.push(Unreadable::new(path, cause));
     }
     is_hopeless
-}
-
-struct Loader<'a> {
-    config: &'a Config,
-    parser: Parser<'a>,
-    set: RuleSet,
-    /// Each rule's index in the set, by gid and sid.
-    indexes: HashMap<(u32, u32), usize>,
-}
-
-impl<'a> Loader<'a> {
-    fn new(config: &'a Config) -> Self {
-        Self {
-            config,
-            parser: Parser::new(config),
-            set: RuleSet::default(),
-            indexes: HashMap::default(),
-        }
-    }
-
-    fn add_rules(&mut self, path: &Path, text: &str) {
-        let file = Arc::from(path);
-        let dialect = FileDialect::new(text);
-        let mut statements = Statements::new(text);
-        let mut first_not_utf8 = None;
-        for statement in &mut statements {
-            if gives_up(path, &mut self.set) {
-                break;
-            }
-            if first_not_utf8.is_none() && text::find_raw_byte(statement.text()).is_some() {
-                first_not_utf8 = Some(statement.origin(&file).line);
-            }
-            match self.parser.rule(&statement, &file, &dialect) {
-                Ok(rule) => self.add(rule),
-                Err(fault) => self.skip(&statement, &file, fault),
-            }
-        }
-        let guesses = [
-            (
-                first_not_utf8,
-                "this is not UTF-8, so messages are read as Windows-1252",
-            ),
-            (
-                statements.first_hidden_block(),
-                "as in Snort 3, all from `#begin` to `#end` is a comment",
-            ),
-        ];
-        for (line, guess) in guesses {
-            self.set
-                .warnings
-                .extend(line.map(|line| format!("{}:{line}: {guess}", printable_path(path))));
-        }
-    }
-
-    /// Disabling a rule is how an operator accepts that it does not load.
-    fn skip(&mut self, statement: &Statement<'_>, file: &Arc<Path>, fault: Fault) {
-        let (gid, sid) = parse::id_of(statement.text());
-        let disable = &self.config.rules.disable;
-        if sid.is_some_and(|sid| disable.iter().any(|selector| selector.selects_id(gid, sid))) {
-            self.set.disabled += 1;
-        } else {
-            self.set.skipped.push(statement.skipped(file, fault, sid));
-        }
-    }
-
-    /// Of rules with one id, the highest revision loads, and of those the first.
-    fn add(&mut self, mut rule: Rule) {
-        let kept = match self.indexes.entry((rule.info.gid, rule.info.sid)) {
-            Entry::Occupied(index) => &mut self.set.rules[*index.get()],
-            Entry::Vacant(index) => {
-                index.insert(self.set.rules.len());
-                return self.set.rules.push(rule);
-            }
-        };
-        if rule.info.rev > kept.info.rev {
-            std::mem::swap(kept, &mut rule);
-        }
-        let reason = if rule.info.rev < kept.info.rev {
-            "a higher revision of this sid is loaded"
-        } else {
-            "an earlier rule has this sid"
-        };
-        self.set
-            .skipped
-            .push(Skipped::from_rule(&rule, SkipKind::Duplicate, reason));
-    }
-
-    fn finish(mut self) -> RuleSet {
-        self.set
-            .warnings
-            .extend(self.parser.classes.undefined().iter().map(|class| {
-                format!(
-                    "class {} is not defined, so its alerts have no category",
-                    quoted(&class.name)
-                )
-            }));
-        self.set
-    }
 }
 
 impl RuleSet {

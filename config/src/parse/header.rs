@@ -79,6 +79,12 @@ pub(super) fn starts_rule(line: &str) -> bool {
         && (rest.is_empty() || rest.starts_with([' ', '\t', '(', '\\']))
 }
 
+/// The action of a rule that may not parse.
+pub(crate) fn action_of(rule: &str) -> Option<Action> {
+    let length = rule.bytes().take_while(u8::is_ascii_alphabetic).count();
+    lookup(&rule[..length], &ACTIONS)
+}
+
 /// Whether `header` has Snort 3's short form, with no addresses.
 pub(super) fn is_short(header: &str) -> bool {
     !header.contains('>')

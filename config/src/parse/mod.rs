@@ -28,6 +28,7 @@ use draft::{DEFAULT_PRIORITY, Draft};
 use fault::require;
 pub(crate) use fault::{Fault, Parsed};
 use header::Headers;
+pub(crate) use header::action_of;
 use sections::Sections;
 pub(crate) use sets::Sets;
 use slots::Slots;

@@ -11,10 +11,13 @@ use crate::RuleInfo;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct RulesConfig {
-    /// Rule files, and folders of `*.rules`.
+    /// Rule files, folders of `*.rules`, archives, and patterns that match any of those.
     pub paths: Vec<PathBuf>,
     /// Whether a rule that does not load is an error.
     pub strict: bool,
+    /// Whether a reload goes on past newly malformed rules. It is then refused if a file is cut
+    /// off, or if much of the set is gone.
+    pub skip_malformed: bool,
     /// The `classification.config`; by default, any that lies beside the rules.
     pub classification: Option<PathBuf>,
     /// The `threshold.config`; by default, any that lies beside the rules.

@@ -7,6 +7,7 @@ mod headers;
 mod keywords;
 mod sections;
 mod settings;
+mod sources;
 mod tuning;
 
 use std::{fs, path::PathBuf};

@@ -10,7 +10,7 @@ use std::{io, thread};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use baleen_compiler::Compiler;
-use baleen_config::{Config, RuleSet, SkipKind};
+use baleen_config::{Config, RuleSet, RulesConfig, SkipKind};
 use baleen_runtime::InstallError;
 use crossbeam_channel::{Receiver, Sender, bounded, select};
 
@@ -18,6 +18,9 @@ use super::state::{Generation, State};
 use crate::rules::{Inventory, Loaded, name_skipped};
 use crate::socket::{Change, ReloadOptions};
 use crate::terminal::counted;
+
+/// So many rules may go from even the smallest set, as they do when a person edits it.
+const SMALL_LOSS: usize = 4;
 
 /// Reads the configuration as it is saved now.
 pub(crate) type ReadSettings = Box<dyn Fn() -> Result<Config> + Send>;
@@ -113,7 +116,12 @@ impl Reloader {
                     .for_each(|warning| tracing::warn!("{warning}"));
                 tracing::info!("{}", change.headline());
             }
-            Err(error) => tracing::error!("{error:#}"),
+            Err(error) => {
+                if matches!(job, Job::Reload(_)) {
+                    self.state.count_refused_reload();
+                }
+                tracing::error!("{error:#}");
+            }
         }
         outcome
     }
@@ -151,7 +159,7 @@ impl Reloader {
             warnings.push("a reload applies [rules], [vars], [matcher] and [prefilter]; the other changes need a restart".into());
         }
         let loaded = Loaded::judged(&config, &mut self.compiler, |set| {
-            warnings.extend(judge(set, &running.inventory, config.rules.strict, force)?);
+            warnings.extend(judge(set, &running.inventory, &config.rules, force)?);
             Ok(())
         })?;
         Ok((Generation::new(config, loaded), warnings))
@@ -188,7 +196,12 @@ fn with_rule_settings(running: &Config, saved: &Config) -> Config {
 }
 
 /// Refuses a rule set that has got worse, or else gives what is newly wrong with it.
-fn judge(set: &RuleSet, running: &Inventory, strict: bool, force: bool) -> Result<Vec<String>> {
+fn judge(
+    set: &RuleSet,
+    running: &Inventory,
+    config: &RulesConfig,
+    force: bool,
+) -> Result<Vec<String>> {
     let known: HashSet<_> = running
         .skipped
         .iter()
@@ -203,6 +216,7 @@ fn judge(set: &RuleSet, running: &Inventory, strict: bool, force: bool) -> Resul
         let malformed: Vec<_> = skipped
             .iter()
             .filter(|rule| rule.kind == SkipKind::Malformed)
+            .filter(|rule| !config.skip_malformed || rule.is_cut_off())
             .collect();
         if !malformed.is_empty() {
             let shown: String = malformed
@@ -215,7 +229,15 @@ fn judge(set: &RuleSet, running: &Inventory, strict: bool, force: bool) -> Resul
                 counted(malformed.len(), "newly malformed rule")
             );
         }
-        set.verify(strict)?;
+        set.verify(config.strict)?;
+        // Rules that the configuration now leaves out are not lost.
+        let lost =
+            (running.loaded() + running.disabled).saturating_sub(set.rules.len() + set.disabled);
+        ensure!(
+            !config.skip_malformed || lost <= (running.loaded() / 4).max(SMALL_LOSS),
+            "{lost} of the {} that run are gone; if that is meant, `baleen ctl reload --force` loads the rest",
+            counted(running.loaded(), "rule")
+        );
     }
     ensure!(!set.rules.is_empty(), "no rule loaded");
     let unreadable = set.unreadable.iter().map(ToString::to_string);

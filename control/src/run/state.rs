@@ -1,6 +1,7 @@
 //! What the threads of `run` share.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
@@ -42,6 +43,7 @@ type AlertsByRule = HashMap<(u32, u32), (Arc<RuleInfo>, u64)>;
 pub(super) struct State {
     pub(super) dataplane: Dataplane,
     started: Instant,
+    reloads_refused: AtomicU64,
     /// The running rules, and when they took over.
     running: Mutex<(Arc<Generation>, String)>,
     alerts: Mutex<Vec<AlertsByRule>>,
@@ -58,6 +60,7 @@ impl State {
                 AlertsByRule::new();
                 first.config.dataplane.cores.len()
             ]),
+            reloads_refused: AtomicU64::new(0),
             running: Mutex::new((Arc::new(first), output::now())),
             losses: Mutex::default(),
         }
@@ -82,6 +85,10 @@ impl State {
                 .collect();
         }
         std::mem::replace(&mut *lock(&self.running), (next, output::now())).0
+    }
+
+    pub(super) fn count_refused_reload(&self) {
+        self.reloads_refused.fetch_add(1, Ordering::Relaxed);
     }
 
     pub(super) fn count_alert(&self, worker: usize, rule: &Arc<RuleInfo>) {
@@ -110,6 +117,8 @@ impl State {
         let lost = |&kind: &EventType| (kind.name().into(), in_rings.of(kind) + in_logs.of(kind));
         Snapshot {
             uptime: self.started.elapsed().as_secs_f64(),
+            reloads_refused: self.reloads_refused.load(Ordering::Relaxed),
+            shadow: generation.config.dataplane.shadow,
             rules: generation.inventory.counts(since),
             events_lost: lost_in_queues + in_logs.total(),
             events_lost_by_type: EventType::ALL.iter().map(lost).collect(),

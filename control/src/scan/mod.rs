@@ -66,7 +66,14 @@ pub(crate) struct Replace {
     fast: bool,
 }
 
-pub(crate) fn run(args: ScanArgs) -> Result<()> {
+pub(crate) fn run(mut args: ScanArgs) -> Result<()> {
+    // A shell spreads `--rules *.rules` over what looks like captures.
+    let is_capture = |path: &PathBuf| path.extension().is_none_or(|it| it != "rules");
+    if let Some(first) = args.captures.iter().position(is_capture)
+        && !args.rules.rules.is_empty()
+    {
+        args.rules.rules.extend(args.captures.drain(..first));
+    }
     Scan {
         config: configure(&args)?,
         config_files: args.rules.settings.config.into_iter().collect(),

@@ -14,6 +14,12 @@ pub(crate) struct Snapshot {
     /// Seconds since the ports opened.
     pub(crate) uptime: f64,
     pub(crate) rules: RuleCounts,
+    /// Reloads that left the old rules running. Dry runs do not count.
+    #[serde(default)]
+    pub(crate) reloads_refused: u64,
+    /// Whether what the rules would drop is forwarded.
+    #[serde(default)]
+    pub(crate) shadow: bool,
     /// Events that reached no log: their queue was full, or the log would not take them.
     pub(crate) events_lost: u64,
     #[serde(default)]
@@ -46,6 +52,8 @@ pub(crate) struct RuleCounts {
     pub(crate) disabled: usize,
     /// When they took effect.
     pub(crate) last_reload: String,
+    /// Seconds since the newest of their files was written.
+    pub(crate) age: Option<u64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

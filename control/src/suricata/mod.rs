@@ -47,7 +47,8 @@ pub(crate) fn run(args: SuricataArgs) -> Result<()> {
     let config = translation.config;
     let demand = match flags.rule_files {
         RuleFiles::Disabled => Demand::NoRules,
-        _ if args.test || args.init_errors_fatal => Demand::WellFormed,
+        _ if args.init_errors_fatal => Demand::WellFormed,
+        _ if args.test => Demand::Sound,
         _ if args.capture.is_some() => Demand::Whatever,
         _ => Demand::Usable,
     };

@@ -159,3 +159,40 @@ fn concurrent_reloads_each_get_their_turn() {
     generations.sort_unstable();
     assert_eq!(generations, Vec::from_iter(2..10));
 }
+
+#[test]
+fn an_unattended_update_skips_a_bad_line_but_not_a_cut_or_a_great_loss() {
+    let rig = Rig::new("rules.skip_malformed = true\ndataplane.shadow = true");
+    let feed = |count: u32| (2..count).map(|sid| rule(sid, "hay")).collect::<String>();
+    rig.sandbox.write("rules/feed.rules", feed(40));
+    let service = rig.start();
+    let stray = "alert udp any any -> any any (content:\"open; sid:99;)\n";
+    rig.sandbox
+        .write("rules/feed.rules", stray.to_owned() + &feed(41));
+    assert_contains(service.ctl("reload").succeeds(), "1 added");
+    rig.sandbox.run("check -c baleen.toml").succeeds();
+
+    let whole = feed(42);
+    rig.sandbox
+        .write("rules/feed.rules", &whole[..whole.len() - 20]);
+    service.ctl("reload").fails_with("cut off");
+    rig.sandbox
+        .run("check -c baleen.toml")
+        .fails_with("cut off");
+    rig.sandbox.write("rules/feed.rules", feed(20));
+    service
+        .ctl("reload --dry-run")
+        .fails_with("21 of the 40 rules");
+    service.ctl("reload").fails_with("21 of the 40 rules");
+
+    let stats = service.stats();
+    assert_eq!(
+        [&stats["reloads_refused"], &stats["rules"]["failed"]],
+        [2, 1]
+    );
+    assert!(stats["rules"]["age"].is_u64());
+    let shown = service.ctl("stats");
+    assert_contains(shown.succeeds(), "2 reloads refused");
+    assert_contains(shown.succeeds(), "in shadow mode");
+    service.ctl("reload --force").succeeds();
+}

@@ -86,6 +86,8 @@ fn metrics_are_served_when_asked_for() {
     for line in [
         "HTTP/1.1 200 OK",
         "baleen_alerts_total{worker=\"0\"} 1\n",
+        "baleen_reloads_refused_total 0\n",
+        "\nbaleen_rules_age_seconds ",
         "baleen_rules{state=\"loaded\"} 1\n",
     ] {
         assert_contains(&metrics, line);

@@ -17,6 +17,7 @@ pub(super) fn translate(yaml: &Node<'_>, flags: &Flags, out: &mut Settings) -> R
         RuleFiles::Only(files) => out.set("rules.paths", files, "-S")?,
         RuleFiles::Disabled => {}
     }
+    out.set("rules.skip_malformed", true, SURICATA_DEFAULT)?;
     for (key, name, file) in [
         (
             "rules.classification",

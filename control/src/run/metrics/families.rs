@@ -46,6 +46,16 @@ fn service(out: &mut Families<'_>, snapshot: &Snapshot) -> fmt::Result {
             "Events that reached no log.",
             snapshot.events_lost,
         ),
+        (
+            "reloads_refused_total",
+            "Reloads that left the old rules running.",
+            snapshot.reloads_refused,
+        ),
+        (
+            "shadow",
+            "Whether what the rules would drop is forwarded.",
+            snapshot.shadow.into(),
+        ),
         ("mbufs", "Packet buffers.", mbufs.total),
         (
             "mbufs_in_use",
@@ -55,6 +65,11 @@ fn service(out: &mut Families<'_>, snapshot: &Snapshot) -> fmt::Result {
     ] {
         out.counts(name, help, [(Labels::new(), count)])?;
     }
+    out.counts(
+        "rules_age_seconds",
+        "Time since the newest file of the running rules was written.",
+        rules.age.map(|age| (Labels::new(), age)),
+    )?;
     let lost = snapshot.events_lost_by_type.iter();
     out.counts(
         "events_lost_by_type_total",

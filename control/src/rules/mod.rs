@@ -1,54 +1,22 @@
 //! From rule files to tables, with an account of what went in.
 
-use std::path::PathBuf;
+mod demand;
 
-use anyhow::{Result, bail};
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::time::SystemTime;
+
+use anyhow::Result;
 use baleen_compiler::{Compiled, Compiler, Group};
-use baleen_config::{Config, RuleSet, SkipKind, Skipped, load_rules};
+use baleen_config::{Action, Config, RuleSet, SkipKind, Skipped, load_rules};
 use baleen_inspect::Tables;
 
 use crate::socket::RuleCounts;
 use crate::terminal::counted;
+pub(crate) use demand::Demand;
 
 /// How many skipped rules are named where they are not the subject.
 const NAMED: usize = 20;
-
-/// What a command asks of the rules before it goes on.
-#[derive(Clone, Copy)]
-pub(crate) enum Demand {
-    /// Every file is read, and some rule loads. With `rules.strict`, every rule does.
-    Usable,
-    /// The same, and none is malformed.
-    WellFormed,
-    /// Whatever loads will do, and what does not is a warning.
-    Whatever,
-    /// None is wanted.
-    NoRules,
-}
-
-impl Demand {
-    fn check(self, set: &mut RuleSet, strict: bool) -> Result<()> {
-        let is_malformed = |rule: &&Skipped| rule.kind == SkipKind::Malformed;
-        match self {
-            Self::WellFormed if let Some(first) = set.skipped.iter().find(is_malformed) => {
-                let count = set.skipped.iter().filter(is_malformed).count();
-                let count = counted(count, "malformed rule");
-                bail!("{count}; the first is {first}\n{}", first.excerpt)
-            }
-            Self::Usable | Self::WellFormed => set.verify(strict)?,
-            Self::Whatever if strict => set.verify(strict)?,
-            Self::Whatever => {
-                let unreadable = std::mem::take(&mut set.unreadable);
-                set.warnings
-                    .extend(unreadable.iter().map(ToString::to_string));
-                set.warnings
-                    .extend(set.verify(false).err().map(|error| error.to_string()));
-            }
-            Self::NoRules => {}
-        }
-        Ok(())
-    }
-}
 
 /// One reading of the rules, compiled.
 pub(crate) struct Loaded {
@@ -64,9 +32,7 @@ impl Loaded {
         config: &Config,
         compiler: &mut Compiler,
     ) -> Result<Self> {
-        Self::judged(config, compiler, |set| {
-            demand.check(set, config.rules.strict)
-        })
+        Self::judged(config, compiler, |set| demand.check(set, &config.rules))
     }
 
     /// Fails if `judge` does, which is shown the rules that compiled and those that did not.
@@ -76,7 +42,7 @@ impl Loaded {
         judge: impl FnOnce(&mut RuleSet) -> Result<()>,
     ) -> Result<Self> {
         let mut set = load_rules(config);
-        let Compiled { tables, groups } = compiler.compile(&mut set, config)?;
+        let Compiled { tables, groups } = compile(&mut set, config, compiler)?;
         judge(&mut set)?;
         let RuleSet {
             rules,
@@ -92,6 +58,10 @@ impl Loaded {
             .iter()
             .map(|rule| ((rule.info.gid, rule.info.sid), rule.fingerprint))
             .collect();
+        let changes = files
+            .iter()
+            .filter_map(|file| file.metadata().ok()?.modified().ok());
+        let modified = changes.max();
         Ok(Self {
             tables,
             groups,
@@ -102,9 +72,27 @@ impl Loaded {
                 files,
                 companions,
                 notes,
+                modified,
             },
         })
     }
+}
+
+/// Compiles `set`, and warns of the `pass` and `drop` rules that parsed but do not compile.
+fn compile(set: &mut RuleSet, config: &Config, compiler: &mut Compiler) -> Result<Compiled> {
+    let deciding = set.rules.iter().filter(|rule| rule.action != Action::Alert);
+    let actions: HashMap<_, _> = deciding
+        .map(|rule| (rule.fingerprint, rule.action))
+        .collect();
+    let known = set.skipped.len();
+    let compiled = compiler.compile(set, config)?;
+    let with_action = |rule: &Skipped| Some((*actions.get(&rule.fingerprint)?, rule.clone()));
+    let lost: Vec<_> = set.skipped[known..]
+        .iter()
+        .filter_map(with_action)
+        .collect();
+    set.warn_of_lost_verdicts(&lost);
+    Ok(compiled)
 }
 
 /// What is kept of the rule files once they are compiled.
@@ -117,6 +105,8 @@ pub(crate) struct Inventory {
     pub(crate) files: Vec<PathBuf>,
     pub(crate) companions: Vec<PathBuf>,
     pub(crate) notes: Vec<String>,
+    /// When the newest of the files was written.
+    modified: Option<SystemTime>,
 }
 
 impl Inventory {
@@ -136,6 +126,9 @@ impl Inventory {
             skipped: self.skipped.len() - failed,
             disabled: self.disabled,
             last_reload,
+            age: self
+                .modified
+                .map(|time| time.elapsed().unwrap_or_default().as_secs()),
         }
     }
 
