@@ -1,9 +1,10 @@
 //! Checks that a rule's parts fit together, and draws what follows from them.
 
-use super::{Fault, Parsed, fault::require};
+use baleen_protocols::Case;
+
+use super::{Fault, Parsed, fault::require, header::carrier};
 use crate::{
-    AppProtocol, Buffer, Comparison, Condition, Field, Protocol, Rule, Scope, Section, Step,
-    Transform,
+    Buffer, Comparison, Condition, Field, Protocol, Rule, Scope, Section, Step, Transform,
 };
 
 /// Refuses a rule that could never match, and narrows one that can to where it can.
@@ -27,29 +28,29 @@ pub(super) fn settle(rule: &mut Rule) -> Parsed {
 }
 
 fn settle_protocol(rule: &mut Rule) -> Parsed {
-    let tests_files = rule
-        .sections
-        .iter()
-        .any(|section| section.buffer == Buffer::FileData);
-    let needs_tcp = tests_files || rule.app.is_some_and(|app| app != AppProtocol::Dns);
-    match rule.protocol {
-        Protocol::Ip if needs_tcp => rule.protocol = Protocol::Tcp,
-        Protocol::Ip | Protocol::Ipv4 | Protocol::Ipv6 | Protocol::Tcp => {}
-        Protocol::Udp => require(!needs_tcp, "the rule's buffers do not exist over UDP")?,
-        Protocol::Icmp | Protocol::Icmpv4 | Protocol::Icmpv6 => {
-            require(
-                !needs_tcp && rule.app.is_none(),
-                "the rule's buffers do not exist over ICMP",
-            )?;
+    let is_of_files = |buffer: &Buffer| buffer.protocol().is_none() && *buffer != Buffer::Payload;
+    let file_buffer = rule.buffers().find(is_of_files);
+    let needed = match (file_buffer, rule.app) {
+        (Some(buffer), Some(app)) if !buffer.is_filled_by(app) => {
+            return Err(Fault::malformed(format!("{app} has no `{buffer}`")));
         }
+        (Some(_), _) => Protocol::Tcp,
+        (None, Some(app)) => carrier(app),
+        (None, None) => return Ok(()),
+    };
+    let absent = |over| {
+        Err(Fault::malformed(format!(
+            "the rule's buffers do not exist over {over}"
+        )))
+    };
+    match (rule.protocol, needed) {
+        (Protocol::Ip, _) => rule.protocol = needed,
+        (Protocol::Tcp, Protocol::Udp) => return absent("TCP"),
+        (Protocol::Udp, Protocol::Tcp) => return absent("UDP"),
+        (Protocol::Icmp | Protocol::Icmpv4 | Protocol::Icmpv6, _) => return absent("ICMP"),
+        _ => {}
     }
-    match rule.app.filter(|_| tests_files) {
-        None | Some(AppProtocol::Http) => Ok(()),
-        Some(AppProtocol::Smtp) => Err(Fault::unsupported(
-            "`file.data` on SMTP is not supported: attachments are not decoded",
-        )),
-        Some(app) => Err(Fault::malformed(format!("{app} has no `file.data`"))),
-    }
+    Ok(())
 }
 
 /// A test of one packet has no meaning for bytes that were gathered from several.
@@ -61,14 +62,7 @@ fn check_scope(rule: &Rule) -> Parsed {
             _ => false,
         });
     let tests_stream = matches!(rule.flow.scope, Some(Scope::Stream | Scope::StreamOnly))
-        || rule
-            .sections
-            .iter()
-            .any(|section| section.buffer != Buffer::Payload)
-        || rule
-            .conditions
-            .iter()
-            .any(|condition| matches!(condition, Condition::TlsVersion(_)));
+        || rule.buffers().any(|buffer| buffer != Buffer::Payload);
     if tests_packet && tests_stream {
         return Err(Fault::unsupported(
             "a test of one packet, such as `dsize`, cannot go with the stream or an application buffer",
@@ -98,11 +92,11 @@ fn settle_case(section: &mut Section) -> Parsed {
                 !bytes.iter().any(u8::is_ascii_uppercase),
                 "a content has upper case, and its buffer is in lower case",
             )?,
-            (None, Buffer::TlsCertSerial) => bytes.make_ascii_uppercase(),
-            (None, Buffer::TlsCertFingerprint | Buffer::Ja3Hash | Buffer::Ja3sHash) => {
-                bytes.make_ascii_lowercase();
-            }
-            (None, _) => {}
+            (None, buffer) => match buffer.row().hex {
+                Some(Case::Upper) => bytes.make_ascii_uppercase(),
+                Some(Case::Lower) => bytes.make_ascii_lowercase(),
+                None => {}
+            },
         }
     }
     Ok(())

@@ -77,9 +77,13 @@ impl<'a> Draft<'a> {
     }
 
     pub(super) fn require_app(&mut self, app: AppProtocol) -> Parsed {
-        agree(
-            &mut self.rule.app,
-            app,
+        // Of a protocol and one that answers to it, the narrower counts.
+        let asked = self.rule.app.get_or_insert(app);
+        if asked.covers(app) {
+            *asked = app;
+        }
+        require(
+            app.covers(*asked),
             "the rule asks for two application protocols",
         )
     }
@@ -108,9 +112,11 @@ impl<'a> Draft<'a> {
 
     /// Records what testing `buffer` implies.
     pub(super) fn require_buffer(&mut self, buffer: Buffer) -> Parsed {
-        buffer
-            .protocol()
-            .map_or(Ok(()), |app| self.require_app(app))?;
+        if let Some(owner) = buffer.protocol()
+            && self.rule.app.is_none_or(|app| !buffer.is_filled_by(app))
+        {
+            self.require_app(owner)?;
+        }
         buffer
             .direction()
             .map_or(Ok(()), |direction| self.require_direction(direction))

@@ -1,5 +1,7 @@
 //! A rule's header: action, protocol, addresses and ports.
 
+use baleen_protocols::Transport;
+
 use super::{
     Fault, Parsed, Sets, fingerprint,
     value::{lookup, one_of},
@@ -27,16 +29,8 @@ const FOREIGN_STATEMENTS: &str = "accept activate config dynamic event_filter fi
 
 type Protocols = (Protocol, Option<AppProtocol>, Option<Scope>);
 
-const PROTOCOLS: [(&str, Protocols); 21] = [
+const PROTOCOLS: [(&str, Protocols); 13] = [
     ("tcp", (Protocol::Tcp, None, None)),
-    ("http", (Protocol::Tcp, Some(AppProtocol::Http), None)),
-    ("http1", (Protocol::Tcp, Some(AppProtocol::Http), None)),
-    ("dns", (Protocol::Ip, Some(AppProtocol::Dns), None)),
-    ("tls", (Protocol::Tcp, Some(AppProtocol::Tls), None)),
-    ("ssl", (Protocol::Tcp, Some(AppProtocol::Tls), None)),
-    ("ssh", (Protocol::Tcp, Some(AppProtocol::Ssh), None)),
-    ("smtp", (Protocol::Tcp, Some(AppProtocol::Smtp), None)),
-    ("ftp", (Protocol::Tcp, Some(AppProtocol::Ftp), None)),
     ("tcp-pkt", (Protocol::Tcp, None, Some(Scope::Packet))),
     ("tcp-stream", (Protocol::Tcp, None, Some(Scope::Stream))),
     ("udp", (Protocol::Udp, None, None)),
@@ -95,6 +89,15 @@ pub(super) fn app_protocol(name: &str) -> Parsed<AppProtocol> {
     protocols(name, false)?
         .1
         .ok_or_else(|| Fault::malformed("expected an application protocol").at(name))
+}
+
+/// The protocol under `app`: TCP, UDP, or for either of them, IP.
+pub(super) fn carrier(app: AppProtocol) -> Protocol {
+    match [Transport::Tcp, Transport::Udp].map(|transport| app.runs_over(transport)) {
+        [true, false] => Protocol::Tcp,
+        [false, true] => Protocol::Udp,
+        _ => Protocol::Ip,
+    }
 }
 
 /// Parses headers, sharing their sets.
@@ -193,11 +196,14 @@ fn action(word: &str) -> Parsed<Action> {
 
 /// In Snort 3's short header, any word is the name of a service.
 fn protocols(word: &str, is_service: bool) -> Parsed<Protocols> {
-    lookup(word, &PROTOCOLS).ok_or_else(|| {
+    let app = || AppProtocol::named(word).map(|app| (carrier(app), Some(app), None));
+    lookup(word, &PROTOCOLS).or_else(app).ok_or_else(|| {
         let fault = if is_service || word.contains(':') || is_among(word, FOREIGN_PROTOCOLS) {
             Fault::unsupported(format!("protocol {} is not supported", quoted(word)))
         } else {
-            let hint = suggestion(word, PROTOCOLS.map(|(name, _)| name));
+            let apps = AppProtocol::ALL.map(AppProtocol::name);
+            let names = PROTOCOLS.iter().map(|&(name, _)| name).chain(apps);
+            let hint = suggestion(word, names);
             Fault::malformed(format!("unknown protocol {}{hint}", quoted(word)))
         };
         fault.at(word)

@@ -1,6 +1,6 @@
 //! Tests of headers and of state, and the changes that rules make to state.
 
-use super::{AppProtocol, BitTest, Comparison, Relation};
+use super::{AppProtocol, BitTest, Buffer, Comparison, NumberTest, Relation};
 
 /// A test that looks at no buffer.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -19,6 +19,9 @@ pub enum Condition {
     AppProtocol(AppProtocolTest),
     /// `tls.version`, as on the wire: 0x0303 is TLS 1.2.
     TlsVersion(u16),
+    /// A number in a transaction, such as `dns.opcode`. One of the buffer's values must pass.
+    #[doc(hidden)]
+    Number(Buffer, Box<NumberTest>),
     /// `flowbits:isset` and `isnotset`: at least one of `names` is in the state asked for.
     Flowbits {
         /// One name, or the alternatives of `a|b`.

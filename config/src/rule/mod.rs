@@ -1,6 +1,5 @@
 //! What a rule means, with its syntax gone.
 
-mod buffer;
 mod comparison;
 mod condition;
 mod ranges;
@@ -11,7 +10,9 @@ mod threshold;
 use std::{fmt, path::Path, sync::Arc};
 
 use crate::report::printable_path;
-pub use buffer::{AppProtocol, Buffer, Direction};
+#[doc(hidden)]
+pub use baleen_protocols::NumberTest;
+pub use baleen_protocols::{AppProtocol, Buffer, Direction};
 pub use comparison::{BitMode, BitTest, Comparison, Relation};
 pub use condition::{
     AppProtocolTest, BitChange, Condition, Effect, Field, FlowintChange, FlowintValue, HostKey,
@@ -63,6 +64,24 @@ pub struct Rule {
     /// A hash of the rule's text and of what the configuration changed in it.
     /// It is comparable only within one build of baleen.
     pub fingerprint: u64,
+}
+
+impl Rule {
+    /// Every buffer that it reads, as bytes or as a number.
+    pub fn buffers(&self) -> impl Iterator<Item = Buffer> + Clone {
+        let numbers = self
+            .conditions
+            .iter()
+            .filter_map(|condition| match condition {
+                Condition::Number(buffer, _) => Some(*buffer),
+                Condition::TlsVersion(_) => Some(Buffer::TlsVersion),
+                _ => None,
+            });
+        self.sections
+            .iter()
+            .map(|section| section.buffer)
+            .chain(numbers)
+    }
 }
 
 /// What happens to traffic that matches a rule.

@@ -20,6 +20,8 @@ pub struct LimitsConfig {
     pub fragment_memory: Size,
     /// Memory for application parsers and their buffers.
     pub app_memory: Size,
+    /// Memory for the state of rules that wait for more of a stream or a message.
+    pub rule_memory: Size,
     /// The first line and headers of one HTTP message.
     pub http_head: Size,
     /// What one compressed body may inflate to.
@@ -45,6 +47,7 @@ impl Default for LimitsConfig {
             stream_out_of_order: Size::mib(1),
             fragment_memory: Size::mib(64),
             app_memory: Size::mib(512),
+            rule_memory: Size::mib(64),
             http_head: Size::kib(64),
             inflate: Size::mib(1),
             tunnel_depth: 4,

@@ -1,7 +1,7 @@
 //! Builds the searches for one group of rules.
 
 use baleen_config::{Config, KernelChoice, MatcherEngine};
-use baleen_inspect::tables::{Group, Scope, Search, Tip, Trigger};
+use baleen_inspect::tables::{Group, LeadingLiterals, Scope, Search, Trigger};
 use baleen_matchers::{BuildError, Case, Engine, Kernel, Matcher, Options, Pattern, rarity};
 use hashbrown::HashMap;
 
@@ -101,13 +101,13 @@ impl GroupBuilder {
             })
         });
         // A short datagram is settled soonest by one search, with no look-up beside it.
-        let is_at_tip = |entry: &Entry<'_>| {
+        let is_leading = |entry: &Entry<'_>| {
             haystack != Haystack::Datagram
-                && Tip::takes(entry.bytes, &entry.trigger)
+                && LeadingLiterals::takes(entry.bytes, &entry.trigger)
                 && entry.is_common()
         };
-        let (tip, entries): (Vec<_>, Vec<_>) = entries.partition(is_at_tip);
-        let tip = tip
+        let (leading, entries): (Vec<_>, Vec<_>) = entries.partition(is_leading);
+        let leading = leading
             .iter()
             .map(|entry| (entry.bytes, entry.case, entry.trigger));
         let entries = entries.into_iter();
@@ -136,7 +136,7 @@ impl GroupBuilder {
             head_has_all,
             body: self.search(name.to_owned(), &body)?,
             head: self.search(format!("{name}, at the start"), &head)?,
-            tip: (tip.len() > 0).then(|| Box::new(Tip::new(tip))),
+            leading: (leading.len() > 0).then(|| Box::new(LeadingLiterals::new(leading))),
             always,
         })
     }

@@ -6,9 +6,10 @@ mod literal;
 mod lower;
 mod messages;
 mod order;
+mod overrule;
 mod payload;
+mod rarity;
 mod shape;
-mod surprise;
 
 use std::sync::Arc;
 
@@ -85,10 +86,13 @@ impl Compiler {
         let payload = payload::index(&members, &mut builder)?;
         let messages = messages::index(&members, &mut builder)?;
 
-        let signatures: Box<[Signature]> = ordered
+        let mut signatures: Box<[Signature]> = ordered
             .into_iter()
             .map(|(_, signature)| signature)
             .collect();
+        overrule::mark_readers(&mut signatures);
+        let mut fingerprints: Box<[u64]> = set.rules.iter().map(|rule| rule.fingerprint).collect();
+        fingerprints.sort_unstable();
         let on_addresses = members
             .iter()
             .filter(|member| member.scope == Scope::Addresses);
@@ -96,12 +100,10 @@ impl Compiler {
             addresses: AddressIndex::new(
                 on_addresses.map(|member| (member.id, &signatures[member.id.index()])),
             ),
-            buffers: set
-                .rules
-                .iter()
-                .flat_map(|rule| &rule.sections)
-                .map(|section| section.buffer)
-                .collect(),
+            buffers: set.rules.iter().flat_map(Rule::buffers).collect(),
+            protocols: set.rules.iter().filter_map(|rule| rule.app).collect(),
+            allow_list: overrule::allow_list(&signatures),
+            fingerprints,
             signatures,
         };
         let tables = Tables {

@@ -4,8 +4,8 @@ use baleen_config::{Buffer, Condition, Content, Field, Operand, Rule, Section, S
 use baleen_matchers::Case;
 use hashbrown::HashMap;
 
+use crate::rarity::RarityModel;
 use crate::shape;
-use crate::surprise::Surprise;
 
 /// A longer literal is cut to its rarest part. More bytes would cost states and spare few checks.
 const LONGEST: usize = 32;
@@ -61,7 +61,7 @@ impl Span {
 /// Knows how many rules look for each literal.
 pub(crate) struct Chooser<'a> {
     uses: HashMap<(Buffer, &'a [u8]), u32>,
-    surprise: Surprise,
+    rarity: RarityModel,
 }
 
 impl<'a> Chooser<'a> {
@@ -76,7 +76,7 @@ impl<'a> Chooser<'a> {
         }
         Self {
             uses,
-            surprise: Surprise::new(),
+            rarity: RarityModel::new(),
         }
     }
 
@@ -122,7 +122,7 @@ impl<'a> Chooser<'a> {
             .copied()
             .unwrap_or(1);
         let mut score =
-            (self.surprise.bits(&content.bytes, case_of(content)) as i32).min(MOST_CREDIBLE);
+            (self.rarity.bits(&content.bytes, case_of(content)) as i32).min(MOST_CREDIBLE);
         if has_stock_values(section.buffer) {
             score = score.min(STOCK_VALUE) - usualness(&content.bytes);
         }
@@ -155,7 +155,7 @@ impl<'a> Chooser<'a> {
         let starts = (0..last).step_by(LONGEST / 2).chain([last]);
         starts
             .max_by_key(|&start| {
-                self.surprise
+                self.rarity
                     .bits(&content.bytes[start..][..LONGEST], case_of(content))
             })
             .unwrap_or(0)

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use baleen_config::{self as config, Condition, Effect, FlowintValue, Pcre, PcreFlags, Rule};
 use baleen_inspect::tables::{
-    Change, Check, Literal, Name, Pattern, Regex, Section, Signature, Step, Value, stage_of,
+    Change, Check, Literal, Name, Pattern, Regex, Section, Signature, Step, Value,
 };
 use baleen_matchers::{Kernel, Needle};
+use baleen_protocols::{NumberTest, Stage};
 use hashbrown::HashMap;
 
 use crate::literal::case_of;
@@ -75,6 +76,10 @@ impl Lowering {
             needs_payload: shape::needs_payload(rule),
             anchoring: shape::anchoring(rule),
             revocable: shape::is_revocable(rule),
+            body_revocation: shape::body_revocation(rule),
+            state_final_at: None,
+            holds_for_flow: shape::holds_for_flow(rule),
+            fingerprint: rule.fingerprint,
             changes: rule
                 .effects
                 .iter()
@@ -164,7 +169,14 @@ impl Lowering {
             Condition::SameIp => Check::SameIp,
             Condition::StreamSize(side, test) => Check::StreamSize(*side, *test),
             Condition::AppProtocol(test) => Check::AppProtocol(*test),
-            Condition::TlsVersion(version) => Check::TlsVersion(*version),
+            Condition::TlsVersion(version) => {
+                let version = u64::from(*version);
+                Check::Number(
+                    config::Buffer::TlsVersion,
+                    Box::new(NumberTest::of([version..=version])),
+                )
+            }
+            Condition::Number(buffer, test) => Check::Number(*buffer, test.clone()),
             Condition::Flowbits { names, set } => Check::IsSet(
                 names
                     .iter()
@@ -235,7 +247,7 @@ fn cost(section: &Section) -> impl Ord + use<> {
         .steps
         .iter()
         .any(|step| matches!(step, Step::Pattern(_)));
-    let is_body = stage_of(section.buffer) == baleen_inspect::tables::Stage::Body;
+    let is_body = section.buffer.row().stage == Stage::Body;
     (
         is_body,
         section.buffer == config::Buffer::Payload,

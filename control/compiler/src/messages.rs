@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use baleen_config::{Buffer, Direction, Transform};
-use baleen_inspect::tables::{BufferGroup, BufferSet, MessageIndex, Scope, Stage, stage_of};
+use baleen_inspect::tables::{BufferGroup, MessageIndex, Scope};
 use baleen_matchers::BuildError;
+use baleen_protocols::Stage;
 
 use crate::Member;
 use crate::group::{GroupBuilder, Haystack};
@@ -23,17 +24,13 @@ fn index_direction(
     direction: Direction,
     builder: &mut GroupBuilder,
 ) -> Result<MessageIndex, BuildError> {
-    let mut index = MessageIndex {
-        indexed: BufferSet::EMPTY,
-        groups: std::array::from_fn(|_| Vec::new()),
-        unbuffered: Vec::new(),
-    };
+    let mut index = MessageIndex::default();
     let mut by_buffer: BTreeMap<(Buffer, &[Transform]), Vec<&Member<'_>>> = BTreeMap::new();
     for member in members
         .iter()
         .filter(|member| matches!(member.scope, Scope::Message(_)) && member.applies(direction))
     {
-        let buffers = member.rule.sections.iter().map(|section| section.buffer);
+        let buffers = member.rule.buffers();
         let key = match member.literal {
             Some(literal) if literal.section.buffer == Buffer::Payload => continue,
             Some(literal) => Some((
@@ -43,7 +40,7 @@ fn index_direction(
             // Each of its buffers must be there for a match, and later ones less often are.
             None => buffers
                 .filter(|&buffer| buffer != Buffer::Payload)
-                .max_by_key(|&buffer| stage_of(buffer))
+                .max_by_key(|&buffer| buffer.row().stage)
                 .map(|buffer| (buffer, &[][..])),
         };
         match key {
@@ -61,13 +58,12 @@ fn index_direction(
             changes.to_lowercase(),
             direction_name(direction)
         );
-        let haystack = if stage_of(buffer) == Stage::Body {
+        let haystack = if buffer.row().stage == Stage::Body {
             Haystack::Long
         } else {
             Haystack::Short
         };
         let group = builder.build(&name, &members, haystack)?;
-        index.indexed.insert(buffer);
         index.groups[buffer.index()].push(BufferGroup {
             transforms: transforms.into(),
             group,
@@ -92,8 +88,7 @@ impl Member<'_> {
             .is_none_or(|only| only == direction)
             && self
                 .rule
-                .sections
-                .iter()
-                .all(|section| section.buffer.exists_in(direction))
+                .buffers()
+                .all(|buffer| buffer.exists_in(direction))
     }
 }

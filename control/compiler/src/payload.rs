@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use baleen_config::{AppProtocol, Buffer, Condition, Direction, Field, PortSet, Protocol};
+use baleen_config::{Buffer, Condition, Direction, Field, PortSet, Protocol};
 use baleen_inspect::tables::{Group, PayloadIndex, PortMap, Route, RuleId, Scope, Transport};
 use baleen_matchers::BuildError;
 use hashbrown::HashMap;
@@ -234,11 +234,11 @@ impl Member<'_> {
             Protocol::Udp => transport == Transport::Udp,
             Protocol::Icmp | Protocol::Icmpv4 | Protocol::Icmpv6 => transport == Transport::Other,
         };
-        let carries_app = match self.rule.app {
-            None => true,
-            Some(AppProtocol::Dns) => transport != Transport::Other,
-            Some(_) => transport == Transport::Tcp,
-        };
+        let carries_app = self.rule.app.is_none_or(|app| match transport {
+            Transport::Tcp => app.runs_over(baleen_protocols::Transport::Tcp),
+            Transport::Udp => app.runs_over(baleen_protocols::Transport::Udp),
+            Transport::Other => false,
+        });
         let carries_number =
             self.rule
                 .conditions

@@ -3,31 +3,17 @@
 use baleen_config::{
     self as config, Buffer, Condition, Field, FlowFilter, JumpBase, Operand, Pcre, Rule, Step,
 };
-use baleen_inspect::tables::{Anchoring, Scope, Stage, stage_of};
+use baleen_inspect::tables::{Anchoring, Revocation, Scope};
+use baleen_protocols::Stage;
 
 /// What Suricata would check the rule against.
 pub(crate) fn scope(rule: &Rule) -> Scope {
     let has = |test: fn(&Condition) -> bool| rule.conditions.iter().any(test);
-    let buffers = rule.sections.iter().map(|section| section.buffer);
-    let ready = buffers
-        .filter(|&buffer| buffer != Buffer::Payload)
-        .map(stage_of)
-        .max();
-    if let Some(stage) =
-        ready.or(has(|test| matches!(test, Condition::TlsVersion(_))).then_some(Stage::Opening))
-    {
+    let buffers = rule.buffers().filter(|&buffer| buffer != Buffer::Payload);
+    if let Some(stage) = buffers.map(|buffer| buffer.row().stage).max() {
         return Scope::Message(stage);
     }
     if rule.sections.is_empty() {
-        let only_sets = |effect: &config::Effect| {
-            matches!(
-                effect,
-                config::Effect::Flowbit {
-                    change: config::BitChange::Set,
-                    ..
-                }
-            )
-        };
         let is_bare =
             rule.conditions.is_empty() && rule.app.is_none() && rule.flow == FlowFilter::default();
         return if is_bare && rule.effects.iter().all(only_sets) {
@@ -49,6 +35,28 @@ pub(crate) fn scope(rule: &Rule) -> Scope {
         }
         None => Scope::Stream,
     }
+}
+
+fn only_sets(effect: &config::Effect) -> bool {
+    matches!(
+        effect,
+        config::Effect::Flowbit {
+            change: config::BitChange::Set,
+            ..
+        }
+    )
+}
+
+/// Whether a match on one packet decides its whole flow. As in Suricata, it does for a rule on the
+/// flow's protocol that asks nothing else of the packet or of state.
+pub(crate) fn holds_for_flow(rule: &Rule) -> bool {
+    let is_on_protocol = |test: &Condition| matches!(test, Condition::AppProtocol(_));
+    let names_protocol = rule.app.is_some() || !rule.conditions.is_empty();
+    let asks_nothing_else = rule.conditions.iter().all(is_on_protocol)
+        && rule.flow.established.is_none()
+        && rule.flow.defragmented.is_none();
+    (names_protocol && asks_nothing_else && rule.sections.is_empty())
+        || (rule.app.is_some() && !rule.sections.is_empty())
 }
 
 /// Whether only a payload that is inspected can match. As in Suricata, `dsize:!N` wants one too.
@@ -133,6 +141,30 @@ fn is_anchored(pcre: &Pcre) -> bool {
 /// Whether more payload could undo a match. Where that is hard to tell, the answer is yes.
 pub(crate) fn is_revocable(rule: &Rule) -> bool {
     payload_steps(rule).any(may_be_undone)
+}
+
+/// How more of a body could undo a match on its first part.
+pub(crate) fn body_revocation(rule: &Rule) -> Revocation {
+    let on_bodies = rule
+        .sections
+        .iter()
+        .filter(|section| section.buffer.row().stage == Stage::Body);
+    let of_step = |section: &config::Section, step: &Step| match step {
+        _ if !may_be_undone(step) => Revocation::Never,
+        Step::Size(size) if size.max == u64::MAX && !size.negated => Revocation::Never,
+        Step::Content(content)
+            if content.placement.length.is_some()
+                && !content.ends_with
+                && section.transforms.is_empty() =>
+        {
+            Revocation::NearEnd
+        }
+        _ => Revocation::Anywhere,
+    };
+    on_bodies
+        .flat_map(|section| section.steps.iter().map(move |step| of_step(section, step)))
+        .max()
+        .unwrap_or(Revocation::Never)
 }
 
 fn may_be_undone(step: &Step) -> bool {

@@ -1,5 +1,7 @@
 //! What an engine has done so far.
 
+use baleen_protocols::Unread;
+
 use crate::{DropCause, Failure};
 
 macro_rules! counters {
@@ -78,6 +80,20 @@ counters! {
         stream_bytes,
         /// Holes in TCP streams that were given up.
         stream_gaps,
+        /// Directions of connections that reached `stream.depth`.
+        stopped_at_depth,
+        /// Bodies and files that were longer than their limit.
+        stopped_at_body_limit,
+        /// Flows whose payload is no longer inspected, since both ends encrypt it.
+        stopped_at_encryption,
+        /// Bodies and files in an encoding that is not undone.
+        stopped_at_encoding,
+        /// Flows that are in, or turned to, a protocol that is not parsed.
+        stopped_at_protocol,
+        /// Flows that a `pass` rule exempted.
+        stopped_at_pass,
+        /// Blocked or passed flows that a reload or the operator returned to inspection.
+        flows_released,
     }
     levels {
         /// Flows in the table.
@@ -88,6 +104,8 @@ counters! {
         fragment_memory,
         /// Bytes held for application messages.
         app_memory,
+        /// Bytes held for rules that wait for more of a stream or a message.
+        rule_memory,
     }
 }
 
@@ -104,6 +122,15 @@ impl Counters {
 
     pub(crate) fn count_drop(&mut self, cause: DropCause) {
         self.drops[cause as usize] += 1;
+    }
+
+    pub(crate) fn count_unread(&mut self, cause: Unread) {
+        *match cause {
+            Unread::BodyLimit => &mut self.stopped_at_body_limit,
+            Unread::Encryption => &mut self.stopped_at_encryption,
+            Unread::Encoding => &mut self.stopped_at_encoding,
+            Unread::Protocol => &mut self.stopped_at_protocol,
+        } += 1;
     }
 
     pub(crate) fn count_failure(&mut self, failure: Failure) {

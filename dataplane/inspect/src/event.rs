@@ -6,9 +6,9 @@ mod record;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use baleen_config::{AppProtocol, Direction, EventType, RuleInfo};
+use baleen_config::{Direction, EventType, RuleInfo};
 
-use crate::{AppContext, DropCause, Timestamp};
+use crate::{AppContext, Detected, DropCause, Timestamp};
 
 pub use annotations::{
     Annotations, CapturedFrame, MacAddress, PacketAction, PacketVerdict, Payload, Tunnel, Variables,
@@ -85,6 +85,8 @@ pub struct Alert {
     pub outcome: Outcome,
     /// The application message that it was in, if any.
     pub context: Option<Box<AppContext>>,
+    /// The same as members of a JSON object, without its braces, such as `"http":{...}`.
+    pub members: Vec<u8>,
     /// The number of that message in its flow, if it is a datagram or the rule read its buffers.
     pub transaction: Option<u32>,
 }
@@ -202,16 +204,4 @@ pub struct FlowSummary {
     pub packets: [u64; 2],
     /// Bytes in their frames, by [`Direction::index`].
     pub bytes: [u64; 2],
-}
-
-/// What protocol detection has made of a flow.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Detected {
-    /// Nothing yet.
-    #[default]
-    Unknown,
-    /// It is none of the protocols that baleen knows.
-    Failed,
-    /// It is this protocol.
-    Protocol(AppProtocol),
 }

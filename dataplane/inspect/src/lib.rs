@@ -4,17 +4,14 @@
 //! application parsers and the rules in its [`Tables`]. It does no I/O and is told the time.
 #![forbid(unsafe_code)]
 
-mod app;
 mod counters;
 mod decode;
 mod defrag;
 mod detect;
-mod direction;
 mod engine;
 mod event;
 mod flow;
 mod frame;
-mod pool;
 mod reject;
 mod shared;
 pub mod steer;
@@ -25,14 +22,14 @@ pub mod tables;
 mod testing;
 mod verdict;
 
-pub use app::{
-    AppContext, CertificateContext, DnsContext, DnsQuestion, HttpContext, Ja3, SshBanner,
+pub use baleen_protocols::{
+    AppContext, CertificateContext, Detected, DnsContext, DnsQuestion, HttpContext, Ja3, SshBanner,
     SshContext, TlsContext,
 };
 pub use counters::Counters;
 pub use decode::checksums_look_offloaded;
 pub use detect::RuleCost;
-pub use engine::Engine;
+pub use engine::{Engine, Unblock};
 pub use event::*;
 pub use frame::{ChecksumStatus, Frame, LinkType, Timestamp};
 pub use shared::Shared;

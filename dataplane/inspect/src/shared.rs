@@ -25,22 +25,22 @@ pub struct Shared {
 struct Cell {
     /// A keyed 64-bit hash, which stands for the key.
     key: AtomicU64,
-    tally: AtomicU64,
+    count: AtomicU64,
 }
 
 /// A count that lapses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Tally {
+pub(crate) struct ExpiringCount {
     until_millis: u64,
     pub(crate) count: u32,
 }
 
-/// Every cell that a key may use holds a live tally of another.
+/// Every cell that a key may use holds a live count of another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct TableFull;
 
-impl Tally {
-    /// The count at which a tally stays.
+impl ExpiringCount {
+    /// The count at which a count stays.
     pub(crate) const MAX_COUNT: u32 = (1 << COUNT_BITS) - 1;
 
     /// A count of zero that lapses after `seconds`.
@@ -67,19 +67,19 @@ impl Tally {
         }
     }
 
-    fn pack(tally: Option<Self>) -> u64 {
-        tally.map_or(0, |tally| {
-            tally.until_millis << COUNT_BITS | u64::from(tally.count)
+    fn pack(count: Option<Self>) -> u64 {
+        count.map_or(0, |count| {
+            count.until_millis << COUNT_BITS | u64::from(count.count)
         })
     }
 
-    /// The tally in `word`, unless it has lapsed.
+    /// The count in `word`, unless it has lapsed.
     fn live(word: u64, now: Timestamp) -> Option<Self> {
-        let tally = Self {
+        let count = Self {
             until_millis: word >> COUNT_BITS,
             count: word as u32 & Self::MAX_COUNT,
         };
-        (word != 0 && millis(now) <= tally.until_millis).then_some(tally)
+        (word != 0 && millis(now) <= count.until_millis).then_some(count)
     }
 }
 
@@ -97,27 +97,27 @@ impl Shared {
         }
     }
 
-    /// The live tally of `key`.
-    pub(crate) fn get(&self, key: impl Hash, now: Timestamp) -> Option<Tally> {
+    /// The live count of `key`.
+    pub(crate) fn get(&self, key: impl Hash, now: Timestamp) -> Option<ExpiringCount> {
         let (key, cells) = self.place(key);
         let cell = cells.iter().find(|cell| cell.key.load(Relaxed) == key)?;
-        Tally::live(cell.tally.load(Relaxed), now)
+        ExpiringCount::live(cell.count.load(Relaxed), now)
     }
 
-    /// Replaces the live tally of `key` in one step, and returns the new one.
+    /// Replaces the live count of `key` in one step, and returns the new one.
     pub(crate) fn update(
         &self,
         key: impl Hash,
         now: Timestamp,
-        change: impl Fn(Option<Tally>) -> Option<Tally>,
-    ) -> Result<Option<Tally>, TableFull> {
+        change: impl Fn(Option<ExpiringCount>) -> Option<ExpiringCount>,
+    ) -> Result<Option<ExpiringCount>, TableFull> {
         let (key, cells) = self.place(key);
         let cell = claim(cells, key, now).ok_or(TableFull)?;
         let mut changed = None;
         // The closure always gives a value, so this cannot fail.
-        let _ = cell.tally.fetch_update(Relaxed, Relaxed, |word| {
-            changed = change(Tally::live(word, now));
-            Some(Tally::pack(changed))
+        let _ = cell.count.fetch_update(Relaxed, Relaxed, |word| {
+            changed = change(ExpiringCount::live(word, now));
+            Some(ExpiringCount::pack(changed))
         });
         Ok(changed)
     }
@@ -129,7 +129,7 @@ impl Shared {
     }
 }
 
-/// Finds the cell of `key`, or takes the first whose tally has lapsed.
+/// Finds the cell of `key`, or takes the first whose count has lapsed.
 ///
 /// Workers that race to add one key try the same cell, and the loser finds the key there.
 fn claim(cells: &[Cell], key: u64, now: Timestamp) -> Option<&Cell> {
@@ -137,7 +137,7 @@ fn claim(cells: &[Cell], key: u64, now: Timestamp) -> Option<&Cell> {
     own.or_else(|| {
         cells.iter().find(|cell| {
             let owner = cell.key.load(Relaxed);
-            let lapsed = Tally::live(cell.tally.load(Relaxed), now).is_none();
+            let lapsed = ExpiringCount::live(cell.count.load(Relaxed), now).is_none();
             let taken = lapsed
                 && cell
                     .key
@@ -161,12 +161,14 @@ mod tests {
     }
 
     fn count(shared: &Shared, key: u32, now: Timestamp) -> Result<u32, TableFull> {
-        let add = |tally: Option<Tally>| Some(tally.unwrap_or(Tally::begin(now, 10)).plus_one());
+        let add = |count: Option<ExpiringCount>| {
+            Some(count.unwrap_or(ExpiringCount::begin(now, 10)).plus_one())
+        };
         Ok(shared.update(key, now, add)?.unwrap().count)
     }
 
     #[test]
-    fn a_tally_lapses() {
+    fn a_count_lapses() {
         let shared = table(64);
         assert_eq!(count(&shared, 7, NOW), Ok(1));
         assert_eq!(count(&shared, 7, Timestamp::from_secs(1_010)), Ok(2));
@@ -174,7 +176,7 @@ mod tests {
     }
 
     #[test]
-    fn a_full_table_keeps_its_tallies_until_they_lapse() {
+    fn a_full_table_keeps_its_counts_until_they_lapse() {
         let shared = table(1);
         (0..PROBES as u32).for_each(|key| assert_eq!(count(&shared, key, NOW), Ok(1)));
         assert_eq!(count(&shared, 99, NOW), Err(TableFull));

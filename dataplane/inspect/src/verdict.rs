@@ -1,5 +1,7 @@
 //! What becomes of a frame, and why.
 
+use baleen_protocols::Fault;
+
 /// The engine's decision on one frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Verdict {
@@ -82,5 +84,18 @@ named_causes! {
         Thresholds = "thresholds",
         /// Inspection panicked.
         Panic = "panic",
+        /// Memory for the state of waiting rules is full.
+        RuleMemory = "rule_memory",
+    }
+}
+
+impl Failure {
+    pub(crate) fn of_parser(fault: Fault) -> Self {
+        match fault {
+            Fault::Memory => Self::AppMemory,
+            Fault::Size => Self::AppSize,
+            Fault::Inflation => Self::Inflation,
+            Fault::Syntax => Self::AppSyntax,
+        }
     }
 }

@@ -42,6 +42,14 @@ pub struct NumberTest {
 }
 
 impl NumberTest {
+    /// A test of a number that has no key.
+    pub fn of(ranges: impl IntoIterator<Item = RangeInclusive<u64>>) -> Self {
+        Self {
+            key: Box::default(),
+            ranges: ranges.into_iter().collect(),
+        }
+    }
+
     /// Whether `value` passes the test.
     pub fn matches(&self, value: &[u8]) -> bool {
         value.split_last_chunk().is_some_and(|(key, number)| {

@@ -164,7 +164,7 @@ impl Flow {
     }
 
     fn collect(&mut self) -> &mut Self {
-        for (slot, transaction) in self.workspace.changed().0 {
+        for (slot, transaction) in self.workspace.changed() {
             self.completed.resize(
                 self.completed.len().max(slot.index() + 1),
                 PerDirection::default(),

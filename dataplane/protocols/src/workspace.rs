@@ -112,6 +112,12 @@ impl Workspace {
         (self.needs, self.parsed) = (needs, needs.parsed());
     }
 
+    /// Whether `protocol` has a parser, and something needs it.
+    #[inline]
+    pub fn parses(&self, protocol: AppProtocol) -> bool {
+        self.parsed.contains(protocol) && protocol.definition().parser.is_some()
+    }
+
     /// Sets the time of the packet at hand, in seconds since the epoch.
     #[inline]
     pub fn set_time(&mut self, seconds: u64) {
@@ -123,11 +129,10 @@ impl Workspace {
         self.pool.lent()
     }
 
-    /// Each transaction that was written to since the last [`retire`](Self::retire), with the pool that
-    /// state kept beside it is charged to.
+    /// Each transaction that was written to since the last [`retire`](Self::retire).
     #[inline]
-    pub fn changed(&mut self) -> (impl Iterator<Item = (Slot, &Transaction)>, &mut BufferPool) {
-        (self.store.changed(), &mut self.pool)
+    pub fn changed(&self) -> impl Iterator<Item = (Slot, &Transaction)> {
+        self.store.changed()
     }
 
     /// Whether there is nothing to look at, take or retire.

@@ -5,6 +5,7 @@ mod bytes;
 mod content;
 mod flow;
 mod info;
+mod numbers;
 mod packet;
 mod pcre;
 mod state;
@@ -13,7 +14,10 @@ pub(super) mod threshold;
 use std::sync::LazyLock;
 
 use Dialect::{Classic, Snort3};
-use Meaning::{Flag, Ignored, Modifier, ModifierOrSticky, Number, Step, Sticky, Transforms, Value};
+use Meaning::{
+    Flag, Ignored, Modifier, ModifierOrSticky, Number, NumberIn, Step, Sticky, Transforms, Value,
+};
+use baleen_protocols::Syntax;
 use foldhash::HashMap;
 
 use super::{Dialect, Draft, Fault, Parsed};
@@ -33,6 +37,8 @@ pub(super) enum Meaning {
     Flag(fn(&mut Draft<'_>) -> Parsed),
     /// Tests a number of the packet.
     Number(Field),
+    /// Tests a number of a transaction.
+    NumberIn(Buffer),
     /// Selects the buffer for the steps after it.
     Sticky(Buffer),
     /// Moves the content before it to a buffer.
@@ -130,28 +136,6 @@ const TABLES: [(Option<Dialect>, Table); 3] = [
         ("http_host", Modifier(Buffer::HttpHost)),
         ("http_raw_host", Modifier(Buffer::HttpHostRaw)),
         ("http_user_agent", Modifier(Buffer::HttpUserAgent)),
-        ("http_request_line", Sticky(Buffer::HttpRequestLine)),
-        ("http_response_line", Sticky(Buffer::HttpResponseLine)),
-        ("http_protocol", Sticky(Buffer::HttpProtocol)),
-        ("http_start", Sticky(Buffer::HttpStart)),
-        ("http_referer", Sticky(Buffer::HttpReferer)),
-        ("http_header_names", Sticky(Buffer::HttpHeaderNames)),
-        ("http_accept", Sticky(Buffer::HttpAccept)),
-        ("http_accept_enc", Sticky(Buffer::HttpAcceptEncoding)),
-        ("http_accept_lang", Sticky(Buffer::HttpAcceptLanguage)),
-        ("http_connection", Sticky(Buffer::HttpConnection)),
-        ("http_content_type", Sticky(Buffer::HttpContentType)),
-        ("http_content_len", Sticky(Buffer::HttpContentLength)),
-        ("dns_query", Sticky(Buffer::DnsQuery)),
-        ("tls_sni", Sticky(Buffer::TlsSni)),
-        ("tls_cert_subject", Sticky(Buffer::TlsCertSubject)),
-        ("tls_cert_issuer", Sticky(Buffer::TlsCertIssuer)),
-        ("tls_cert_serial", Sticky(Buffer::TlsCertSerial)),
-        ("tls_cert_fingerprint", Sticky(Buffer::TlsCertFingerprint)),
-        ("ja3_hash", Sticky(Buffer::Ja3Hash)),
-        ("ja3_string", Sticky(Buffer::Ja3String)),
-        ("ssh_proto", Sticky(Buffer::SshProtocol)),
-        ("ssh_software", Sticky(Buffer::SshSoftware)),
         ("tls.version", Value(flow::tls_version)),
         ("app-layer-protocol", Value(flow::app_layer_protocol)),
         ("flowint", Value(state::flowint)),
@@ -192,7 +176,7 @@ pub(super) struct Keyword {
 }
 
 static KEYWORDS: LazyLock<HashMap<&str, Keyword>> = LazyLock::new(|| {
-    let buffers = Buffer::ALL.map(|buffer| (buffer.keyword(), Sticky(buffer)));
+    let buffers: Vec<_> = Buffer::ALL.into_iter().flat_map(keywords_of).collect();
     // Later entries replace earlier ones.
     let tables = std::iter::once((Some(Classic), &buffers[..])).chain(TABLES);
     tables
@@ -210,6 +194,18 @@ static KEYWORDS: LazyLock<HashMap<&str, Keyword>> = LazyLock::new(|| {
         })
         .collect()
 });
+
+/// The keywords that a buffer's row in its protocol's table gives it.
+fn keywords_of(buffer: Buffer) -> impl Iterator<Item = (&'static str, Meaning)> {
+    let row = buffer.row();
+    let meaning = match row.syntax {
+        Syntax::Sticky => Some(Sticky(buffer)),
+        Syntax::Number(_) | Syntax::Custom(_) => Some(NumberIn(buffer)),
+        Syntax::Internal => None,
+    };
+    let names = row.aliases.iter().chain([&row.keyword]);
+    names.filter_map(move |&name| Some((name, meaning?)))
+}
 
 /// The keyword called `name`, in any case.
 pub(super) fn find(name: &str) -> Option<&'static Keyword> {
@@ -254,6 +250,7 @@ impl Keyword {
             Ignored => Ok(()),
             Step(apply) | Value(apply) => apply(draft, value),
             Number(field) => packet::number(draft, field, value),
+            NumberIn(buffer) => numbers::test(draft, buffer, value),
             ModifierOrSticky(buffer) if draft.dialect == Snort3 => {
                 buffers::select(draft, buffers::narrowed(buffer, value)?)
             }
@@ -271,7 +268,7 @@ mod tests {
     #[test]
     fn the_manual_lists_every_keyword() {
         let manual = include_str!("../../../../docs/rules.md");
-        for name in super::KEYWORDS.keys() {
+        for (name, _) in super::TABLES.iter().flat_map(|(_, table)| *table) {
             assert!(
                 manual.contains(&format!("`{name}`")),
                 "docs/rules.md lacks `{name}`"

@@ -11,7 +11,7 @@ use crate::frame::{ChecksumStatus, Frame};
 /// are wrong. Someone who slips in wrong ones to mislead us has to send right ones too.
 pub fn checksums_look_offloaded<'a>(sample: impl IntoIterator<Item = Frame<'a>>) -> bool {
     const TUNNEL_DEPTH: u8 = 4;
-    let mut senders = HashMap::<u128, Tally>::new();
+    let mut senders = HashMap::<u128, ExpiringCount>::new();
     for frame in sample
         .into_iter()
         .filter(|frame| frame.checksum == ChecksumStatus::Unknown)
@@ -37,7 +37,7 @@ pub fn checksums_look_offloaded<'a>(sample: impl IntoIterator<Item = Frame<'a>>)
 }
 
 #[derive(Default)]
-struct Tally {
+struct ExpiringCount {
     packets: usize,
     wrong: usize,
 }

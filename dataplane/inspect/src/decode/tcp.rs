@@ -22,6 +22,7 @@ impl TcpFlags {
     pub(crate) const RST: Self = Self(0x04);
     pub(crate) const PSH: Self = Self(0x08);
     pub(crate) const ACK: Self = Self(0x10);
+    pub(crate) const URG: Self = Self(0x20);
 
     /// Whether any of `flags` is set.
     pub(crate) fn has(self, flags: Self) -> bool {
@@ -62,6 +63,14 @@ impl<'a> Tcp<'a> {
 
     pub(crate) fn flags(&self) -> TcpFlags {
         TcpFlags(self.header[13])
+    }
+
+    /// How far after the segment's first byte the urgent byte lies, if it marks one.
+    #[inline]
+    pub(crate) fn urgent_byte(&self) -> Option<u16> {
+        be16(self.header, 18)
+            .checked_sub(1)
+            .filter(|_| self.flags().has(TcpFlags::URG))
     }
 
     /// The window, before scaling.

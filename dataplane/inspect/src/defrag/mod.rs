@@ -7,11 +7,11 @@
 
 mod assembly;
 mod budget;
-mod doubt;
+mod receivers;
 #[cfg(test)]
 mod tests;
 
-use std::hash::RandomState;
+use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
 use hashlink::LinkedHashMap;
@@ -21,7 +21,7 @@ use crate::decode::{Fragment, Packet};
 use crate::frame::Timestamp;
 use assembly::Assembly;
 use budget::Budget;
-use doubt::Doubt;
+use receivers::{Arrival, Receivers};
 
 /// What became of a fragment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,7 +74,7 @@ impl Key {
 struct Entry {
     deadline: Timestamp,
     /// `None` for a blocked id.
-    open: Option<(Assembly, Doubt)>,
+    open: Option<Receivers>,
 }
 
 /// The datagrams that one worker is putting together.
@@ -85,12 +85,17 @@ pub(crate) struct Defrag {
     budget: Budget,
     timeout: Duration,
     policy: Policy,
-    fragments_seen: u64,
+    /// By a hash of their address, how many fragments senders have sent.
+    sent: Box<[u32]>,
+    /// Other datagrams that the latest fragment completed.
+    also_complete: Vec<Assembly>,
 }
 
 impl Defrag {
     /// What an entry can cost: its list node, and its share of a table that has just doubled.
-    const ENTRY_COST: usize = size_of::<(Key, Entry)>() + 64;
+    const ENTRY_COST: usize = size_of::<(Key, Entry)>() + 64 + size_of::<Assembly>();
+    /// Senders that share a count only make pauses seem more frequent.
+    const SENDERS: usize = 1024;
     /// Keeps one call short when a whole flood times out at once.
     const EXPIRED_AT_ONCE: usize = 64;
 
@@ -103,7 +108,8 @@ impl Defrag {
             budget: Budget::new(memory - for_entries),
             timeout,
             policy,
-            fragments_seen: 0,
+            sent: vec![0; Self::SENDERS].into(),
+            also_complete: Vec::new(),
         }
     }
 
@@ -118,7 +124,9 @@ impl Defrag {
             return Progress::Malformed;
         };
         self.expire(now);
-        self.fragments_seen += 1;
+        self.also_complete
+            .drain(..)
+            .for_each(|unread| self.budget.give_back(unread));
         let key = Key::new(packet, fragment);
         let earlier = match self.entries.get(&key) {
             Some(entry) if entry.deadline < now => {
@@ -130,35 +138,53 @@ impl Defrag {
             None if self.entries.len() >= self.max_entries => return Progress::OverLimit,
             None => None,
         };
-        let (mut assembly, mut doubt) = earlier.unwrap_or_else(|| {
-            (
-                self.budget.take(),
-                Doubt::new(packet, now, self.fragments_seen),
-            )
-        });
-        doubt.observe(
-            packet,
-            now,
-            self.fragments_seen,
-            assembly.overlaps(packet, fragment),
+        let sender = self.entries.hasher().hash_one(key.addresses[0]) as usize % Self::SENDERS;
+        self.sent[sender] = self.sent[sender].wrapping_add(1);
+        let arrival = Arrival {
+            time: now,
+            place: self.sent[sender],
+        };
+        let mut receivers = earlier.unwrap_or_default();
+        let effect = receivers.take(
+            (packet, fragment),
+            arrival,
+            self.policy,
+            &mut self.budget,
+            &mut self.also_complete,
         );
-        let progress = assembly.insert(packet, fragment, self.policy, &mut self.budget);
-        match progress {
-            Progress::Complete => {
-                let written = assembly.write(packet.version(), out);
-                self.budget.give_back(assembly);
-                if self.policy == Policy::Refuse && doubt.is_raised() {
-                    self.block(packet, now);
-                }
-                return written.map_or(Progress::Malformed, |()| progress);
-            }
-            _ if assembly.is_empty() => self.budget.give_back(assembly),
-            _ => {
-                let (deadline, open) = (now + self.timeout, Some((assembly, doubt)));
-                self.entries.insert(key, Entry { deadline, open });
+        if receivers.is_empty() {
+            receivers.release(&mut self.budget);
+        } else {
+            let (deadline, open) = (now + self.timeout, Some(receivers));
+            self.entries.insert(key, Entry { deadline, open });
+        }
+        if effect.spoils_id {
+            self.block(packet, now);
+        }
+        match effect
+            .complete
+            .map(|assembly| self.write(assembly, packet, out))
+        {
+            Some(false) => Progress::Malformed,
+            _ => effect.progress,
+        }
+    }
+
+    /// Replaces `out` with a further datagram that `packet`, the latest fragment, completes for some
+    /// receivers: one with fragments from before a pause. Gives `false` if there is no more.
+    pub(crate) fn next_other_reading(&mut self, packet: &Packet<'_>, out: &mut Vec<u8>) -> bool {
+        while let Some(assembly) = self.also_complete.pop() {
+            if self.write(assembly, packet, out) {
+                return true;
             }
         }
-        progress
+        false
+    }
+
+    fn write(&mut self, assembly: Assembly, packet: &Packet<'_>, out: &mut Vec<u8>) -> bool {
+        let written = assembly.write(packet.version(), out);
+        self.budget.give_back(assembly);
+        written.is_some()
     }
 
     /// Refuses all further fragments of this one's datagram, until the timeout. Call it for every
@@ -213,8 +239,8 @@ impl Defrag {
     }
 
     fn remove(&mut self, key: &Key) {
-        if let Some((assembly, _)) = self.entries.remove(key).and_then(|entry| entry.open) {
-            self.budget.give_back(assembly);
+        if let Some(receivers) = self.entries.remove(key).and_then(|entry| entry.open) {
+            receivers.release(&mut self.budget);
         }
     }
 }

@@ -21,6 +21,8 @@ pub(super) struct ChainRunner {
     pub(super) budget: Budget,
     /// Whether the steps so far looked only at set places inside their buffer.
     pub(super) is_final: bool,
+    /// Whether a literal was found absent from a window that the end of its buffer cut short.
+    pub(super) saw_end: bool,
     decoded: Vec<u8>,
     slots: Slots,
     /// For each literal that may lie anywhere ahead, an offset from which the chain is known to
@@ -34,6 +36,7 @@ impl ChainRunner {
             regex: RegexScratch::new(),
             budget: Budget::default(),
             is_final: false,
+            saw_end: false,
             decoded: Vec::with_capacity(1 << 16),
             slots: Slots::default(),
             fails_from: [u32::MAX; REMEMBERED_STEPS],
@@ -58,7 +61,9 @@ impl ChainRunner {
                     return self.try_each_match(pattern, rest, bytes, cursor);
                 }
                 Step::Literal(literal) => {
-                    match self.find(literal, bytes, self.window(literal, bytes, cursor))? {
+                    let window = self.window(literal, bytes, cursor);
+                    self.saw_end |= literal.negated && window.end == bytes.len();
+                    match self.find(literal, bytes, window)? {
                         end if literal.negated => end.is_none().then_some(cursor),
                         end => end,
                     }

@@ -1,329 +1,213 @@
-//! Rules on application messages.
+//! Checks one rule on one message, and tells a match that stands from one that later bytes could undo.
 
-use baleen_config::{Buffer, Direction};
+use baleen_config::Buffer;
+use baleen_protocols::{Message, Progress, Stage, Transaction};
 
-use super::pending::{Awaited, Debt, Pending};
+use super::flow_side::Source;
 use super::steps::Bookmark;
-use super::subject::Source;
-use super::{Candidates, Detection, Runner, Window, transform};
-use crate::Failure;
-use crate::app::{Message, Stage, stage_of};
-use crate::tables::{BufferGroup, RuleId, Scope, Section, Signature, Tip, Trigger};
+use super::waiting::Awaited;
+use super::{Detection, Runner, Window};
+use crate::tables::{Revocation, RuleId, Section, Signature};
 
-/// Where nothing can be dropped, a body is checked each time it has grown by this much.
-const BODY_STEP: usize = 32 << 10;
-
-/// What detection remembers of the open message in one direction.
-#[derive(Debug, Default)]
-pub(crate) struct MessageWatch {
-    /// The stage up to which its buffers have been searched.
-    searched: Option<Stage>,
-    /// How much of the request body, and of all its files together, has been searched.
-    body_searched: BodySizes,
-    /// The body's size at the latest call.
-    body_seen: usize,
-    debt: Debt,
-    generation: u16,
-    pending: Pending<Watched>,
+/// A message as it stands.
+pub(super) struct Look<'a> {
+    pub(super) transaction: &'a Transaction,
+    pub(super) message: &'a Message,
+    pub(super) stage: Stage,
+    pub(super) progress: Progress,
+    /// Whether its receiver has begun to answer, and so has acted on what it has.
+    pub(super) is_answered: bool,
+    /// The stream or datagram that it is being read from, if its direction is the one at hand.
+    pub(super) payload: Option<Window<'a>>,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-struct BodySizes {
-    request: usize,
-    files: usize,
+impl Look<'_> {
+    /// Whether rules have all of its content that they will get.
+    pub(super) fn is_whole(&self) -> bool {
+        let is_growing = self.progress.body_grows || self.progress.file_grows;
+        self.stage == Stage::Complete || (self.stage == Stage::Body && !is_growing)
+    }
+
+    /// Whether it is too late, or of no use, to wait for `stage`.
+    fn has_passed(&self, stage: Stage) -> bool {
+        self.stage >= stage || self.is_whole() || self.is_answered
+    }
 }
 
-/// A rule whose literal is in the message.
+/// Where a rule stands on a message.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Outcome {
+    /// More bytes, or a change of state, may yet make it match.
+    #[default]
+    Open,
+    /// Only a new value could.
+    Failed,
+    Matched,
+}
+
+/// A rule whose literal is in a message.
 #[derive(Debug, Default)]
-struct Watched {
-    /// It has matched, or never will.
-    settled: bool,
+pub(super) struct Waiter {
+    outcome: Outcome,
+    /// Whether its sections on buffers that do not grow are known to match.
+    head_holds: bool,
+    /// On how many whole files its last section has failed. What follows is about the next.
+    files_failed: u16,
     awaited: Awaited,
     bookmark: Bookmark,
 }
 
-/// What a check found.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Outcome {
-    Match,
-    NotYet,
-    Never,
-}
+impl Waiter {
+    pub(super) fn is_open(&self) -> bool {
+        self.outcome == Outcome::Open
+    }
 
-impl BodySizes {
-    fn of(message: &Message<'_>) -> Self {
-        let size = |buffer| message.values(buffer).map(<[u8]>::len).sum();
-        Self {
-            request: size(Buffer::HttpRequestBody),
-            files: size(Buffer::FileData),
+    pub(super) fn has_matched(&self) -> bool {
+        self.outcome == Outcome::Matched
+    }
+
+    /// Gives the rule another chance, since the message has new values.
+    pub(super) fn reopen(&mut self) {
+        if !self.has_matched() {
+            (self.outcome, self.head_holds) = (Outcome::Open, false);
         }
     }
 
-    fn get(self, buffer: Buffer) -> usize {
-        if buffer == Buffer::FileData {
-            self.files
-        } else {
-            self.request
+    /// Whether the rule's last section, which is on content, matches. It reads as little as it can again.
+    fn holds_on_content(
+        &mut self,
+        runner: &mut Runner,
+        section: &Section,
+        look: &Look<'_>,
+    ) -> bool {
+        let mut values = look
+            .message
+            .values(section.buffer)
+            .skip(self.files_failed.into())
+            .peekable();
+        while let Some(value) = values.next() {
+            runner.is_final = false;
+            let is_ruled_out = self.awaited.rules_out(section, value, value.len() as u64);
+            if !is_ruled_out && runner.matches_growing(section, value, &mut self.bookmark) {
+                self.bookmark = Bookmark::default();
+                return true;
+            }
+            if values.peek().is_none() {
+                // Nothing but a further file could change an outcome that is final.
+                self.outcome = if runner.is_final {
+                    Outcome::Failed
+                } else {
+                    Outcome::Open
+                };
+                break;
+            }
+            self.files_failed += 1;
+            (self.awaited, self.bookmark) = Default::default();
         }
-    }
-
-    fn largest(self) -> usize {
-        self.request.max(self.files)
-    }
-}
-
-impl MessageWatch {
-    /// Readies the watch for another flow.
-    pub(crate) fn recycle(&mut self) {
-        *self = Self {
-            pending: self.pending.recycle(),
-            ..Self::default()
-        };
-    }
-
-    /// Whether the open message has come past its head.
-    pub(crate) fn has_head(&self) -> bool {
-        self.searched >= Some(Stage::Head)
-    }
-
-    fn restart(&mut self) {
-        (self.searched, self.body_searched, self.body_seen) = Default::default();
-        self.pending.clear();
+        false
     }
 }
 
 impl Detection<'_> {
-    /// Checks the rules on a message that has advanced. `payload` is for those that read it too.
-    pub(crate) fn message(
-        &mut self,
-        watch: &mut MessageWatch,
-        message: &Message<'_>,
-        payload: Window<'_>,
-    ) {
-        // After a reload the message is searched anew, but what was final is not raised again.
-        let mut checked_before = None;
-        if watch.generation != self.work.generation {
-            (watch.generation, checked_before) = (self.work.generation, watch.searched);
-            watch.restart();
-        }
-        if message.revised {
-            watch.searched = None;
-        }
-        let body = if message.stage >= Stage::Body {
-            BodySizes::of(message)
-        } else {
-            BodySizes::default()
-        };
-        let grown = body
-            .largest()
-            .saturating_sub(std::mem::replace(&mut watch.body_seen, body.largest()));
-        watch.debt.pay(grown as u64);
-        let is_eager = self.work.inline && !watch.debt.is_excessive();
-        let effort = self.work.runner.effort.total();
-        let is_body_due = message.stage == Stage::Complete
-            || (message.stage == Stage::Body
-                && (is_eager || body.largest() >= watch.body_searched.largest() + BODY_STEP));
-
-        if self.work.inline && message.stage == Stage::Body && !is_body_due {
-            self.work.fail(Failure::RuleWork);
-        }
-
-        self.search_message(watch, message, is_body_due);
-        for at in self.work.candidates.sorted() {
-            let rule = self.work.candidates[at].rule;
-            let signature = self.tables.signature(rule);
-            let was_final = |stage| stage < Stage::Body && Some(stage) <= checked_before;
-            if self.subject.concerns(signature) && !was_final(ready_at(signature)) {
-                watch.pending.entry(rule);
-            }
-        }
-        watch.pending.retain(|rule, watched| {
-            let signature = self.tables.signature(rule);
-            let ready = ready_at(signature);
-            if watched.settled || ready > message.stage || (ready == Stage::Body && !is_body_due) {
-                return true;
-            }
-            let outcome = self.check_message(rule, signature, message, payload, watched);
-            if outcome == Outcome::Match {
-                let context = (!signature.noalert)
-                    .then(|| (Box::new(message.context()), message.transaction));
-                self.record(rule, signature, true, context);
-            }
-            watched.settled = outcome != Outcome::NotYet;
-            // Trailers may yet change the head, and bring a rule that failed on it back.
-            outcome != Outcome::Never || ready == Stage::Body
-        });
-
-        watch.debt.add(self.work.runner.effort.total() - effort);
-        watch.searched = Some(message.stage);
-        if message.stage == Stage::Complete {
-            watch.restart();
-        } else if is_body_due {
-            watch.body_searched = body;
-        }
-    }
-
-    /// Gathers the candidates from the buffers that are new, or have grown.
-    fn search_message(&mut self, watch: &MessageWatch, message: &Message<'_>, is_body_due: bool) {
-        let index = &self.tables.messages[message.direction.index()];
-        self.work.candidates.clear();
-        for buffer in (message.present() & index.indexed).iter() {
-            let searched = match stage_of(buffer) {
-                Stage::Body if is_body_due => watch.body_searched.get(buffer),
-                stage
-                    if stage < Stage::Body
-                        && stage <= message.stage
-                        && Some(stage) > watch.searched =>
-                {
-                    0
-                }
-                _ => continue,
-            };
-            for group in &index.groups[buffer.index()] {
-                let mut searched = searched;
-                for value in message.values(buffer) {
-                    if searched < value.len() || searched == 0 {
-                        self.search_value(group, value, searched);
-                    }
-                    searched = searched.saturating_sub(value.len());
-                }
-            }
-        }
-        let carried = self
-            .work
-            .carried
-            .iter()
-            .filter(|_| message.direction == self.work.carried_in);
-        for &rule in index.unbuffered.iter().chain(carried) {
-            self.work.candidates.add(rule);
-        }
-    }
-
-    /// Searches one value of a buffer, of which the first `searched` bytes are not new.
-    #[inline]
-    fn search_value(
-        &mut self,
-        BufferGroup { transforms, group }: &BufferGroup,
-        value: &[u8],
-        searched: usize,
-    ) {
-        let mut room = std::mem::take(&mut self.work.transformed);
-        let bytes = transform::apply(transforms, value, &mut room);
-        let searched = if transforms.is_empty() { searched } else { 0 };
-        self.work.runner.effort.add(value.len() * transforms.len());
-        let head = &bytes[..bytes.len().min(group.head_len)];
-        let found = |candidates: &mut Candidates, trigger: &Trigger, ends| {
-            if trigger.last_admitted(ends, bytes.len()).is_some() {
-                candidates.add(trigger.rule);
-            }
-        };
-        if searched < Tip::REACH {
-            self.work.search_tip(group, (0, bytes), found);
-        }
-        for (search, bytes) in [(&group.body, bytes), (&group.head, head)] {
-            let Some(search) = search.as_ref().filter(|_| searched < bytes.len()) else {
-                continue;
-            };
-            let start = (searched + 1).saturating_sub(search.longest);
-            self.work
-                .search(search, (start as u64, &bytes[start..]), found);
-        }
-        for &rule in &group.always {
-            self.work.candidates.add(rule);
-        }
-        self.work.transformed = room;
-    }
-
-    fn check_message(
+    pub(super) fn check_message(
         &mut self,
         rule: RuleId,
         signature: &Signature,
-        message: &Message<'_>,
-        payload: Window<'_>,
-        Watched {
-            awaited, bookmark, ..
-        }: &mut Watched,
+        look: &Look<'_>,
+        waiter: &mut Waiter,
     ) -> Outcome {
-        let may_change = ready_at(signature) == Stage::Body || signature.sections.is_empty();
-        if !self.subject.allows(
-            signature,
-            Source::Message(message.tls_version()),
-            &self.work.shared,
-        ) {
-            return if may_change {
-                Outcome::NotYet
-            } else {
-                Outcome::Never
-            };
+        let waits_for_end =
+            self.work.inline && reads_growing_content(signature, look) && !look.is_answered;
+        let source = Source::Message(look.transaction.protocol(), look.message);
+        if (waits_for_end && signature.body_revocation == Revocation::Anywhere)
+            || !self.side.allows(signature, source, &self.work.shared)
+        {
+            return Outcome::Open;
         }
-        let mut outcome = Outcome::Match;
-        self.work.check(rule, |runner| {
-            let growing = signature
-                .sections
-                .last()
-                .filter(|section| stage_of(section.buffer) == Stage::Body);
-            if growing.is_some_and(|section| is_ruled_out(section, message, awaited)) {
-                outcome = Outcome::NotYet;
-            } else if let Some(failed) =
-                signature
-                    .sections
-                    .iter()
-                    .find(|&section| match only_value(section, message) {
-                        Some(body)
-                            if growing.is_some_and(|growing| std::ptr::eq(growing, section)) =>
-                        {
-                            !runner.matches_growing(section, body, bookmark)
-                        }
-                        _ => !holds(runner, signature, section, message, payload),
-                    })
-            {
-                let has_more_files =
-                    failed.buffer == Buffer::FileData && message.direction == Direction::ToServer;
-                let is_final =
-                    runner.is_final && !has_more_files && message.present().contains(failed.buffer);
-                let grows = failed.buffer == Buffer::Payload
-                    || (stage_of(failed.buffer) == Stage::Body && !is_final);
-                outcome = if grows {
-                    Outcome::NotYet
-                } else {
-                    Outcome::Never
-                };
+        self.work.runner.take_saw_end();
+        if self.work.check(rule, |runner| {
+            sections_hold(runner, signature, look, waiter)
+        }) {
+            let is_provisional = (waits_for_end
+                && self.work.runner.take_saw_end()
+                && signature.body_revocation == Revocation::NearEnd)
+                || (self.work.inline && self.may_be_overruled(signature, look));
+            if !is_provisional {
+                waiter.outcome = Outcome::Matched;
             }
-            outcome == Outcome::Match
-        });
-        outcome
+        }
+        waiter.outcome
+    }
+
+    /// Whether a rule on a later part of the message could still undo a match, as it would in one segment.
+    #[cold]
+    fn may_be_overruled(&self, signature: &Signature, look: &Look<'_>) -> bool {
+        let is_to_come = |stage: Option<Stage>| stage.is_some_and(|stage| !look.has_passed(stage));
+        let mut allow_list = self.allow_list(Some(look.transaction.protocol()));
+        is_to_come(signature.state_final_at)
+            || (signature.blocks() && allow_list.any(|pass| is_to_come(pass.last_chance())))
+    }
+
+    /// The `pass` rules on messages that concern this direction, if it is of `protocol` or of any.
+    pub(crate) fn allow_list(
+        &self,
+        protocol: Option<baleen_config::AppProtocol>,
+    ) -> impl Iterator<Item = &Signature> {
+        let rules = self.tables.rules.allow_list.iter();
+        rules
+            .map(|&rule| self.tables.signature(rule))
+            .filter(move |pass| {
+                pass.app
+                    .zip(protocol)
+                    .is_none_or(|(wanted, actual)| wanted.covers(actual))
+                    && self.side.concerns(pass)
+            })
     }
 }
 
-fn ready_at(signature: &Signature) -> Stage {
-    match signature.scope {
-        Scope::Message(stage) => stage,
-        _ => Stage::Opening,
-    }
+fn is_on_content(section: &Section) -> bool {
+    section.buffer.row().stage == Stage::Body
 }
 
-fn holds(
+fn reads_growing_content(signature: &Signature, look: &Look<'_>) -> bool {
+    signature.body_revocation != Revocation::Never
+        && (signature.sections.iter())
+            .any(|section| is_on_content(section) && look.progress.grows(section.buffer))
+}
+
+fn sections_hold(
     runner: &mut Runner,
     signature: &Signature,
-    section: &Section,
-    message: &Message<'_>,
-    payload: Window<'_>,
+    look: &Look<'_>,
+    waiter: &mut Waiter,
 ) -> bool {
-    match section.buffer {
-        Buffer::Payload => payload.satisfies(signature, |bytes| runner.matches(section, bytes)),
-        buffer => message
-            .values(buffer)
-            .any(|value| runner.matches(section, value)),
+    let (others, on_content) = match signature.sections.split_last() {
+        Some((last, others)) if is_on_content(last) => (others, Some(last)),
+        _ => (&signature.sections[..], None),
+    };
+    let mut is_head_known = on_content.is_some();
+    for section in others {
+        let changes = section.buffer == Buffer::Payload || is_on_content(section);
+        // A section that keeps numbers must run for those after it.
+        is_head_known &= !section.keeps_numbers;
+        let holds = match section.buffer {
+            _ if waiter.head_holds && !changes => true,
+            Buffer::Payload => (look.payload.unwrap_or_default())
+                .satisfies(signature, |bytes| runner.matches(section, bytes)),
+            buffer => look
+                .message
+                .values(buffer)
+                .any(|value| runner.matches(section, value)),
+        };
+        if !holds {
+            waiter.outcome = if changes {
+                Outcome::Open
+            } else {
+                Outcome::Failed
+            };
+            return false;
+        }
     }
-}
-
-/// Whether a body with one value still lacks a literal that it lacked before.
-fn is_ruled_out(section: &Section, message: &Message<'_>, awaited: &mut Awaited) -> bool {
-    only_value(section, message)
-        .is_some_and(|body| awaited.rules_out(section, body, body.len() as u64))
-}
-
-fn only_value<'a>(section: &Section, message: &'a Message<'_>) -> Option<&'a [u8]> {
-    let mut values = message.values(section.buffer);
-    values.next().filter(|_| values.next().is_none())
+    waiter.head_holds = is_head_known;
+    on_content.is_none_or(|section| waiter.holds_on_content(runner, section, look))
 }

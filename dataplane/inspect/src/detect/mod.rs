@@ -3,36 +3,40 @@
 mod candidates;
 mod chain;
 mod effort;
+mod evidence;
+mod flow_side;
 mod message;
 mod number;
 mod payload;
-mod pending;
 mod profile;
 mod steps;
 mod stream;
-mod subject;
 mod threshold;
+mod transaction;
 mod transform;
+mod waiting;
 mod window;
 
 use std::sync::Arc;
 
 use baleen_config::{Config, Direction, Mode};
 use baleen_matchers::Scratch;
+use baleen_protocols::RecordOptions;
 
 use candidates::Candidates;
-pub(crate) use message::MessageWatch;
+pub(crate) use evidence::Evidence;
+pub(crate) use flow_side::{ConnectionView, FlowSide};
 pub(crate) use payload::PacketRules;
 use profile::Profile;
 pub use profile::RuleCost;
 use steps::Runner;
 pub(crate) use stream::Fresh;
-pub(crate) use subject::{ConnectionFacts, Subject};
 pub(crate) use threshold::Admission;
+use transaction::TransactionWatches;
+use waiting::RuleMemory;
 pub(crate) use window::{StreamWatch, Window};
 
-use crate::app::AppContext;
-use crate::flow::Screening;
+use crate::flow::{Fate, Screening};
 use crate::tables::{Ends, Group, RuleId, Search, Signature, Trigger};
 use crate::{Counters, Failure, Shared, Tables};
 
@@ -56,7 +60,10 @@ pub(crate) struct Work {
     candidates: Candidates,
     /// Rules on messages whose literal was found in the payload at hand.
     carried: Vec<RuleId>,
-    carried_in: Direction,
+    watches: TransactionWatches,
+    pub(crate) rule_memory: RuleMemory,
+    /// What an alert's record of its transaction holds, if it has one.
+    record_options: Option<RecordOptions>,
     transformed: Vec<u8>,
     profile: Option<Profile>,
 }
@@ -65,16 +72,24 @@ pub(crate) struct Work {
 #[derive(Default)]
 pub(crate) struct Findings {
     pub(crate) matches: Vec<Match>,
-    /// Some of it could not be inspected in full.
-    pub(crate) failed: bool,
+    /// What could not be inspected in full.
+    pub(crate) uninspected: Uninspected,
     /// Some of it was searched for literals.
     pub(crate) searched: bool,
     /// Some of it got past the prefilter.
     pub(crate) suspect: bool,
 }
 
-/// The message that a rule matched, and its number in its direction.
-pub(crate) type Context = (Box<AppContext>, u32);
+/// How far a failure reaches.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Uninspected {
+    #[default]
+    Nothing,
+    /// A segment that its stream did not take. It may yet be sent again, and inspected then.
+    Segment,
+    /// Bytes that will not be looked at again.
+    Bytes,
+}
 
 /// A rule that matched.
 pub(crate) struct Match {
@@ -83,18 +98,24 @@ pub(crate) struct Match {
     pub(crate) direction: Direction,
     /// Whether its action holds for the rest of the flow, or for this packet alone.
     pub(crate) on_flow: bool,
-    pub(crate) context: Option<Context>,
+    /// The transaction that it matched, if it may raise an alert.
+    pub(crate) evidence: Option<Box<Evidence>>,
 }
 
 /// Detection at work on one packet, or on the end of one direction of a flow.
 pub(crate) struct Detection<'a> {
     pub(crate) tables: &'a Tables,
     pub(crate) work: &'a mut Work,
-    pub(crate) subject: Subject<'a>,
+    pub(crate) side: FlowSide<'a>,
 }
 
 impl Detector {
-    pub(crate) fn new(config: &Config, tables: Box<Tables>, shared: Arc<Shared>) -> Self {
+    pub(crate) fn new(
+        config: &Config,
+        tables: Box<Tables>,
+        shared: Arc<Shared>,
+        record_options: Option<RecordOptions>,
+    ) -> Self {
         let work = Work {
             counters: Counters::default(),
             findings: Findings::default(),
@@ -105,15 +126,29 @@ impl Detector {
             runner: Runner::new(),
             candidates: Candidates::new(tables.rules()),
             carried: Vec::with_capacity(64),
-            carried_in: Direction::ToServer,
+            watches: TransactionWatches::new(),
+            rule_memory: RuleMemory::new(config.limits.rule_memory.bytes()),
+            record_options,
             transformed: Vec::with_capacity(1 << 12),
             profile: None,
         };
         Self { tables, work }
     }
 
-    pub(crate) fn counters(&self) -> &Counters {
-        &self.work.counters
+    pub(crate) fn tables(&self) -> &Tables {
+        &self.tables
+    }
+
+    /// The number of the tables in use, which changes with each swap.
+    #[inline]
+    pub(crate) fn generation(&self) -> u16 {
+        self.work.generation
+    }
+
+    pub(crate) fn counters(&self) -> Counters {
+        let mut counters = self.work.counters;
+        counters.rule_memory = self.work.rule_memory.used() as u64;
+        counters
     }
 
     #[inline]
@@ -145,13 +180,11 @@ impl Detector {
     }
 
     #[inline(always)]
-    pub(crate) fn on<'a>(&'a mut self, subject: Subject<'a>) -> Detection<'a> {
-        self.work.carried.clear();
-        self.work.carried_in = subject.direction;
+    pub(crate) fn on<'a>(&'a mut self, side: FlowSide<'a>) -> Detection<'a> {
         Detection {
             tables: &self.tables,
             work: &mut self.work,
-            subject,
+            side,
         }
     }
 }
@@ -161,7 +194,14 @@ impl Work {
     #[cold]
     pub(crate) fn fail(&mut self, failure: Failure) {
         self.counters.count_failure(failure);
-        self.findings.failed = true;
+        self.findings.uninspected = Uninspected::Bytes;
+    }
+
+    /// Notes that the segment at hand could not be taken into its stream.
+    #[cold]
+    pub(crate) fn fail_segment(&mut self, failure: Failure) {
+        self.counters.count_failure(failure);
+        self.findings.uninspected = self.findings.uninspected.max(Uninspected::Segment);
     }
 
     /// Searches `bytes`, which begin at offset `start`, and offers `found` the trigger of each literal.
@@ -187,17 +227,19 @@ impl Work {
         self.findings.suspect |= suspect > 0;
     }
 
-    /// The same for the literals at a group's tip.
+    /// The same for the literals that must lie at the very start.
     #[inline(always)]
-    fn search_tip(
+    fn search_leading(
         &mut self,
         group: &Group,
         (start, bytes): (u64, &[u8]),
         found: impl Fn(&mut Candidates, &Trigger, Ends),
     ) {
-        let Some(tip) = &group.tip else { return };
+        let Some(leading) = &group.leading else {
+            return;
+        };
         self.findings.searched = true;
-        tip.find(bytes, |trigger, end| {
+        leading.find(bytes, |trigger, end| {
             let (first, last) = (start + end as u64, start + end as u64);
             self.findings.suspect = true;
             found(&mut self.candidates, trigger, Ends { first, last });
@@ -220,16 +262,10 @@ impl Work {
 }
 
 impl Detection<'_> {
-    #[inline]
-    pub(crate) fn is_inline(&self) -> bool {
-        self.work.inline
-    }
-
     /// Checks the rules on addresses alone, once for each direction and generation.
     #[inline(always)]
     pub(crate) fn addresses(&mut self) {
-        if self.subject.flow.screening[self.subject.direction].generation() != self.work.generation
-        {
+        if self.side.flow.screening[self.side.direction].generation() != self.work.generation {
             self.check_addresses();
         }
     }
@@ -238,11 +274,11 @@ impl Detection<'_> {
     fn check_addresses(&mut self) {
         let mut unfiltered = self.groups().flat_map(|group| &group.always);
         let meets_unfiltered =
-            unfiltered.any(|&rule| self.subject.concerns(self.tables.signature(rule)));
-        self.subject.flow.screening[self.subject.direction] =
+            unfiltered.any(|&rule| self.side.concerns(self.tables.signature(rule)));
+        self.side.flow.screening[self.side.direction] =
             Screening::new(self.work.generation, meets_unfiltered);
 
-        let (source, destination) = self.subject.addresses();
+        let (source, destination) = self.side.addresses();
         self.work.candidates.clear();
         for rule in self.tables.rules.addresses.candidates(source, destination) {
             self.work.candidates.add(rule);
@@ -250,7 +286,7 @@ impl Detection<'_> {
         for at in self.work.candidates.sorted() {
             let rule = self.work.candidates[at].rule;
             let signature = self.tables.signature(rule);
-            if self.subject.concerns(signature) {
+            if self.side.concerns(signature) {
                 self.record(rule, signature, true, None);
             }
         }
@@ -262,20 +298,24 @@ impl Detection<'_> {
         rule: RuleId,
         signature: &Signature,
         on_flow: bool,
-        context: Option<Context>,
+        evidence: Option<Box<Evidence>>,
     ) {
+        // A passed flow is followed only for its logs.
+        if self.side.flow.fate != Fate::Inspected {
+            return;
+        }
         for change in &signature.changes {
-            if self.subject.apply(change, &self.work.shared).is_err() {
+            if self.side.apply(change, &self.work.shared).is_err() {
                 self.work.fail(Failure::Thresholds);
             }
         }
         if !signature.is_inert() {
-            let direction = self.subject.direction;
+            let direction = self.side.direction;
             self.work.findings.matches.push(Match {
                 rule,
                 direction,
                 on_flow,
-                context,
+                evidence,
             });
         }
     }

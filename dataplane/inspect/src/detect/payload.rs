@@ -2,7 +2,7 @@
 
 use baleen_config::{Action, Direction};
 
-use super::subject::Source;
+use super::flow_side::Source;
 use super::{Candidates, Detection, Fresh, Runner};
 use crate::decode::protocol;
 use crate::tables::{Anchoring, Group, RuleId, Scope, Signature, Transport, Trigger};
@@ -25,20 +25,20 @@ impl<'a> Detection<'a> {
     /// The groups that this packet or stream meets.
     #[inline(always)]
     pub(super) fn groups(&self) -> impl Iterator<Item = &'a Group> + use<'a> {
-        let transport = match self.subject.flow.key.protocol() {
+        let transport = match self.side.flow.key.protocol() {
             protocol::TCP => Transport::Tcp,
             protocol::UDP => Transport::Udp,
             _ => Transport::Other,
         };
-        let (source, destination) = self.subject.ports();
-        let (server, client) = match self.subject.direction {
+        let (source, destination) = self.side.ports();
+        let (server, client) = match self.side.direction {
             Direction::ToServer => (destination, source),
             Direction::ToClient => (source, destination),
         };
         let index = &self.tables.payload;
-        let route = &index.routes[transport as usize][self.subject.direction.index()];
+        let route = &index.routes[transport as usize][self.side.direction.index()];
         index
-            .groups(route, server, client, self.subject.flow.app)
+            .groups(route, server, client, self.side.flow.app)
             .into_iter()
             .flatten()
     }
@@ -51,9 +51,8 @@ impl<'a> Detection<'a> {
         } else {
             payload
         };
-        if payload.is_empty()
-            && !self.subject.flow.screening[self.subject.direction].meets_unfiltered()
-        {
+        self.work.carried.clear();
+        if payload.is_empty() && !self.side.flow.screening[self.side.direction].meets_unfiltered() {
             return;
         }
         self.work.candidates.clear();
@@ -77,7 +76,7 @@ impl<'a> Detection<'a> {
                 candidates.add(trigger.rule).in_packet = true;
             }
         };
-        self.work.search_tip(group, (0, payload), found);
+        self.work.search_leading(group, (0, payload), found);
         if let Some(literals) = &group.head {
             self.work.search(literals, (0, head), found);
         }
@@ -91,7 +90,7 @@ impl<'a> Detection<'a> {
     /// Adds the rules that have no literal. `stream_end` is where new stream bytes end, if any.
     #[inline(always)]
     pub(super) fn add_always(&mut self, group: &Group, stream_end: Option<u64>) {
-        if !self.subject.flow.screening[self.subject.direction].meets_unfiltered() {
+        if !self.side.flow.screening[self.side.direction].meets_unfiltered() {
             return;
         }
         for &rule in &group.always {
@@ -113,12 +112,12 @@ impl<'a> Detection<'a> {
             let candidate = self.work.candidates[at];
             let (rule, signature) = (candidate.rule, self.tables.signature(candidate.rule));
             let on_packet = candidate.in_packet
-                && (self.subject.packet.is_some()
+                && (self.side.packet.is_some()
                     || (signature.app.is_some() && signature.flow.established.is_none()))
                 && match signature.scope {
                     Scope::Packet | Scope::StreamAndPacket => true,
                     Scope::Stream if rules == PacketRules::OwnAndBlocking => {
-                        matches!(signature.action, Action::Drop | Action::Reject(_))
+                        signature.blocks()
                             && signature.anchoring == Anchoring::Free
                             && !signature.revocable
                             && signature.thresholds.is_empty()
@@ -129,7 +128,7 @@ impl<'a> Detection<'a> {
             let stream = fresh
                 .as_deref_mut()
                 .filter(|_| candidate.in_stream && signature.scope != Scope::Packet);
-            if !(on_packet || stream.is_some()) || !self.subject.concerns(signature) {
+            if !(on_packet || stream.is_some()) || !self.side.concerns(signature) {
                 continue;
             }
             if stream.is_some_and(|stream| {
@@ -140,10 +139,10 @@ impl<'a> Detection<'a> {
                 self.work.carried.push(rule);
             } else if on_packet && self.holds(rule, signature, Source::Packet, payload) {
                 // A connection cannot go on without the bytes that matched, whatever we call it.
-                let is_tcp_data = self.subject.flow.key.protocol() == protocol::TCP
+                let is_tcp_data = self.side.flow.key.protocol() == protocol::TCP
                     && !signature.sections.is_empty();
                 let on_flow = is_tcp_data && self.work.inline && signature.action != Action::Pass;
-                self.record(rule, signature, on_flow || signature.app.is_some(), None);
+                self.record(rule, signature, on_flow || signature.holds_for_flow, None);
             }
         }
     }
@@ -153,11 +152,11 @@ impl<'a> Detection<'a> {
         &mut self,
         rule: RuleId,
         signature: &Signature,
-        source: Source,
+        source: Source<'_>,
         bytes: &[u8],
     ) -> bool {
         !(signature.needs_payload && bytes.is_empty())
-            && self.subject.allows(signature, source, &self.work.shared)
+            && self.side.allows(signature, source, &self.work.shared)
             && self
                 .work
                 .check(rule, |runner| runner.matches_all(signature, bytes))

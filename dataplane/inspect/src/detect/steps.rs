@@ -66,6 +66,11 @@ impl Runner {
         matched
     }
 
+    /// Whether, since this was last asked, a negated literal's window has reached the end of its buffer.
+    pub(super) fn take_saw_end(&mut self) -> bool {
+        std::mem::take(&mut self.chains.saw_end)
+    }
+
     fn check_chains(&mut self, section: &Section, bytes: &[u8], bookmark: &mut Bookmark) -> bool {
         // The chain that failed last time is the likeliest to fail, and the cheapest to check.
         let marked = bookmark.0.take();

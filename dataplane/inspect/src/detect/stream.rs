@@ -3,12 +3,12 @@
 //! Bytes are searched once, as they come. Inline, a candidate is checked then too, and again as the
 //! chunk grows. A passive engine notes that a check is owed, and makes it when Suricata would.
 
-use super::subject::Source;
+use super::flow_side::Source;
 use super::window::{NOT_OWED, Watched};
 use super::{Candidates, Detection, PacketRules, StreamWatch, Window};
 use crate::Failure;
 use crate::stream::History;
-use crate::tables::{Anchoring, Ends, Group, RuleId, Scope, Signature, Tip, Trigger};
+use crate::tables::{Anchoring, Ends, Group, LeadingLiterals, RuleId, Scope, Signature, Trigger};
 
 /// Bytes that have just come into a stream.
 pub(crate) struct Fresh<'a> {
@@ -33,7 +33,7 @@ impl Detection<'_> {
             self.add_always(group, Some(fresh.history.end));
         }
         let start = fresh.watch.window_start(fresh.from);
-        fresh.watch.pending.retain(|rule, watched| {
+        fresh.watch.waiting.retain(|rule, watched| {
             if watched.is_armed() && watched.found_at > start && !watched.is_on_message {
                 if self.work.inline {
                     self.work.candidates.add(rule).in_stream = true;
@@ -43,17 +43,21 @@ impl Detection<'_> {
             }
             watched.reaches(start)
         });
-        fresh.watch.debt.pay(fresh.history.end - fresh.from);
+        fresh.watch.budget.earn(fresh.history.end - fresh.from);
         let effort = self.work.runner.effort.total();
         self.check_candidates(payload, PacketRules::Own, Some(&mut fresh));
         fresh
             .watch
-            .debt
-            .add(self.work.runner.effort.total() - effort);
+            .budget
+            .spend(self.work.runner.effort.total() - effort);
+        if !(fresh.watch.waiting).charge(&mut self.work.rule_memory, Watched::is_armed) {
+            self.work.fail(Failure::RuleMemory);
+        }
     }
 
-    /// Checks the stream's rules on bytes that are not its own: the other reading of a conflict.
-    pub(crate) fn rival(&mut self, bytes: &[u8]) {
+    /// Checks the stream's rules on another reading of it: that of a conflicting segment, or that without
+    /// urgent bytes. A match within the first `old` bytes has been raised before.
+    pub(crate) fn other_reading(&mut self, bytes: &[u8], old: usize) {
         self.work.candidates.clear();
         for group in self.groups() {
             self.search_packet(group, bytes);
@@ -72,8 +76,9 @@ impl Detection<'_> {
             if matches!(signature.scope, Scope::Stream | Scope::StreamAndPacket)
                 && signature.flow.scope.is_none()
                 && is_new
-                && self.subject.concerns(signature)
+                && self.side.concerns(signature)
                 && self.holds(rule, signature, Source::Stream, bytes)
+                && !self.holds(rule, signature, Source::Stream, &bytes[..old])
             {
                 self.record(rule, signature, true, None);
             }
@@ -92,14 +97,14 @@ impl Detection<'_> {
         self.catch_up(watch, history, history.end);
         let (chunk_start, start) = (watch.chunk_start, watch.window_start(watch.chunk_start));
         for (rule, watched) in watch
-            .pending
+            .waiting
             .iter_mut()
             .filter(|(_, watched)| watched.owed_from < end)
         {
             let signature = self.tables.signature(rule);
             if (signature.revocable && !is_whole)
                 || !self
-                    .subject
+                    .side
                     .allows(signature, Source::Stream, &self.work.shared)
             {
                 continue;
@@ -119,7 +124,7 @@ impl Detection<'_> {
         }
         self.check_owed(watch, history, end, true);
         let boundary = watch.boundary;
-        watch.pending.retain(|rule, watched| {
+        watch.waiting.retain(|rule, watched| {
             let signature = self.tables.signature(rule);
             // A rule that is still owed its check is one that the flow's state has shut out.
             let outlives_chunk = signature.anchoring != Anchoring::Fixed
@@ -134,10 +139,9 @@ impl Detection<'_> {
     #[inline]
     pub(crate) fn carry(&mut self, watch: &mut StreamWatch) {
         self.work.carried.clear();
-        self.work.carried_in = self.subject.direction;
         if watch.generation == self.work.generation {
             let on_messages = watch
-                .pending
+                .waiting
                 .iter_mut()
                 .filter(|(_, watched)| watched.is_on_message);
             self.work.carried.extend(on_messages.map(|(rule, _)| rule));
@@ -150,7 +154,7 @@ impl Detection<'_> {
     fn catch_up(&mut self, watch: &mut StreamWatch, history: History<'_>, end: u64) {
         if watch.generation != self.work.generation {
             watch.generation = self.work.generation;
-            watch.pending.clear();
+            watch.waiting.clear();
             if end > history.start() {
                 self.search_again(watch, history.until(end));
             }
@@ -179,10 +183,10 @@ impl Detection<'_> {
         for at in self.work.candidates.sorted() {
             let candidate = self.work.candidates[at];
             let signature = self.tables.signature(candidate.rule);
-            if signature.scope == Scope::Packet || !self.subject.concerns(signature) {
+            if signature.scope == Scope::Packet || !self.side.concerns(signature) {
                 continue;
             }
-            let watched = old.watch.pending.entry(candidate.rule);
+            let watched = old.watch.waiting.entry(candidate.rule);
             watched.found_at = candidate.found_at;
             watched.is_on_message = !is_on_stream(signature);
             if is_on_stream(signature) && !self.work.inline {
@@ -229,13 +233,13 @@ impl Detection<'_> {
                 (candidate.in_stream, candidate.found_at) = (true, candidate.found_at.max(end));
             }
         };
-        if from < chunk_start + Tip::REACH as u64 && chunk_start >= history.start() {
+        if from < chunk_start + LeadingLiterals::REACH as u64 && chunk_start >= history.start() {
             self.work
-                .search_tip(group, (chunk_start, history.since(chunk_start)), found);
+                .search_leading(group, (chunk_start, history.since(chunk_start)), found);
         }
         if is_packet && from != chunk_start {
             self.work
-                .search_tip(group, (from, history.since(from)), found);
+                .search_leading(group, (from, history.since(from)), found);
         }
         let mut search = |search, start: u64, end: u64| {
             let start = start.max(history.start());
@@ -274,20 +278,20 @@ impl Detection<'_> {
             fresh.watch.chunk_start,
             fresh.watch.window_start(fresh.from),
         );
-        let watched = fresh.watch.pending.entry(rule);
+        let watched = fresh.watch.waiting.entry(rule);
         watched.found_at = watched.found_at.max(found_at);
         watched.is_on_message = !is_on_stream(signature);
         if watched.is_on_message {
             return false;
         }
-        let is_put_off = self.work.inline && fresh.watch.debt.is_excessive();
+        let is_put_off = self.work.inline && fresh.watch.budget.is_exceeded();
         if is_put_off {
             self.work.fail(Failure::RuleWork);
         }
         if !self.work.inline
             || is_put_off
             || !self
-                .subject
+                .side
                 .allows(signature, Source::Stream, &self.work.shared)
         {
             watched.owed_from = watched.owed_from.min(fresh.from);

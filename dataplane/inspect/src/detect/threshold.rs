@@ -4,7 +4,7 @@ use baleen_config::{Threshold, ThresholdKind, Track};
 
 use super::Detection;
 use crate::Failure;
-use crate::shared::Tally;
+use crate::shared::ExpiringCount;
 use crate::tables::Signature;
 
 /// How long a flow's count for `backoff` is kept after its latest match.
@@ -23,7 +23,7 @@ pub(crate) enum Admission {
 impl Detection<'_> {
     /// Counts a match against the rule's thresholds.
     pub(crate) fn admit(&mut self, signature: &Signature) -> Admission {
-        let (source, destination) = self.subject.addresses();
+        let (source, destination) = self.side.addresses();
         let is_suppressed = signature
             .suppressions
             .iter()
@@ -39,7 +39,7 @@ impl Detection<'_> {
                 Track::Destination => (destination, 0),
                 Track::Pair => (source.min(destination), source.max(destination)),
                 Track::Rule => (0, 0),
-                Track::Flow => (self.subject.flow.id().into(), 0),
+                Track::Flow => (self.side.flow.id().into(), 0),
             };
             admission = admission.min(self.count(
                 (signature.info.gid, signature.info.sid, number, tracked),
@@ -53,22 +53,22 @@ impl Detection<'_> {
     }
 
     fn count(&mut self, key: impl std::hash::Hash, threshold: &Threshold) -> Admission {
-        let now = self.subject.time;
-        let counted = self.work.shared.update(key, now, |tally| {
-            let tally = match (threshold.kind, tally) {
+        let now = self.side.time;
+        let counted = self.work.shared.update(key, now, |count| {
+            let count = match (threshold.kind, count) {
                 (ThresholdKind::Backoff { .. }, _) => {
-                    Tally::begin(now, BACKOFF_SECONDS).counting_on_from(tally)
+                    ExpiringCount::begin(now, BACKOFF_SECONDS).counting_on_from(count)
                 }
-                (ThresholdKind::Threshold, Some(tally)) if tally.count >= threshold.count => {
-                    tally.counting_on_from(None)
+                (ThresholdKind::Threshold, Some(count)) if count.count >= threshold.count => {
+                    count.counting_on_from(None)
                 }
-                (_, Some(tally)) => tally,
-                (_, None) => Tally::begin(now, threshold.seconds),
+                (_, Some(count)) => count,
+                (_, None) => ExpiringCount::begin(now, threshold.seconds),
             };
-            Some(tally.plus_one())
+            Some(count.plus_one())
         });
         match counted {
-            Ok(tally) => admission(threshold, tally.map_or(1, |tally| tally.count)),
+            Ok(count) => admission(threshold, count.map_or(1, |count| count.count)),
             Err(_) => {
                 self.work.fail(Failure::Thresholds);
                 admission(threshold, 1)
@@ -79,7 +79,7 @@ impl Detection<'_> {
 
 /// What the `nth` match of a period may do.
 fn admission(threshold: &Threshold, nth: u32) -> Admission {
-    let count = threshold.count.min(Tally::MAX_COUNT - 1);
+    let count = threshold.count.min(ExpiringCount::MAX_COUNT - 1);
     match threshold.kind {
         ThresholdKind::Limit if nth <= count => Admission::Alert,
         ThresholdKind::Limit => Admission::Silent,

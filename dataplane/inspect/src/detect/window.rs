@@ -4,7 +4,7 @@
 //! cut the same chunks, so that anchored rules mean the same. A rule that is not anchored also sees
 //! the bytes before its chunk, so that no cut hides a match.
 
-use super::pending::{Awaited, Debt, Pending};
+use super::waiting::{Awaited, RecheckBudget, RuleMemory, WaitList};
 use crate::stream::History;
 use crate::tables::{Anchoring, Signature};
 
@@ -60,8 +60,8 @@ pub(crate) struct StreamWatch {
     /// Where the latest application message ended.
     pub(super) boundary: u64,
     pub(super) generation: u16,
-    pub(super) debt: Debt,
-    pub(super) pending: Pending<Watched>,
+    pub(super) budget: RecheckBudget,
+    pub(super) waiting: WaitList<Watched>,
 }
 
 /// A rule whose literal is in the window.
@@ -99,6 +99,14 @@ impl StreamWatch {
         self.chunk_start.min(from.saturating_sub(LOOK_BACK))
     }
 
+    /// Where rules count from: the start of that window and, if it is later, that of the chunk.
+    pub(crate) fn window_starts(&self, from: u64) -> impl Iterator<Item = u64> + use<> {
+        let start = self.window_start(from);
+        [start]
+            .into_iter()
+            .chain(Some(self.chunk_start).filter(|&chunk| chunk > start))
+    }
+
     #[inline]
     pub(crate) fn window<'a>(&self, history: History<'a>, from: u64) -> Window<'a> {
         Window {
@@ -109,12 +117,8 @@ impl StreamWatch {
 
     /// Whether checks have cost so much that they wait for the chunk's end.
     #[inline]
-    pub(crate) fn is_in_debt(&self) -> bool {
-        self.debt.is_excessive()
-    }
-
-    pub(crate) fn is_at_boundary(&self, offset: u64) -> bool {
-        self.boundary == offset
+    pub(crate) fn is_over_budget(&self) -> bool {
+        self.budget.is_exceeded()
     }
 
     pub(crate) fn note_boundary(&mut self, offset: u64) {
@@ -136,14 +140,14 @@ impl StreamWatch {
 
     /// Begins anew at `offset`, after a hole.
     pub(crate) fn restart_at(&mut self, offset: u64) {
-        self.pending.clear();
+        self.waiting.clear();
         self.chunk_start = offset;
     }
 
     /// Readies the watch for another flow.
-    pub(crate) fn recycle(&mut self) {
+    pub(crate) fn release(&mut self, memory: &mut RuleMemory) {
         *self = Self {
-            pending: self.pending.recycle(),
+            waiting: self.waiting.release(memory),
             ..Self::default()
         };
     }

@@ -1,36 +1,69 @@
-//! The state of an open TCP connection, and its reuse.
-
-use std::num::NonZero;
+//! The state of a flow whose bytes are followed, and its reuse.
 
 use baleen_config::Direction;
+use baleen_protocols::{Ends, PerDirection, Session, Stage};
 
 use crate::Detected;
-use crate::app::{self, Session};
-use crate::detect::{MessageWatch, StreamWatch};
-use crate::direction::PerDirection;
+use crate::detect::{StreamWatch, Work};
 use crate::flow::End;
-use crate::stream::{Assembler, Assembly, Handshake};
+use crate::stream::{Assembler, Assembly, Handshake, UrgentBytes};
 
 /// How many ended connections are kept for reuse.
 const MOST_SPARE: usize = 4096;
 
-/// What only an open TCP connection needs.
+/// What an open TCP connection needs. A UDP flow whose parser keeps state uses only the session.
 #[derive(Default)]
 pub(super) struct Connection {
     pub(super) streams: PerDirection<Assembler>,
-    pub(super) session: Session,
     pub(super) watches: PerDirection<StreamWatch>,
-    pub(super) messages: PerDirection<MessageWatch>,
-    /// The offset up to which the parser has had each stream.
-    pub(super) parsed: PerDirection<u64>,
-    /// The protocol as it was known at the latest packet in each direction.
-    pub(super) known_to_packets: PerDirection<Detected>,
-    /// Whether the parser has been told that a direction has ended.
-    pub(super) flushed: PerDirection<bool>,
-    /// Where a FIN cut a message's head short.
-    pub(super) cut_at: PerDirection<Option<NonZero<u64>>>,
+    pub(super) readers: PerDirection<Reader>,
+    pub(super) session: Session,
     /// A SYN that came in mid-connection, and its sender. It counts once a SYN-ACK answers it.
     pub(super) reopening: Option<(End, Handshake)>,
+}
+
+/// How far one direction has been read.
+#[derive(Default)]
+pub(super) struct Reader {
+    /// The offset up to which the parser has had the stream.
+    pub(super) parsed: u64,
+    /// The offset after the last byte that the parser did more than count.
+    pub(super) needed: u64,
+    pub(super) coverage: Coverage,
+    pub(super) ending: Ending,
+    pub(super) first_message: FirstMessage,
+    /// The protocol as it was known at the latest packet.
+    pub(super) known_to_packets: Detected,
+    pub(super) urgent: UrgentBytes,
+}
+
+/// Who reads a direction's bytes in order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Coverage {
+    /// The rules on streams, and the parser.
+    #[default]
+    Full,
+    /// Past `stream.depth`, only the parser. Rules on payload see each packet alone.
+    ParserOnly,
+}
+
+/// Whether a direction has ended, as far as the rules and the parser know.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Ending {
+    #[default]
+    Open,
+    /// They have had their last look. If the FIN was forged, more bytes open it again.
+    Flushed,
+    /// A FIN at this offset cut a head short, and the parser took it at its word.
+    CutAt(u64),
+}
+
+/// How far the first message of the flow's present protocol has come. Allow lists wait for it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct FirstMessage {
+    pub(super) stage: Option<Stage>,
+    /// The bytes that have been sent towards it.
+    pub(super) bytes: usize,
 }
 
 impl Connection {
@@ -42,14 +75,11 @@ impl Connection {
             .all(|&direction| self.streams[direction].is_settled())
     }
 
-    /// The offset up to which a passive engine may inspect a stream.
-    #[inline]
-    pub(super) fn due(&self, direction: Direction) -> u64 {
-        let stream = &self.streams[direction];
-        let (acknowledged, end) = (stream.acknowledged(), stream.history().end);
-        self.watches[direction]
-            .chunk_end(acknowledged, end)
-            .unwrap_or(acknowledged.min(end))
+    /// Makes the server the client.
+    pub(super) fn turn_round(&mut self) {
+        self.streams.swap();
+        self.watches.swap();
+        self.readers.swap();
     }
 }
 
@@ -61,34 +91,34 @@ pub(super) struct Connections {
 }
 
 impl Connections {
-    pub(super) fn open(&mut self, assembly: &mut Assembly) -> Option<Box<Connection>> {
+    pub(super) fn open(&mut self, ends: Ends, assembly: &mut Assembly) -> Option<Box<Connection>> {
         if !assembly.has_headroom() {
             return None;
         }
         assembly.pool.charge(size_of::<Connection>()).ok()?;
-        Some(self.spare.pop().unwrap_or_default())
+        let mut connection = self.spare.pop().unwrap_or_default();
+        connection.session = Session::new(ends);
+        Some(connection)
     }
 
+    /// Takes back a connection whose session has ended.
     pub(super) fn release(
         &mut self,
         mut connection: Box<Connection>,
         assembly: &mut Assembly,
-        app: &mut app::Context,
+        work: &mut Work,
     ) {
         assembly.pool.refund(size_of::<Connection>());
         for direction in Direction::ALL {
             connection.streams[direction].reset(&mut assembly.pool);
-            connection.watches[direction].recycle();
-            connection.messages[direction].recycle();
+            connection.watches[direction].release(&mut work.rule_memory);
         }
-        connection.session.release(app);
-        (connection.known_to_packets, connection.cut_at) = Default::default();
-        (
-            connection.session,
-            connection.parsed,
-            connection.flushed,
-            connection.reopening,
-        ) = Default::default();
+        // Only the room in their lists is carried over.
+        *connection = Connection {
+            streams: std::mem::take(&mut connection.streams),
+            watches: std::mem::take(&mut connection.watches),
+            ..Connection::default()
+        };
         if self.spare.len() < MOST_SPARE {
             self.spare.push(connection);
         }

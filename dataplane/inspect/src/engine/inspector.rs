@@ -3,16 +3,17 @@
 use std::sync::Arc;
 
 use baleen_config::{Config, Direction, FailurePolicy, Mode, Switch};
+use baleen_protocols::Workspace;
 
 use super::connection::{Connection, Connections};
-use super::observer::Watcher;
-use crate::app;
-use crate::decode::{DecodeError, Packet, TcpFlags, protocol};
-use crate::detect::{Detector, MessageWatch, PacketRules, Subject, Window};
-use crate::direction::PerDirection;
+use super::logs::Logs;
+use super::pipeline::Schedule;
+use super::workspace;
+use crate::decode::{DecodeError, Packet};
+use crate::detect::{Detector, FlowSide, Uninspected};
 use crate::flow::{End, Fate, Flow};
 use crate::stream::Assembly;
-use crate::{Counters, Detected, DropCause, Failure, Frame, Shared, Sink, Tables, Verdict};
+use crate::{Counters, DropCause, Failure, Frame, Shared, Sink, Tables, Verdict};
 
 /// A packet, and the frame that it came in.
 #[derive(Clone, Copy)]
@@ -25,11 +26,13 @@ pub(super) struct Input<'a> {
     pub(super) defragmented: bool,
     /// Whether its payload is a packet that is inspected in turn.
     pub(super) is_opened: bool,
+    /// Whether it is the bare ACK that ends a handshake.
+    pub(super) ends_handshake: bool,
 }
 
 /// The operator's choices.
 pub(super) struct Policy {
-    pub(super) inline: bool,
+    pub(super) schedule: Schedule,
     pub(super) shadow: bool,
     pub(super) drop_on_failure: bool,
     pub(super) checksums: bool,
@@ -39,15 +42,22 @@ pub(super) struct Policy {
     pub(super) alerts_per_packet: usize,
 }
 
+impl Policy {
+    /// Whether a packet can still be kept from its receiver.
+    #[inline]
+    pub(super) fn is_inline(&self) -> bool {
+        self.schedule == Schedule::Inline
+    }
+}
+
 /// All of an engine but its tables of flows and fragments.
 pub(super) struct Inspector {
     pub(super) policy: Policy,
     pub(super) detector: Detector,
     pub(super) assembly: Assembly,
-    pub(super) app: app::Context,
+    pub(super) workspace: Workspace,
+    pub(super) logs: Logs,
     pub(super) connections: Connections,
-    /// For messages that begin and end in one datagram.
-    datagram_watch: PerDirection<MessageWatch>,
     pub(super) reply: Vec<u8>,
 }
 
@@ -60,19 +70,42 @@ impl<'a> Input<'a> {
             packet,
             defragmented: false,
             is_opened: false,
+            ends_handshake: false,
+        }
+    }
+
+    /// The datagram that this fragment has completed.
+    pub(super) fn reassembled(&self, packet: &'a Packet<'a>) -> Self {
+        Self {
+            packet,
+            defragmented: true,
+            ..*self
         }
     }
 
     #[inline(always)]
-    pub(super) fn subject<'s>(&'s self, flow: &'s mut Flow, direction: Direction) -> Subject<'s> {
-        Subject {
+    pub(super) fn side<'s>(&'s self, flow: &'s mut Flow, direction: Direction) -> FlowSide<'s> {
+        FlowSide {
             flow,
             direction,
             packet: Some(self.packet),
             time: self.frame.time,
             defragmented: self.defragmented,
-            ends_handshake: false,
+            ends_handshake: self.ends_handshake,
             connection: None,
+        }
+    }
+
+    /// One direction of `flow`, with the packet at hand if there is one.
+    #[inline(always)]
+    pub(super) fn side_of<'s>(
+        input: Option<&'s Input<'s>>,
+        flow: &'s mut Flow,
+        direction: Direction,
+    ) -> FlowSide<'s> {
+        match input {
+            Some(input) => input.side(flow, direction),
+            None => FlowSide::without_packet(flow, direction),
         }
     }
 }
@@ -81,7 +114,11 @@ impl Inspector {
     pub(super) fn new(config: &Config, tables: Box<Tables>, shared: Arc<Shared>) -> Self {
         let inline = config.dataplane.mode == Mode::Inline;
         let policy = Policy {
-            inline,
+            schedule: if inline {
+                Schedule::Inline
+            } else {
+                Schedule::Passive
+            },
             shadow: config.dataplane.shadow,
             drop_on_failure: inline && config.limits.on_failure == FailurePolicy::Drop,
             checksums: config.decode.checksums != Switch::Off,
@@ -92,28 +129,34 @@ impl Inspector {
             tunnel_depth: config.limits.tunnel_depth,
             alerts_per_packet: config.limits.alerts_per_packet,
         };
-        let mut app = app::Context::new(config);
-        app.set_needs(tables.rules.buffers);
+        let (mut workspace, logs) = (Workspace::new(workspace::limits(config)), Logs::new(config));
+        workspace.set_needs(workspace::needs(logs.needs, &tables));
+        let alert_records = config
+            .output
+            .alert
+            .app_layer
+            .then(|| workspace::record_options(config));
         Self {
             policy,
-            detector: Detector::new(config, tables, shared),
+            detector: Detector::new(config, tables, shared, alert_records),
             assembly: Assembly::new(config),
-            app,
+            workspace,
+            logs,
             connections: Connections::default(),
-            datagram_watch: PerDirection::default(),
             reply: Vec::new(),
         }
     }
 
     pub(super) fn swap_tables(&mut self, tables: Box<Tables>) -> Box<Tables> {
-        self.app.set_needs(tables.rules.buffers);
+        self.workspace
+            .set_needs(workspace::needs(self.logs.needs, &tables));
         self.detector.swap_tables(tables)
     }
 
     pub(super) fn counters(&self) -> Counters {
-        let mut counters = *self.detector.counters();
+        let mut counters = self.detector.counters();
         counters.stream_memory = self.assembly.pool.lent() as u64;
-        counters.app_memory = self.app.memory() as u64;
+        counters.app_memory = self.workspace.memory() as u64;
         counters
     }
 
@@ -127,63 +170,38 @@ impl Inspector {
         input: &Input<'_>,
         sink: &mut dyn Sink,
     ) -> Option<DropCause> {
-        let (direction, refusal) = match (flow.fate, input.packet.tcp()) {
-            (Fate::Inspected, Some(tcp)) => {
-                self.inspect_segment(flow, connection, sender, input, &tcp, sink)
-            }
-            (Fate::Inspected, None) => (self.inspect_datagram(flow, sender, input), None),
-            (fate, Some(tcp))
-                if tcp.flags().has(TcpFlags::SYN)
-                    && (fate == Fate::Passed || !self.policy.inline)
-                    && !tcp.flags().has(TcpFlags::ACK) =>
-            {
-                // If the SYN is forged, the old connection is merely inspected again.
-                *flow = Flow::new(flow.key, sender, input.frame.time);
-                self.inspect_segment(flow, connection, sender, input, &tcp, sink)
-            }
-            _ => return self.follow_fate(flow, sender, input, sink),
+        if flow.fate == Fate::Inspected {
+            self.inspect_followed(flow, connection, sender, input, sink)
+        } else {
+            self.follow_fate(flow, connection, sender, input, sink)
+        }
+    }
+
+    /// The same for a flow that is not decided, or that is passed and still logged.
+    #[inline(always)]
+    pub(super) fn inspect_followed(
+        &mut self,
+        flow: &mut Flow,
+        connection: &mut Option<Box<Connection>>,
+        sender: End,
+        input: &Input<'_>,
+        sink: &mut dyn Sink,
+    ) -> Option<DropCause> {
+        let (direction, refusal) = match input.packet.tcp() {
+            Some(tcp) => self.inspect_segment(flow, connection, sender, input, &tcp, sink),
+            None => (
+                self.inspect_datagram(flow, connection, sender, input, sink),
+                None,
+            ),
         };
         let findings = &self.detector.work().findings;
-        if findings.matches.is_empty() && !findings.failed && refusal.is_none() {
+        if findings.matches.is_empty()
+            && findings.uninspected == Uninspected::Nothing
+            && refusal.is_none()
+        {
             return None;
         }
         self.judge(flow, connection, direction, Some(input), refusal, sink)
-    }
-
-    /// Inspects a packet that is not a TCP segment, and gives its direction.
-    #[inline(always)]
-    fn inspect_datagram(&mut self, flow: &mut Flow, sender: End, input: &Input<'_>) -> Direction {
-        let payload = if input.is_opened {
-            &[]
-        } else {
-            input.packet.payload()
-        };
-        if !matches!(flow.app, Detected::Protocol(_))
-            && input.packet.protocol() == protocol::UDP
-            && !payload.is_empty()
-        {
-            let detected = app::detect_datagram(input.packet.ports(), payload);
-            if detected.is_some_and(|protocol| {
-                flow.packets() == 0 && app::is_server_datagram(protocol, payload)
-            }) {
-                flow.turn_round();
-            }
-            flow.app = detected.map_or(Detected::Failed, Detected::Protocol);
-        }
-        let direction = flow.count(sender, input.frame.data.len(), input.frame.time);
-        let detected = flow.app;
-        let mut detection = self.detector.on(input.subject(flow, direction));
-        detection.addresses();
-        detection.packet(payload, PacketRules::All);
-        if let Detected::Protocol(protocol) = detected {
-            let mut watcher = Watcher::new(
-                &mut detection,
-                &mut self.datagram_watch,
-                Window::of_packet(payload),
-            );
-            app::feed_datagram(protocol, direction, payload, &mut self.app, &mut watcher);
-        }
-        direction
     }
 
     /// Whether the receiver would take the packet's checksums.
@@ -210,7 +228,7 @@ impl Inspector {
     pub(super) fn fail(&mut self, failure: Failure) -> Option<DropCause> {
         let work = self.detector.work();
         work.counters.count_failure(failure);
-        work.findings.failed = false;
+        work.findings.uninspected = Uninspected::Nothing;
         self.policy
             .drop_on_failure
             .then_some(DropCause::Uninspected)

@@ -6,22 +6,23 @@ use baleen_config::{Action, Direction, RejectTarget, RuleInfo};
 
 use super::connection::Connection;
 use super::inspector::{Input, Inspector};
-use super::report;
-use crate::decode::TcpFlags;
-use crate::detect::{Admission, Match, Subject};
-use crate::flow::{End, Fate, Flow, FlowKey};
+use super::logs::Output;
+use super::{report, transactions};
+use crate::detect::{Admission, FlowSide, Match, Uninspected};
+use crate::flow::{Fate, Flow, FlowKey};
+use crate::tables::{Scope, Signature};
 use crate::{Alert, DropCause, Dropped, Event, Outcome, Sink, Toward, reject};
 
 /// What a packet's matches ask for.
 #[derive(Default)]
-struct Sentence {
+struct Actions {
     /// The first rule that drops the packet.
     dropped_by: Option<Arc<RuleInfo>>,
     /// Whether to tell the packet's sender, and its receiver.
     reject: [bool; 2],
     passed: bool,
-    /// Whether the drop or the pass holds for the rest of the flow.
-    on_flow: bool,
+    /// What becomes of the rest of the flow, and the sid and fingerprint of the rule that says so.
+    on_flow: Option<(Fate, Option<(u32, u64)>)>,
 }
 
 impl Inspector {
@@ -37,70 +38,38 @@ impl Inspector {
         refusal: Option<DropCause>,
         sink: &mut dyn Sink,
     ) -> Option<DropCause> {
-        let sentence = self.raise_alerts(flow, connection.as_deref(), direction, input, sink);
-        let failed = std::mem::take(&mut self.detector.work().findings.failed);
-        let (cause, fate) = match sentence.dropped_by {
-            _ if sentence.passed && sentence.on_flow => (None, Fate::Passed),
-            Some(_) if sentence.on_flow => {
-                (Some(DropCause::Rule), Fate::Blocked(DropCause::BlockedFlow))
-            }
+        let actions = self.raise_alerts(flow, connection.as_deref(), direction, input, sink);
+        let uninspected = std::mem::take(&mut self.detector.work().findings.uninspected);
+        let is_refused = uninspected > Uninspected::Nothing && self.policy.drop_on_failure;
+        let (cause, on_flow) = match actions.on_flow {
+            _ if flow.fate != Fate::Inspected => (None, None),
+            on_flow @ Some((Fate::Passed, _)) => (None, on_flow),
+            on_flow if actions.dropped_by.is_some() => (Some(DropCause::Rule), on_flow),
             // Reassembly has moved past these bytes, so a retransmission would not be stopped.
-            None if failed && self.policy.drop_on_failure && connection.is_some() => (
+            _ if is_refused && uninspected == Uninspected::Bytes && connection.is_some() => (
                 Some(DropCause::Uninspected),
-                Fate::Blocked(DropCause::Uninspected),
+                Some((Fate::Blocked(DropCause::Uninspected), None)),
             ),
-            Some(_) => (Some(DropCause::Rule), Fate::Inspected),
-            None if failed && self.policy.drop_on_failure => {
-                (Some(DropCause::Uninspected), Fate::Inspected)
-            }
-            None => (refusal, Fate::Inspected),
+            _ if is_refused => (Some(DropCause::Uninspected), None),
+            _ => (refusal, None),
         };
-        if fate != Fate::Inspected {
-            flow.fate = fate;
-            self.release(connection);
+        if let Some(decision) = on_flow {
+            let frame = input.map(|input| input.index);
+            self.decide(flow, connection, decision, &mut Output { sink, frame });
         }
         // As in Suricata, a passive engine logs no more of a flow that it would have blocked.
-        let (input, cause) = input.zip(cause).filter(|_| self.policy.inline)?;
+        let (input, cause) = input.zip(cause).filter(|_| self.policy.is_inline())?;
         if !self.policy.shadow {
-            self.reject(sentence.reject, input, sink);
+            self.reject(actions.reject, input, sink);
         }
         self.report_drop(
-            &input.subject(flow, direction),
+            &input.side(flow, direction),
             input,
             cause,
-            sentence.dropped_by,
+            actions.dropped_by,
             sink,
         );
-        flow.drop_reported[direction] = fate != Fate::Inspected;
-        Some(cause)
-    }
-
-    /// Deals with a packet of a flow that is passed or blocked.
-    #[inline(never)]
-    pub(super) fn follow_fate(
-        &mut self,
-        flow: &mut Flow,
-        sender: End,
-        input: &Input<'_>,
-        sink: &mut dyn Sink,
-    ) -> Option<DropCause> {
-        // Tries at a new connection between the same ends must not keep the old one's block alive.
-        let is_syn = input
-            .packet
-            .tcp()
-            .is_some_and(|tcp| tcp.flags().has(TcpFlags::SYN));
-        let seen_at = if is_syn {
-            flow.last_seen()
-        } else {
-            input.frame.time
-        };
-        let direction = flow.count(sender, input.frame.data.len(), seen_at);
-        let (Fate::Blocked(cause), true) = (flow.fate, self.policy.inline) else {
-            return None;
-        };
-        if !std::mem::replace(&mut flow.drop_reported[direction], true) {
-            self.report_drop(&input.subject(flow, direction), input, cause, None, sink);
-        }
+        flow.drop_reported[direction] = on_flow.is_some();
         Some(cause)
     }
 
@@ -111,11 +80,11 @@ impl Inspector {
         input: &Input<'_>,
         sink: &mut dyn Sink,
     ) -> Option<DropCause> {
-        self.policy.inline.then(|| {
+        self.policy.is_inline().then(|| {
             let (key, sender) = FlowKey::of(input.packet);
             let mut flow = Flow::new(key, sender, input.frame.time);
             self.report_drop(
-                &input.subject(&mut flow, Direction::ToServer),
+                &input.side(&mut flow, Direction::ToServer),
                 input,
                 cause,
                 None,
@@ -132,49 +101,35 @@ impl Inspector {
         direction: Direction,
         input: Option<&Input<'_>>,
         sink: &mut dyn Sink,
-    ) -> Sentence {
+    ) -> Actions {
         let mut matches = std::mem::take(&mut self.detector.work().findings.matches);
-        matches.sort_unstable_by_key(|found| found.rule);
-        let subject = match input {
-            Some(input) => input.subject(flow, direction),
-            None => Subject::without_packet(flow, direction),
-        };
-        let mut detection = self.detector.on(subject);
-        let (mut sentence, mut raised) = (Sentence::default(), 0);
-        for Match {
-            rule,
-            direction,
-            on_flow,
-            context,
-        } in matches.drain(..)
+        matches.sort_by_key(|found| found.rule);
+        let mut detection = self.detector.on(Input::side_of(input, flow, direction));
+        if let Some(connection) = connection.filter(|_| self.policy.is_inline() && input.is_some())
         {
-            let signature = detection.tables.signature(rule);
-            detection.subject.direction = direction;
+            let tables = detection.tables;
+            let is_catch_all = |found: &Match| is_catch_all(tables.signature(found.rule));
+            if matches.iter().any(is_catch_all)
+                && transactions::awaits_allow_list(&mut detection, connection)
+            {
+                matches.retain(|found| !is_catch_all(found));
+            }
+        }
+        let can_drop = self.policy.is_inline() && !self.policy.shadow && input.is_some();
+        let (mut actions, mut raised) = (Actions::default(), 0);
+        for found in matches.drain(..) {
+            let signature = detection.tables.signature(found.rule);
+            detection.side.direction = found.direction;
             // Pass rules come first in the order, and silence all others.
-            if sentence.passed && signature.action != Action::Pass {
+            if actions.passed && signature.action != Action::Pass {
                 break;
             }
             let admission = detection.admit(signature);
             if admission == Admission::Nothing {
                 continue;
             }
-            let can_drop = self.policy.inline && !self.policy.shadow && input.is_some();
-            let outcome = match signature.action {
-                Action::Pass => {
-                    (sentence.passed, sentence.on_flow) = (true, sentence.on_flow || on_flow);
-                    continue;
-                }
-                Action::Alert => Outcome::Allowed,
-                Action::Drop | Action::Reject(_) => {
-                    sentence.drop(signature.action, &signature.info, on_flow);
-                    if can_drop {
-                        Outcome::Blocked
-                    } else {
-                        Outcome::WouldBlock
-                    }
-                }
-            };
-            if admission == Admission::Silent {
+            actions.take(signature, found.on_flow);
+            if admission == Admission::Silent || signature.action == Action::Pass {
                 continue;
             }
             if raised == self.policy.alerts_per_packet {
@@ -183,18 +138,31 @@ impl Inspector {
             }
             raised += 1;
             detection.work.counters.alerts += 1;
-            let (context, transaction) = report::message(context, &detection.subject, connection);
+            let transaction = found.evidence.as_ref().map(|evidence| evidence.number);
+            // A rule on the stream read no transaction, so the oldest that is open stands in.
+            let evidence = found.evidence.or_else(|| {
+                let oldest = connection?.session.transactions(&self.workspace).next()?;
+                Some(detection.work.evidence(oldest))
+            });
+            let (context, members) = evidence
+                .map(|evidence| (evidence.summary, evidence.members))
+                .unwrap_or_default();
             let alert = Alert {
-                traffic: report::traffic(&detection.subject),
+                traffic: report::traffic(&detection.side, found.direction),
                 rule: Arc::clone(&signature.info),
-                outcome,
+                outcome: match signature.blocks() {
+                    false => Outcome::Allowed,
+                    true if can_drop => Outcome::Blocked,
+                    true => Outcome::WouldBlock,
+                },
                 context,
+                members,
                 transaction,
             };
             sink.event(input.map(|input| input.index), Event::Alert(alert));
         }
         self.detector.work().findings.matches = matches;
-        sentence
+        actions
     }
 
     fn reject(&mut self, wanted: [bool; 2], input: &Input<'_>, sink: &mut dyn Sink) {
@@ -210,16 +178,16 @@ impl Inspector {
         }
     }
 
-    fn report_drop(
+    pub(super) fn report_drop(
         &self,
-        subject: &Subject<'_>,
+        side: &FlowSide<'_>,
         input: &Input<'_>,
         cause: DropCause,
         rule: Option<Arc<RuleInfo>>,
         sink: &mut dyn Sink,
     ) {
         let dropped = Dropped {
-            traffic: report::traffic(subject),
+            traffic: report::traffic(side, side.direction),
             cause,
             rule,
             shadow: self.policy.shadow,
@@ -229,13 +197,30 @@ impl Inspector {
     }
 }
 
-impl Sentence {
-    fn drop(&mut self, action: Action, rule: &Arc<RuleInfo>, on_flow: bool) {
-        self.dropped_by.get_or_insert_with(|| Arc::clone(rule));
-        self.on_flow |= on_flow;
-        if let Action::Reject(target) = action {
+impl Actions {
+    fn take(&mut self, signature: &Signature, on_flow: bool) {
+        let fate = match signature.action {
+            Action::Alert => return,
+            Action::Pass => Fate::Passed,
+            Action::Drop | Action::Reject(_) => Fate::Blocked(DropCause::BlockedFlow),
+        };
+        self.passed |= fate == Fate::Passed;
+        if signature.blocks() {
+            self.dropped_by
+                .get_or_insert_with(|| Arc::clone(&signature.info));
+        }
+        if let Action::Reject(target) = signature.action {
             self.reject[0] |= target != RejectTarget::Destination;
             self.reject[1] |= target != RejectTarget::Source;
         }
+        if on_flow {
+            self.on_flow
+                .get_or_insert((fate, Some((signature.info.sid, signature.fingerprint))));
+        }
     }
+}
+
+/// Whether a rule drops packets whatever they hold, as the one below an allow list does.
+fn is_catch_all(signature: &Signature) -> bool {
+    signature.blocks() && signature.scope == Scope::Packet && signature.sections.is_empty()
 }

@@ -4,7 +4,7 @@ use super::{Engine, Input};
 use crate::decode::{DecodeError, Icmp, Packet, decode_ip_alone};
 use crate::defrag::Progress;
 use crate::flow::{Fate, Flow, FlowKey, Lookup, Slot};
-use crate::{DropCause, Failure, Frame, Sink, Timestamp};
+use crate::{DropCause, EndReason, Failure, Frame, Sink, Timestamp};
 
 impl Engine {
     /// Inspects a packet and all that it carries, and gives the cause if it must be dropped.
@@ -84,7 +84,7 @@ impl Engine {
             .get(FlowKey::of_quote(packet, icmp.quoted()?))?
             .fate
         {
-            Fate::Blocked(cause) => Some(self.inspector.policy.inline.then_some(cause)),
+            Fate::Blocked(cause) => Some(self.inspector.policy.is_inline().then_some(cause)),
             Fate::Inspected | Fate::Passed => None,
         }
     }
@@ -131,10 +131,10 @@ impl Engine {
         sink: &mut dyn Sink,
     ) -> Option<Slot> {
         if let Some(stale) = stale {
-            self.end_flow(stale, now, sink);
+            self.end_flow(stale, EndReason::Timeout, now, sink);
         } else if self.flows.is_full() {
             let evicted = self.flows.expendable(now)?;
-            self.end_flow(evicted, now, sink);
+            self.end_flow(evicted, EndReason::Evicted, now, sink);
             self.inspector.detector.work().counters.flows_evicted += 1;
         }
         self.inspector.detector.work().counters.flows_begun += 1;
@@ -172,42 +172,58 @@ impl Engine {
             return self.inspector.refuse(DropCause::Checksum, input, sink);
         }
         let mut datagram = self.datagrams.pop().unwrap_or_default();
-        let cause = self.inspect_alone(input, lookup, sink).or_else(|| {
-            let refusal = match self
-                .defrag
-                .push(input.packet, input.frame.time, &mut datagram)
-            {
-                Progress::Held => None,
-                Progress::Complete => match input.packet.reassembled(&datagram) {
-                    Ok(packet) => {
-                        return self.inspect_inner(
-                            &Input {
-                                packet: &packet,
-                                defragmented: true,
-                                ..*input
-                            },
-                            sink,
-                        );
-                    }
-                    Err(error) => self.inspector.undecodable(error),
-                },
-                Progress::Conflict => {
-                    self.inspector.detector.work().counters.conflicts += 1;
-                    Some(DropCause::Ambiguous)
-                }
-                Progress::Blocked => Some(DropCause::BlockedFlow),
-                Progress::OverLimit => self.inspector.fail(Failure::FragmentMemory),
-                Progress::Malformed => self
-                    .inspector
-                    .fail(Failure::Malformed)
-                    .or(Some(DropCause::Ambiguous)),
-            };
-            self.inspector.refuse(refusal?, input, sink)
-        });
+        let cause = (self.inspect_alone(input, lookup, sink))
+            .or_else(|| self.reassemble(input, &mut datagram, sink))
+            .or_else(|| self.inspect_other_readings(input, &mut datagram, sink));
         self.datagrams.push(datagram);
         if cause.is_some() {
             self.defrag.block(input.packet, input.frame.time);
         }
         cause
+    }
+
+    fn reassemble(
+        &mut self,
+        input: &Input<'_>,
+        datagram: &mut Vec<u8>,
+        sink: &mut dyn Sink,
+    ) -> Option<DropCause> {
+        let refusal = match self.defrag.push(input.packet, input.frame.time, datagram) {
+            Progress::Held => None,
+            Progress::Complete => match input.packet.reassembled(datagram) {
+                Ok(packet) => return self.inspect_inner(&input.reassembled(&packet), sink),
+                Err(error) => self.inspector.undecodable(error),
+            },
+            Progress::Conflict => {
+                self.inspector.detector.work().counters.conflicts += 1;
+                Some(DropCause::Ambiguous)
+            }
+            Progress::Blocked => Some(DropCause::BlockedFlow),
+            Progress::OverLimit => self.inspector.fail(Failure::FragmentMemory),
+            Progress::Malformed => self
+                .inspector
+                .fail(Failure::Malformed)
+                .or(Some(DropCause::Ambiguous)),
+        };
+        self.inspector.refuse(refusal?, input, sink)
+    }
+
+    /// Inspects what the fragment completes with those from before a pause. As a rule that is a chance
+    /// mixture, which its receiver discards for its checksum.
+    fn inspect_other_readings(
+        &mut self,
+        input: &Input<'_>,
+        datagram: &mut Vec<u8>,
+        sink: &mut dyn Sink,
+    ) -> Option<DropCause> {
+        while self.defrag.next_other_reading(input.packet, datagram) {
+            if let Ok(packet) = input.packet.reassembled(datagram)
+                && (!self.inspector.policy.checksums || packet.checksum_ok())
+                && let Some(cause) = self.inspect_inner(&input.reassembled(&packet), sink)
+            {
+                return Some(cause);
+            }
+        }
+        None
     }
 }

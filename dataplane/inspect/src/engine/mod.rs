@@ -1,14 +1,19 @@
 //! The engine: takes each burst through the stages, and keeps a panic to one packet.
 
 mod connection;
-mod flowing;
+mod datagram;
+mod decided;
+mod flow_end;
 mod inspector;
 mod judge;
 mod layers;
-mod observer;
+mod logs;
+mod orient;
+mod pipeline;
 mod report;
-mod segment;
 mod tcp;
+mod transactions;
+mod workspace;
 
 use std::any::Any;
 use std::ops::Range;
@@ -20,14 +25,16 @@ use arrayvec::ArrayVec;
 use baleen_config::{Config, Mode};
 
 use connection::Connection;
-use flowing::Flowing;
+pub use decided::Unblock;
 use inspector::{Input, Inspector};
+use logs::Output;
 
 use crate::decode::{DecodeError, Packet, decode};
 use crate::defrag::{Defrag, Policy};
-use crate::flow::{Fate, FlowTable, Lookup, Slot};
+use crate::flow::{Fate, Flow, FlowTable, Lookup, Slot};
 use crate::{
-    Counters, DropCause, Event, Failure, Frame, RuleCost, Shared, Sink, Tables, Timestamp, Verdict,
+    Counters, DropCause, EndReason, Event, Failure, Frame, RuleCost, Shared, Sink, Tables,
+    Timestamp, Verdict,
 };
 
 /// How many frames go through the stages together.
@@ -102,20 +109,21 @@ impl Engine {
     /// The same for live traffic, to be called about every millisecond. A passive engine also
     /// inspects the bytes that quiet connections hold, and does not wait for their next packet.
     pub fn tick(&mut self, now: Timestamp, sink: &mut dyn Sink) {
-        self.sweep(now, !self.inspector.policy.inline, sink);
+        self.sweep(now, !self.inspector.policy.is_inline(), sink);
     }
 
     /// Ends every flow, and inspects what each still holds.
     pub fn finish(&mut self, sink: &mut dyn Sink) {
         for slot in self.flows.slots() {
-            if let Some((flow, Some(_))) = self.flows.get_mut(slot) {
+            if let Some((flow, _)) = self.flows.get_mut(slot) {
                 let last_seen = flow.last_seen();
-                self.end_flow(slot, last_seen, sink);
+                self.end_flow(slot, EndReason::Shutdown, last_seen, sink);
             }
         }
     }
 
-    /// Takes new tables and returns the old. Flows keep their state and their fate.
+    /// Takes new tables and returns the old. Flows keep their state, and keep their fate for as long as
+    /// the rule that decided it is loaded.
     pub fn swap_tables(&mut self, tables: Box<Tables>) -> Box<Tables> {
         self.inspector.swap_tables(tables)
     }
@@ -186,35 +194,40 @@ impl Engine {
         self.defrag.expire(now);
         for slot in self.flows.sweep(now) {
             if self.flows.has_timed_out(slot, now) {
-                self.end_flow(slot, now, sink);
-            } else if prompts_quiet
-                && self
-                    .flows
-                    .get_mut(slot)
-                    .is_some_and(|(flow, _)| now.since(flow.last_seen()) > QUIET)
-            {
-                self.attend(slot, now, sink, |flowing| flowing.prompt());
+                self.end_flow(slot, EndReason::Timeout, now, sink);
+            } else if let Some((flow, connection)) = self.flows.get_mut(slot) {
+                if flow.fate != Fate::Inspected {
+                    self.inspector.review_decision(flow);
+                }
+                if prompts_quiet && connection.is_some() && now.since(flow.last_seen()) > QUIET {
+                    self.guarded(slot, now, sink, |inspector, flow, connection, sink| {
+                        inspector.attend(flow, connection, sink, |pipeline| pipeline.prompt());
+                    });
+                }
             }
         }
     }
 
-    /// Removes a flow, and inspects what it still holds.
-    fn end_flow(&mut self, slot: Slot, now: Timestamp, sink: &mut dyn Sink) {
-        self.attend(slot, now, sink, |flowing| flowing.drain());
-        self.inspector.release(&mut self.flows.remove(slot));
+    /// Ends a flow, and removes it from the table.
+    fn end_flow(&mut self, slot: Slot, reason: EndReason, now: Timestamp, sink: &mut dyn Sink) {
+        self.guarded(slot, now, sink, |inspector, flow, connection, sink| {
+            inspector.end_flow(flow, connection, reason, sink);
+        });
+        self.flows.remove(slot);
     }
 
-    /// Does `work` on each direction of a flow's connection, if it has one, outside any packet.
-    fn attend(
+    /// Does `work` on a flow outside any packet, and keeps a panic to that flow.
+    #[inline]
+    fn guarded(
         &mut self,
         slot: Slot,
         now: Timestamp,
         sink: &mut dyn Sink,
-        work: fn(&mut Flowing<'_, '_>),
+        work: impl FnOnce(&mut Inspector, &mut Flow, &mut Option<Box<Connection>>, &mut dyn Sink),
     ) {
-        if let Some((flow, connection @ Some(_))) = self.flows.get_mut(slot) {
-            let attend = || self.inspector.attend(flow, connection, sink, work);
-            if let Err(panic) = catch_unwind(AssertUnwindSafe(attend)) {
+        if let Some((flow, connection)) = self.flows.get_mut(slot) {
+            let work = || work(&mut self.inspector, flow, connection, sink);
+            if let Err(panic) = catch_unwind(AssertUnwindSafe(work)) {
                 self.at_work = Some(slot);
                 self.recover(&*panic, None, now, sink);
             }
@@ -243,7 +256,11 @@ impl Engine {
         {
             flow.fate = cause.map_or(Fate::Passed, Fate::Blocked);
             // The connection is in no known state. If even its release fails, it is just freed.
-            let _ = catch_unwind(AssertUnwindSafe(|| self.inspector.release(connection)));
+            let release = || {
+                self.inspector
+                    .release(flow, connection, &mut Output { sink, frame })
+            };
+            let _ = catch_unwind(AssertUnwindSafe(release));
         }
         sink.event(frame, Event::Panic { time, message });
         cause

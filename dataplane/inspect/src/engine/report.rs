@@ -2,55 +2,34 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use super::connection::Connection;
-use crate::decode::{Packet, field, protocol};
-use crate::detect::Subject;
-use crate::{AppContext, Detected, Headers, Traffic, TransportHeader, app};
+use baleen_config::Direction;
 
-pub(super) fn traffic(subject: &Subject<'_>) -> Traffic {
-    let key = subject.flow.key;
+use crate::decode::{Packet, field, protocol};
+use crate::detect::FlowSide;
+use crate::{Headers, Traffic, TransportHeader};
+
+/// The flow of `side`, as it goes in `direction`.
+pub(super) fn traffic(side: &FlowSide<'_>, direction: Direction) -> Traffic {
+    let key = side.flow.key;
     let address = |bits: u128| match key.is_ipv6() {
         true => IpAddr::V6(Ipv6Addr::from_bits(bits)),
         false => IpAddr::V4(Ipv4Addr::from_bits(bits as u32)),
     };
-    let (source, destination) = subject.addresses();
+    let [sender, receiver] =
+        [direction, direction.reverse()].map(|direction| side.flow.sender(direction));
     Traffic {
-        time: subject.time,
-        source: address(source),
-        destination: address(destination),
-        ports: subject.ports(),
+        time: side.time,
+        source: address(key.address(sender)),
+        destination: address(key.address(receiver)),
+        ports: (key.port(sender), key.port(receiver)),
         protocol: key.protocol(),
         vlans: key.vlans(),
-        icmp: subject
+        icmp: side
             .packet
             .and_then(Packet::icmp)
             .map(|icmp| (icmp.kind(), icmp.code())),
-        flow: (!subject.is_bare()).then(|| subject.flow.summary(subject.direction)),
+        flow: (!side.is_bare()).then(|| side.flow.summary(direction)),
     }
-}
-
-/// An alert's application message and its number. `matched` is the one that the rule read, if any.
-pub(super) fn message(
-    matched: Option<(Box<AppContext>, u32)>,
-    subject: &Subject<'_>,
-    connection: Option<&Connection>,
-) -> (Option<Box<AppContext>>, Option<u32>) {
-    let (context, number) = matched.unzip();
-    let Detected::Protocol(protocol) = subject.flow.app else {
-        return (context, number);
-    };
-    if let Some(connection) = connection {
-        return (
-            context.or_else(|| connection.session.context().map(Box::new)),
-            number,
-        );
-    }
-    let context = context
-        .or_else(|| app::describe_datagram(protocol, subject.packet?.payload()).map(Box::new));
-    // Each datagram is one message.
-    let datagrams: u64 = subject.flow.summary(subject.direction).packets.iter().sum();
-    let number = context.as_ref().map(|_| datagrams.saturating_sub(1) as u32);
-    (context, number)
 }
 
 pub(super) fn headers(packet: &Packet<'_>) -> Headers {

@@ -1,15 +1,19 @@
 //! A TCP connection's life: opening, reopening and ending.
 
 use baleen_config::Direction;
+use baleen_protocols::sender_role;
 
 use super::connection::Connection;
-use super::flowing::Flowing;
+use super::decided::is_repeated_syn;
 use super::inspector::{Input, Inspector};
+use super::logs::Output;
+use super::orient;
+use super::pipeline::Pipeline;
 use crate::decode::{Tcp, TcpFlags};
-use crate::detect::{ConnectionFacts, PacketRules, Subject};
+use crate::detect::PacketRules;
 use crate::flow::{End, Flow};
 use crate::stream::{Handshake, Phase};
-use crate::{DropCause, Failure, Sink, app};
+use crate::{Detected, DropCause, Failure, Sink};
 
 impl Inspector {
     /// Inspects a segment. Gives its direction, and a cause if no receiver should get it.
@@ -39,37 +43,86 @@ impl Inspector {
             if !(flags.has(TcpFlags::RST) && connection.as_deref().is_some_and(is_astray)) {
                 flow.handshake.follow(direction, tcp, self.policy.midstream);
             }
+            if flow.handshake.is_guessed() {
+                self.orient(flow, connection, sender, payload, before, sink);
+            }
             if connection.is_none() {
                 *connection = self.connect(flow, before, sender, tcp, payload);
             }
         }
 
         let direction = flow.count(sender, input.frame.data.len(), input.frame.time);
-        let mut detection = self.detector.on(input.subject(flow, direction));
-        detection.subject.ends_handshake = before == Phase::SynReceived && payload.is_empty();
+        let input = &Input {
+            ends_handshake: before == Phase::SynReceived && payload.is_empty(),
+            ..*input
+        };
+        let mut detection = self.detector.on(input.side(flow, direction));
         detection.addresses();
         let Some(open) = connection.as_deref_mut().filter(|_| is_intact) else {
-            let is_tracked = detection.subject.flow.handshake.phase() != Phase::Unseen;
-            detection.subject.connection = is_tracked.then(ConnectionFacts::default);
             detection.packet(payload, PacketRules::All);
             return (direction, (!is_intact).then_some(DropCause::Checksum));
         };
-        let mut flowing = Flowing {
+        let frame = Some(input.index);
+        let mut pipeline = Pipeline {
+            inspector: self,
+            flow,
             connection: open,
-            detection: &mut detection,
-            assembly: &mut self.assembly,
-            app: &mut self.app,
+            direction,
+            input: Some(input),
+            output: Output { sink, frame },
         };
         if is_ciphertext {
-            flowing.pass_ciphertext(tcp, payload);
+            pipeline.pass_ciphertext(tcp, payload);
             return (direction, None);
         }
-        let refusal = flowing.take_segment(tcp, payload, self.policy.stream_depth);
+        let refusal = pipeline.take_segment(tcp, payload);
         if open.is_settled() {
             flow.handshake.close();
-            self.release(connection);
+            self.release(flow, connection, &mut Output { sink, frame });
         }
         (direction, refusal)
+    }
+
+    /// Tells the client from the server in a connection that was picked up midstream.
+    ///
+    /// Until its protocol is known, any segment may open a message, and so show who is who and where
+    /// parsing can begin.
+    #[inline(never)]
+    fn orient(
+        &mut self,
+        flow: &mut Flow,
+        connection: &mut Option<Box<Connection>>,
+        sender: End,
+        payload: &[u8],
+        before: Phase,
+        sink: &mut dyn Sink,
+    ) {
+        if before == Phase::Unseen {
+            if orient::is_picked_up_reversed(flow, sender, payload) {
+                flow.turn_round();
+            }
+            return;
+        }
+        let is_known = matches!(flow.app, Detected::Protocol(_));
+        let Some(role) = (!is_known && !payload.is_empty())
+            .then(|| sender_role(payload))
+            .flatten()
+        else {
+            return;
+        };
+        let is_reversed = role != flow.direction(sender);
+        let is_lost = |open: &Connection| is_reversed || open.session.has_failed(role);
+        let restarts = connection.as_deref().is_some_and(is_lost);
+        if restarts {
+            self.attend(flow, connection, sink, |pipeline| pipeline.catch_up());
+        }
+        if is_reversed {
+            flow.turn_round();
+            connection.iter_mut().for_each(|open| open.turn_round());
+        }
+        if let Some(open) = connection.as_deref_mut().filter(|_| restarts) {
+            self.restart_session(flow, open, &mut Output { sink, frame: None });
+        }
     }
 
     /// Begins the flow anew if this SYN opens a new connection between the same ends.
@@ -86,8 +139,6 @@ impl Inspector {
     ) {
         let is_answer = syn.flags().has(TcpFlags::ACK);
         let from_client = flow.direction(sender) == Direction::ToServer;
-        let is_repeated = from_client
-            && flow.handshake.origin(Direction::ToServer) == Some(syn.seq().wrapping_add(1));
         let (client, handshake) = match flow.handshake.phase() {
             Phase::Unseen if is_answer && from_client && self.policy.midstream => {
                 return flow.turn_round();
@@ -98,12 +149,12 @@ impl Inspector {
             },
             Phase::Unseen if flow.packets() == 0 => return,
             Phase::SynSent => return,
-            Phase::SynReceived if is_repeated => return,
+            Phase::SynReceived if is_repeated_syn(flow, sender, syn) => return,
             Phase::Unseen | Phase::Closed => (sender, Handshake::default()),
             Phase::SynReceived | Phase::Established | Phase::Reset => {
                 *connection = connection
                     .take()
-                    .or_else(|| self.connections.open(&mut self.assembly));
+                    .or_else(|| self.connections.open(flow.ends(), &mut self.assembly));
                 let mut handshake = Handshake::default();
                 handshake.follow(Direction::ToServer, syn, false);
                 if let Some(open) = connection {
@@ -113,10 +164,9 @@ impl Inspector {
                 (sender, handshake)
             }
         };
-        self.end_connection(flow, connection, sink);
-        *flow = Flow::new(flow.key, client, input.frame.time);
-        flow.handshake = handshake;
-        self.detector.work().counters.flows_begun += 1;
+        let mut new = Flow::new(flow.key, client, input.frame.time);
+        new.handshake = handshake;
+        self.renew_flow(flow, connection, new, sink);
     }
 
     /// A connection for the flow, once it needs one: a flood of SYNs or ACKs gets none.
@@ -152,14 +202,9 @@ impl Inspector {
         if !is_needed {
             return None;
         }
-        if flow.handshake.is_guessed()
-            && app::direction_of(payload) == Some(flow.direction(sender).reverse())
-        {
-            flow.turn_round();
-        }
-        let Some(mut connection) = self.connections.open(&mut self.assembly) else {
+        let Some(mut connection) = self.connections.open(flow.ends(), &mut self.assembly) else {
             if has_data {
-                self.detector.work().fail(Failure::StreamMemory);
+                self.detector.work().fail_segment(Failure::StreamMemory);
             }
             return None;
         };
@@ -169,46 +214,5 @@ impl Inspector {
             stream.set_confirmed(before == Phase::SynReceived);
         }
         Some(connection)
-    }
-
-    /// Inspects what a connection still holds, and releases it.
-    pub(super) fn end_connection(
-        &mut self,
-        flow: &mut Flow,
-        connection: &mut Option<Box<Connection>>,
-        sink: &mut dyn Sink,
-    ) {
-        self.attend(flow, connection, sink, |flowing| flowing.drain());
-        self.release(connection);
-    }
-
-    /// Does `work` on each direction of a connection outside any packet, and raises its alerts.
-    pub(super) fn attend(
-        &mut self,
-        flow: &mut Flow,
-        connection: &mut Option<Box<Connection>>,
-        sink: &mut dyn Sink,
-        work: fn(&mut Flowing<'_, '_>),
-    ) {
-        for direction in Direction::ALL {
-            let Some(open) = connection else { return };
-            let mut detection = self.detector.on(Subject::without_packet(flow, direction));
-            let mut flowing = Flowing {
-                connection: open,
-                detection: &mut detection,
-                assembly: &mut self.assembly,
-                app: &mut self.app,
-            };
-            flowing.publish_facts();
-            work(&mut flowing);
-            self.judge(flow, connection, direction, None, None, sink);
-        }
-    }
-
-    pub(super) fn release(&mut self, connection: &mut Option<Box<Connection>>) {
-        if let Some(connection) = connection.take() {
-            self.connections
-                .release(connection, &mut self.assembly, &mut self.app);
-        }
     }
 }

@@ -1,5 +1,6 @@
 //! Flows: what is remembered between packets, and the table that finds it.
 
+mod decision;
 mod index;
 mod key;
 mod table;
@@ -9,14 +10,15 @@ use std::hash::BuildHasher;
 
 use baleen_config::{Direction, FlowConfig};
 
+pub(crate) use decision::Decision;
 pub(crate) use key::{End, FlowKey};
 pub(crate) use table::{FlowTable, Lookup, Slot};
 use vars::FlowVars;
 
 use crate::decode::protocol;
-use crate::direction::PerDirection;
 use crate::stream::{Handshake, Phase};
 use crate::{Detected, DropCause, FlowSummary, Timestamp};
+use baleen_protocols::{Ends, PerDirection, Transport};
 
 /// What every flow remembers.
 #[derive(Debug, Default)]
@@ -176,6 +178,30 @@ impl Flow {
     /// A number for the flow that JSON readers hold exactly, and that is the same on each run.
     pub(crate) fn id(&self) -> u64 {
         foldhash::quality::FixedState::default().hash_one((self.key, self.start)) >> 12
+    }
+
+    /// Its ends, as protocols see them.
+    #[inline]
+    pub(crate) fn ends(&self) -> Ends {
+        let end = |end| baleen_protocols::End {
+            address: self.key.address(end).to_be_bytes(),
+            port: self.key.port(end),
+        };
+        Ends {
+            transport: if self.key.protocol() == protocol::TCP {
+                Transport::Tcp
+            } else {
+                Transport::Udp
+            },
+            client: end(self.client),
+            server: end(self.client.other()),
+        }
+    }
+
+    /// The port of the end that sends in `direction`.
+    #[inline]
+    pub(crate) fn source_port(&self, direction: Direction) -> u16 {
+        self.key.port(self.sender(direction))
     }
 
     pub(crate) fn summary(&self, direction: Direction) -> FlowSummary {

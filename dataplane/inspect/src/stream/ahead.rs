@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::Failure;
-use crate::pool::BufferPool;
+use baleen_protocols::BufferPool;
 
 /// The most separate runs that one direction holds. It bounds the work for each segment.
 const MOST_RUNS: usize = 1024;

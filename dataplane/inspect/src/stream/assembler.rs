@@ -7,7 +7,7 @@ use baleen_config::{Config, Mode};
 use super::History;
 use super::ahead::{Ahead, Run};
 use crate::Failure;
-use crate::pool::{BufferPool, fetch_room};
+use baleen_protocols::{BufferPool, fetch_room};
 
 /// No receiver's window is larger.
 const LARGEST_WINDOW: i64 = 1 << 30;
@@ -84,6 +84,8 @@ pub(crate) struct Assembler {
     ahead: Ahead,
     /// The latest hole that was given up.
     skipped: Range<u64>,
+    /// The offset up to which bytes were passed over, since nothing reads them.
+    passed_over: u64,
 }
 
 impl Assembler {
@@ -292,6 +294,19 @@ impl Assembler {
         self.take_held(offset, assembly)
     }
 
+    /// Moves on to `offset` without keeping the bytes before it, and takes in those held from there on.
+    #[inline]
+    pub(crate) fn pass_over(
+        &mut self,
+        offset: u64,
+        assembly: &mut Assembly,
+    ) -> Result<(), Failure> {
+        assembly.pool.release(&mut self.history);
+        (self.delivered, self.passed_over) = (offset, offset);
+        self.sent = self.sent.max(offset);
+        self.take_held(offset, assembly)
+    }
+
     /// Places a segment that starts at offset `start`. History is kept from `keep_from` on.
     #[inline]
     pub(crate) fn place(
@@ -331,7 +346,11 @@ impl Assembler {
             start < self.skipped.end && self.skipped.start < end && end <= self.delivered;
         // Bytes that the receiver has yet to take, but that we had no room to remember.
         let is_forgotten = self.window_end.is_some()
-            && start.max(self.acknowledged).max(self.skipped.end) < end.min(self.history().start())
+            && start
+                .max(self.acknowledged)
+                .max(self.skipped.end)
+                .max(self.passed_over)
+                < end.min(self.history().start())
             && assembly.inline;
         if !self.stopped && (is_beyond || is_given_up || is_forgotten) {
             return Arrival::OutsideWindow;

@@ -3,7 +3,7 @@
 use baleen_config::Direction::{self, ToClient, ToServer};
 
 use crate::decode::{Tcp, TcpFlags};
-use crate::direction::PerDirection;
+use baleen_protocols::PerDirection;
 
 /// How far a connection has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -105,6 +105,13 @@ impl Handshake {
 
     pub(crate) fn turn_round(&mut self) {
         self.openings.swap();
+    }
+
+    /// Forgets where the streams began, so that they are picked up where they now stand.
+    pub(crate) fn forget_origins(&mut self) {
+        if self.phase >= Phase::Established {
+            self.openings = PerDirection::default();
+        }
     }
 
     pub(crate) fn move_origin(&mut self, direction: Direction, origin: u32) {

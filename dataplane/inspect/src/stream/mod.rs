@@ -6,7 +6,9 @@ mod handshake;
 mod history;
 #[cfg(test)]
 mod tests;
+mod urgent;
 
 pub(crate) use assembler::{Arrival, Assembler, Assembly};
 pub(crate) use handshake::{Handshake, Phase};
 pub(crate) use history::History;
+pub(crate) use urgent::UrgentBytes;

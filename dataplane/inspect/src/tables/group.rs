@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use baleen_matchers::Matcher;
 
-use super::{RuleId, Tip};
+use super::{LeadingLiterals, RuleId};
 
 /// The rules that apply to one kind of bytes.
 #[derive(Clone, Default)]
@@ -18,7 +18,7 @@ pub struct Group {
     /// Whether `head` has the literals of `body` too, so that one search settles a short packet.
     pub head_has_all: bool,
     /// The commonest of the literals that must lie at the very start.
-    pub tip: Option<Box<Tip>>,
+    pub leading: Option<Box<LeadingLiterals>>,
     /// Rules with no literal, which are candidates whenever the bytes exist.
     pub always: Box<[RuleId]>,
 }
@@ -26,7 +26,9 @@ pub struct Group {
 impl Group {
     pub(super) fn bytes(&self) -> usize {
         let searches = self.body.iter().chain(&self.head).map(Search::bytes);
-        searches.chain(self.tip.as_deref().map(Tip::bytes)).sum()
+        searches
+            .chain(self.leading.as_deref().map(LeadingLiterals::bytes))
+            .sum()
     }
 }
 

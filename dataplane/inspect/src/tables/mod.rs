@@ -5,29 +5,29 @@
 
 mod addresses;
 mod group;
+mod leading;
 mod ports;
 pub(crate) mod regex;
 mod signature;
 mod step;
-mod tip;
 
 use std::array::from_fn;
 use std::sync::Arc;
 
 use baleen_config::{Buffer, Transform};
 use baleen_matchers::Kernel;
+use baleen_protocols::{BufferSet, ProtocolSet};
 
 use crate::Detected;
 
-pub use crate::app::{BufferSet, Stage, stage_of};
 pub use addresses::AddressIndex;
 pub(crate) use group::Ends;
 pub use group::{Group, Search, Trigger};
+pub use leading::LeadingLiterals;
 pub use ports::PortMap;
 pub use regex::Regex;
-pub use signature::{Anchoring, Change, Check, Name, RuleId, Scope, Signature, Value};
+pub use signature::{Anchoring, Change, Check, Name, Revocation, RuleId, Scope, Signature, Value};
 pub use step::{Literal, Pattern, Section, Step};
-pub use tip::Tip;
 
 /// One generation of compiled rules.
 ///
@@ -92,16 +92,15 @@ impl Default for Tables {
                 signatures: Box::default(),
                 addresses: AddressIndex::new([]),
                 buffers: BufferSet::default(),
+                protocols: ProtocolSet::default(),
+                allow_list: Box::default(),
+                fingerprints: Box::default(),
             }),
             payload: PayloadIndex {
                 groups: Box::default(),
                 routes: from_fn(|_| from_fn(|_| route.clone())),
             },
-            messages: from_fn(|_| MessageIndex {
-                indexed: BufferSet::default(),
-                groups: from_fn(|_| Vec::new()),
-                unbuffered: Vec::new(),
-            }),
+            messages: Default::default(),
             kernel: Kernel::Portable,
         }
     }
@@ -115,6 +114,12 @@ pub struct Rules {
     pub addresses: AddressIndex,
     /// Every buffer that some rule reads.
     pub buffers: BufferSet,
+    /// Every protocol that some rule names.
+    pub protocols: ProtocolSet,
+    /// The `pass` rules on messages. A `drop` waits until those that concern its flow have had their look.
+    pub allow_list: Box<[RuleId]>,
+    /// The fingerprint of each rule, in ascending order.
+    pub fingerprints: Box<[u64]>,
 }
 
 /// The transport protocols whose payload rules are kept apart.
@@ -181,12 +186,19 @@ impl PayloadIndex {
 /// The groups of rules on application messages in one direction.
 #[derive(Clone)]
 pub struct MessageIndex {
-    /// The buffers that have a group.
-    pub indexed: BufferSet,
     /// By the index of the buffer: one group for each chain of transforms.
     pub groups: [Vec<BufferGroup>; Buffer::COUNT],
-    /// The rules that read no buffer, such as those on the TLS version alone.
+    /// The rules that stand behind no buffer, and are candidates in every message.
     pub unbuffered: Vec<RuleId>,
+}
+
+impl Default for MessageIndex {
+    fn default() -> Self {
+        Self {
+            groups: from_fn(|_| Vec::new()),
+            unbuffered: Vec::new(),
+        }
+    }
 }
 
 /// The rules that stand behind one buffer.

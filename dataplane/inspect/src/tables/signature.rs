@@ -8,7 +8,9 @@ use baleen_config::{
     Threshold,
 };
 
-use super::{Section, Stage};
+use baleen_protocols::{Buffer, NumberTest, Stage};
+
+use super::Section;
 
 /// A rule's place in the order of checking, within one generation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -52,6 +54,14 @@ pub struct Signature {
     pub anchoring: Anchoring,
     /// Whether more payload could undo a match, as with a negated content or `endswith`.
     pub revocable: bool,
+    /// The same for more of a body.
+    pub body_revocation: Revocation,
+    /// The stage of a message until which another rule could still turn this one's tests of state.
+    pub state_final_at: Option<Stage>,
+    /// Whether a match on one packet decides the whole flow.
+    pub holds_for_flow: bool,
+    /// What tells it from every other rule, and from its own other revisions.
+    pub fingerprint: u64,
     /// Changes to state on a match.
     pub changes: Box<[Change]>,
     /// What happens to traffic that matches.
@@ -94,7 +104,18 @@ pub enum Anchoring {
     Fixed,
 }
 
-/// A test that looks at no buffer. Each means what its namesake in
+/// Whether more bytes could undo a match on those so far.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Revocation {
+    /// They could not.
+    Never,
+    /// Only if the window of a negated content reaches their end.
+    NearEnd,
+    /// They always could.
+    Anywhere,
+}
+
+/// A test that looks at no bytes. Each means what its namesake in
 /// [`baleen_config::Condition`] does.
 pub enum Check {
     /// A number of the packet.
@@ -109,8 +130,8 @@ pub enum Check {
     StreamSize(StreamSide, Comparison),
     /// `app-layer-protocol`.
     AppProtocol(AppProtocolTest),
-    /// `tls.version`.
-    TlsVersion(u16),
+    /// A number in a message.
+    Number(Buffer, Box<NumberTest>),
     /// One of these flowbits or flowints is set, or is not.
     IsSet(Box<[Name]>, bool),
     /// A flowint stands in a relation to a value.
@@ -139,6 +160,20 @@ pub enum Value {
 }
 
 impl Signature {
+    /// For a rule on messages, the stage by which it has had its last chance to match.
+    pub fn last_chance(&self) -> Option<Stage> {
+        match self.scope {
+            Scope::Message(Stage::Body) => Some(Stage::Complete),
+            Scope::Message(stage) => Some(stage),
+            _ => None,
+        }
+    }
+
+    /// Whether a match keeps traffic from its receiver.
+    pub(crate) fn blocks(&self) -> bool {
+        matches!(self.action, Action::Drop | Action::Reject(_))
+    }
+
     /// Whether a match does nothing but change state.
     pub(crate) fn is_inert(&self) -> bool {
         self.noalert && self.action == Action::Alert

@@ -22,7 +22,7 @@ pub struct Section {
     pub(crate) allowance: u32,
     pub(crate) id: OutlineId,
     /// Whether a step keeps a number, on which any later step may depend.
-    keeps_numbers: bool,
+    pub(crate) keeps_numbers: bool,
 }
 
 /// One test. Each means what its namesake in [`baleen_config::Step`] does.

@@ -201,6 +201,7 @@ impl Layer {
 fn start_parser(protocol: AppProtocol, first_id: u64, workspace: &mut Workspace) -> State {
     let new = protocol.definition().parser;
     let Some(new) = new.filter(|_| workspace.parsed.contains(protocol)) else {
+        workspace.notes.unread.push(Unread::Protocol);
         return State::Opaque;
     };
     let Ok(parser) = new(&mut workspace.pool) else {

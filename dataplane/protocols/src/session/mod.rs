@@ -163,6 +163,12 @@ impl Session {
         slots.map(|slot| &workspace.store[slot])
     }
 
+    /// Whether it has yet to tell what `direction` looks like.
+    #[inline]
+    pub fn is_recognising(&self, direction: Direction) -> bool {
+        self.reader(direction).sides[direction] == Detected::Unknown
+    }
+
     /// Looks for the protocol in the next bytes of `direction`, ahead of [reading](Self::read) them.
     #[inline]
     pub fn recognise(&mut self, direction: Direction, bytes: &[u8], workspace: &mut Workspace) {
@@ -253,6 +259,7 @@ impl Session {
         }
     }
 
+    #[inline]
     fn reader(&self, direction: Direction) -> &Layer {
         let proposal = self
             .proposal

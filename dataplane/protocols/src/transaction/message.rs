@@ -70,10 +70,24 @@ pub struct Progress {
     pub body: usize,
     /// The length of all its files together. Only the last of them grows.
     pub files: usize,
+    /// How many files it has.
+    pub file_count: usize,
     /// Whether its body may yet grow.
     pub body_grows: bool,
     /// Whether its last file may yet grow.
     pub file_grows: bool,
+}
+
+impl Progress {
+    /// Whether the last value of `buffer`, which is the body's or `file.data`, may yet grow.
+    #[inline]
+    pub fn grows(&self, buffer: Buffer) -> bool {
+        if buffer == Buffer::FileData {
+            self.file_grows
+        } else {
+            self.body_grows
+        }
+    }
 }
 
 /// What one end has sent in a transaction: values of buffers, and perhaps a body and files.
@@ -114,6 +128,7 @@ impl Message {
             values: self.values.len(),
             body: body.map_or(0, |body| body.bytes.len()),
             files: self.file_bytes,
+            file_count: self.files.len(),
             body_grows: body.is_some_and(|body| body.room > 0),
             file_grows: self.files.last().is_some_and(|file| file.content.room > 0),
         }

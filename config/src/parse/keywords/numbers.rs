@@ -1,0 +1,92 @@
+//! Keywords that test a number in a transaction, such as `dns.opcode`. Each is a row of its protocol's table.
+
+use std::ops::RangeInclusive;
+
+use baleen_protocols::{NumberTest, Syntax};
+
+use crate::{
+    Buffer, Comparison, Condition, Direction,
+    parse::{
+        Draft, Fault, Parsed,
+        value::{arguments, comparison, lookup, negation, unquoted},
+    },
+};
+
+const UNITS: [(&str, u64); 6] = [
+    ("kib", 1 << 10),
+    ("mib", 1 << 20),
+    ("gib", 1 << 30),
+    ("kb", 1 << 10),
+    ("mb", 1 << 20),
+    ("gb", 1 << 30),
+];
+const DIRECTIONS: [(&str, Direction); 2] = [
+    ("to_server", Direction::ToServer),
+    ("to_client", Direction::ToClient),
+];
+
+pub(super) fn test(draft: &mut Draft<'_>, buffer: Buffer, value: &str) -> Parsed {
+    draft.require_buffer(buffer)?;
+    let value = unquoted(value).unwrap_or(value);
+    let test = match buffer.row().syntax {
+        Syntax::Custom(read) => read(value).map_err(|reason| Fault::malformed(reason).at(value))?,
+        Syntax::Number(names) => {
+            let mut ranges = Vec::new();
+            for argument in arguments(value) {
+                match lookup(argument, &DIRECTIONS) {
+                    Some(direction) => draft.require_direction(direction)?,
+                    None => ranges.extend(ranges_of(named_or_compared(argument, names)?)),
+                }
+            }
+            if ranges.is_empty() {
+                return Err(Fault::malformed("expected a number").at(value));
+            }
+            NumberTest::of(ranges)
+        }
+        Syntax::Sticky | Syntax::Internal => return Err(Fault::malformed("is not a number")),
+    };
+    let condition = Condition::Number(buffer, Box::new(test));
+    draft.rule.conditions.push(condition);
+    Ok(())
+}
+
+fn named_or_compared(argument: &str, names: &[(&str, u64)]) -> Parsed<Comparison> {
+    let (negated, name) = negation(argument);
+    match lookup(name.trim_start_matches('=').trim(), names).map(Comparison::equal) {
+        Some(test) if negated => Ok(test.negate()),
+        Some(test) => Ok(test),
+        None => comparison(argument, u64::MAX)
+            .or_else(|fault| comparison(&without_units(argument), u64::MAX).map_err(|_| fault)),
+    }
+}
+
+/// `text` with each size such as `10kb` written in bytes.
+fn without_units(text: &str) -> String {
+    let text = text.to_ascii_lowercase().replace(' ', "");
+    let in_bytes = |piece: &str| {
+        let size = piece.trim_end_matches(|letter: char| !letter.is_ascii_alphanumeric());
+        let bytes = UNITS.iter().find_map(|(unit, bytes)| {
+            size.strip_suffix(unit)?
+                .parse::<u64>()
+                .ok()?
+                .checked_mul(*bytes)
+        });
+        bytes.map_or(piece.to_owned(), |bytes| {
+            format!("{bytes}{}", &piece[size.len()..])
+        })
+    };
+    let pieces = text.split_inclusive(|letter: char| !letter.is_ascii_alphanumeric());
+    pieces.map(in_bytes).collect()
+}
+
+fn ranges_of(test: Comparison) -> impl Iterator<Item = RangeInclusive<u64>> {
+    let ranges = if test.negated {
+        [
+            test.min.checked_sub(1).map(|below| 0..=below),
+            test.max.checked_add(1).map(|above| above..=u64::MAX),
+        ]
+    } else {
+        [Some(test.min..=test.max), None]
+    };
+    ranges.into_iter().flatten()
+}

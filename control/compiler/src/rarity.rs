@@ -1,0 +1,98 @@
+//! How surprising a literal would be in clean traffic.
+
+use baleen_matchers::{Case, rarity};
+
+/// What a stock phrase is worth, in bits, however long it is.
+const STOCK_BITS: u32 = 2;
+/// Past this length, a run of one byte is worth no more.
+const RUN: usize = 3;
+
+/// Phrases that ordinary HTTP and HTML are made of, in lower case. By their bytes they look rare.
+#[rustfmt::skip]
+const STOCK: &[&str] = &[
+    // Header names.
+    "accept", "-encoding", "-language", "-ranges", "authorization", "cache-control", "connection",
+    "content-", "cookie", "date: ", "disposition", "encoding", "etag", "expires", "host",
+    "last-modified", "length", "location", "pragma", "referer", "server", "transfer-", "type",
+    "user-agent",
+    // Their usual values, and start lines.
+    " http/1.0", " http/1.1", " 200 ok", "*/*", "; charset=", "application/", "chunked", "close",
+    "deflate", "en-us", "form-data", "get /", "gzip", "http/1.0", "http/1.1", "http://", "https://",
+    "image/", "javascript", "json", "keep-alive", "no-cache", "octet-stream", "post /", "text/",
+    "plain", "utf-8", "www.", "x-www-form-urlencoded",
+    // What browsers call themselves.
+    "(compatible", "(khtml,", " like gecko", "applewebkit/537.36", "chrome/", "firefox/",
+    "gecko/20100101", "linux", "macintosh", "mozilla", "/4.0", "/5.0", "safari/", "win64; x64",
+    "windows nt", " 10.0", "x86_64",
+    // Markup and script.
+    "</title>", "<title>", "body", "content=", "document.", "function", "head", "href=", "html",
+    "object", "return", "script", "src=", "style", "window.",
+    // Separators, and the ends of names.
+    "\r\n", ": ", "; ", ".com", ".css", ".gif", ".jpg", ".net", ".org", ".php", ".png",
+];
+
+/// Estimates bits of surprise: those of a literal's bytes, but for its stock phrases.
+pub(crate) struct RarityModel {
+    /// The phrases by their first byte, the longer first.
+    phrases: [Vec<&'static [u8]>; 256],
+}
+
+impl RarityModel {
+    pub(crate) fn new() -> Self {
+        let mut phrases: [Vec<&[u8]>; 256] = std::array::from_fn(|_| Vec::new());
+        for phrase in STOCK.iter().map(|phrase| phrase.as_bytes()) {
+            phrases[usize::from(phrase[0])].push(phrase);
+        }
+        phrases
+            .iter_mut()
+            .for_each(|list| list.sort_by_key(|phrase| std::cmp::Reverse(phrase.len())));
+        Self { phrases }
+    }
+
+    pub(crate) fn bits(&self, bytes: &[u8], case: Case) -> u32 {
+        let (mut bits, mut unscored, mut at) = (0, 0, 0);
+        while at < bytes.len() {
+            let opens = |phrase: &&&[u8]| {
+                bytes[at..]
+                    .get(..phrase.len())
+                    .is_some_and(|head| head.eq_ignore_ascii_case(phrase))
+            };
+            match self.phrases[usize::from(bytes[at].to_ascii_lowercase())]
+                .iter()
+                .find(opens)
+            {
+                Some(phrase) => {
+                    bits += rarity(&bytes[unscored..at], case) + STOCK_BITS;
+                    at += phrase.len();
+                    unscored = at;
+                }
+                // Padding makes long runs of one byte as common as short ones.
+                None if at >= RUN && bytes[at - RUN..at].iter().all(|&byte| byte == bytes[at]) => {
+                    bits += rarity(&bytes[unscored..at], case);
+                    at += 1;
+                    unscored = at;
+                }
+                None => at += 1,
+            }
+        }
+        bits + rarity(&bytes[unscored..], case)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_run_says_less_than_four_odd_bytes() {
+        let bits = |bytes: &[u8]| RarityModel::new().bits(bytes, Case::Sensitive);
+        assert!(bits(&[b'A'; 32]) < bits(b"ZQP\0"));
+    }
+
+    #[test]
+    fn a_stock_header_says_less_than_four_odd_bytes() {
+        let bits = |bytes: &[u8]| RarityModel::new().bits(bytes, Case::Sensitive);
+        assert!(bits(b"Content-Type: text/plain\r\n") < bits(b"ZQP\0"));
+        assert!(bits(b"Content-Type: text/qzx\r\n") > bits(b"Content-Type: text/plain\r\n"));
+    }
+}

@@ -1,0 +1,265 @@
+//! Rules on transactions: which of them wait on a message, and when each is checked.
+
+use baleen_config::{Buffer, Direction};
+use baleen_protocols::{Message, PerDirection, Progress, Slot, Stage, Transaction};
+
+use super::message::{Look, Outcome, Waiter};
+use super::waiting::{RecheckBudget, RuleMemory, WaitList};
+use super::{Candidates, Detection, Window, Work, transform};
+use crate::Failure;
+use crate::tables::{BufferGroup, LeadingLiterals, Scope, Signature, Trigger};
+
+/// Where nothing can be dropped, content is checked each time it has grown by this much.
+const CONTENT_STEP: usize = 32 << 10;
+
+/// What detection remembers of each open transaction, by its slot.
+pub(super) struct TransactionWatches(Vec<PerDirection<MessageWatch>>);
+
+#[derive(Debug, Default)]
+struct MessageWatch {
+    /// What the message held at the latest look.
+    seen: Progress,
+    /// What it held when its content was last searched.
+    searched: Progress,
+    /// Whether its answer had begun by the latest look.
+    was_answered: bool,
+    /// Whether rules were put off the list for want of memory. The finished message is searched anew.
+    has_lost_rules: bool,
+    generation: u16,
+    budget: RecheckBudget,
+    waiting: WaitList<Waiter>,
+}
+
+impl TransactionWatches {
+    pub(super) fn new() -> Self {
+        Self(Vec::with_capacity(256))
+    }
+
+    #[inline]
+    fn of(&mut self, slot: Slot) -> &mut PerDirection<MessageWatch> {
+        if self.0.len() <= slot.index() {
+            self.0.resize_with(slot.index() + 1, PerDirection::default);
+        }
+        &mut self.0[slot.index()]
+    }
+}
+
+impl MessageWatch {
+    #[inline]
+    fn release(&mut self, memory: &mut RuleMemory) {
+        *self = Self {
+            waiting: self.waiting.release(memory),
+            ..Self::default()
+        };
+    }
+}
+
+impl Work {
+    /// Forgets a transaction that is finished.
+    #[inline]
+    pub(crate) fn forget_transaction(&mut self, slot: Slot) {
+        for direction in Direction::ALL {
+            self.watches.of(slot)[direction].release(&mut self.rule_memory);
+        }
+    }
+}
+
+impl Detection<'_> {
+    /// Checks the rules on what is new in a transaction. `payload` is for those that read it too.
+    pub(crate) fn transaction(
+        &mut self,
+        slot: Slot,
+        transaction: &Transaction,
+        payload: Window<'_>,
+    ) {
+        // Bytes in one direction can end a message in the other, or name the protocol of its bytes.
+        let fed = self.side.direction;
+        for direction in Direction::ALL {
+            let (message, watch) = (
+                transaction.message(direction),
+                &mut self.work.watches.of(slot)[direction],
+            );
+            let Some(stage) = message.stage() else {
+                continue;
+            };
+            if watch.seen.stage == Some(Stage::Complete) || message.is_empty() {
+                continue;
+            }
+            let answer = transaction.message(direction.reverse());
+            let look = Look {
+                transaction,
+                message,
+                stage,
+                progress: message.progress(),
+                is_answered: direction == Direction::ToServer
+                    && answer.stage() >= Some(Stage::Head)
+                    && !answer.is_empty(),
+                payload: (direction == fed).then_some(payload),
+            };
+            if (look.progress, look.is_answered) != (watch.seen, watch.was_answered) {
+                let mut watch = std::mem::take(watch);
+                self.side.direction = direction;
+                self.look_at(&mut watch, &look);
+                self.work.watches.of(slot)[direction] = watch;
+            }
+        }
+        self.side.direction = fed;
+    }
+
+    fn look_at(&mut self, watch: &mut MessageWatch, look: &Look<'_>) {
+        // After a reload the message is searched anew, but what was final is not raised again.
+        let mut checked_before = None;
+        if watch.generation != self.work.generation {
+            checked_before = watch.seen.stage;
+            watch.release(&mut self.work.rule_memory);
+            watch.generation = self.work.generation;
+        }
+        if watch.has_lost_rules && look.is_whole() {
+            (watch.seen, watch.searched, watch.has_lost_rules) = Default::default();
+        }
+        let is_content_due = self.is_content_due(watch, look);
+        let effort = self.work.runner.effort.total();
+
+        self.search_message(watch, look, is_content_due);
+        for at in self.work.candidates.sorted() {
+            let rule = self.work.candidates[at].rule;
+            let signature = self.tables.signature(rule);
+            let was_final = |stage| stage < Stage::Body && Some(stage) <= checked_before;
+            if self.side.concerns(signature) && !was_final(ready_at(signature)) {
+                watch.waiting.entry(rule);
+            }
+        }
+        let (now, before) = (look.progress, watch.seen);
+        let has_new_values = (now.values, now.file_count) != (before.values, before.file_count);
+        for (rule, waiter) in watch.waiting.iter_mut() {
+            let signature = self.tables.signature(rule);
+            let ready = ready_at(signature);
+            if has_new_values {
+                waiter.reopen();
+            }
+            if !waiter.is_open() || ready > look.stage || (ready == Stage::Body && !is_content_due)
+            {
+                continue;
+            }
+            if self.check_message(rule, signature, look, waiter) == Outcome::Matched {
+                let evidence = (!signature.noalert).then(|| self.work.evidence(look.transaction));
+                self.record(rule, signature, true, evidence);
+            }
+        }
+
+        watch.budget.spend(self.work.runner.effort.total() - effort);
+        (watch.seen, watch.was_answered) = (now, look.is_answered);
+        if is_content_due {
+            watch.searched = now;
+        }
+        if look.stage == Stage::Complete {
+            watch.waiting = watch.waiting.release(&mut self.work.rule_memory);
+        } else if !watch
+            .waiting
+            .charge(&mut self.work.rule_memory, Waiter::has_matched)
+        {
+            watch.has_lost_rules = true;
+            self.work.fail(Failure::RuleMemory);
+        }
+    }
+
+    /// Inline, content is checked on every packet for as long as that is affordable.
+    fn is_content_due(&mut self, watch: &mut MessageWatch, look: &Look<'_>) -> bool {
+        let size = |progress: Progress| progress.body.max(progress.files);
+        let (now, searched) = (look.progress, watch.searched);
+        watch
+            .budget
+            .earn(size(now).saturating_sub(size(watch.seen)) as u64);
+        let has_ended_file = now.file_count
+            > usize::from(now.file_grows)
+                + searched
+                    .file_count
+                    .saturating_sub(searched.file_grows.into());
+        let is_due = look.is_whole()
+            || has_ended_file
+            || size(now) >= size(searched) + CONTENT_STEP
+            || (self.work.inline && !watch.budget.is_exceeded());
+        if self.work.inline && !is_due {
+            self.work.fail(Failure::RuleWork);
+        }
+        is_due && look.stage >= Stage::Body
+    }
+
+    /// Gathers the candidates from the values that are new, and from content that has grown.
+    fn search_message(&mut self, watch: &MessageWatch, look: &Look<'_>, is_content_due: bool) {
+        let index = &self.tables.messages[self.side.direction.index()];
+        self.work.candidates.clear();
+        for (buffer, value) in look.message.values_after(watch.seen.values) {
+            for group in &index.groups[buffer.index()] {
+                self.search_value(group, value, 0);
+            }
+        }
+        if is_content_due {
+            self.search_content(look.message, Buffer::FileData, watch.searched.files);
+            if let Some(buffer) = look.message.body_buffer() {
+                self.search_content(look.message, buffer, watch.searched.body);
+            }
+        }
+        let carried = self.work.carried.iter().filter(|_| look.payload.is_some());
+        for &rule in index.unbuffered.iter().chain(carried) {
+            self.work.candidates.add(rule);
+        }
+    }
+
+    /// Searches a buffer that grows, of whose values together the first `searched` bytes are not new.
+    #[inline]
+    fn search_content(&mut self, message: &Message, buffer: Buffer, mut searched: usize) {
+        let groups = &self.tables.messages[self.side.direction.index()].groups[buffer.index()];
+        for value in message.values(buffer) {
+            if searched < value.len() {
+                groups
+                    .iter()
+                    .for_each(|group| self.search_value(group, value, searched));
+            }
+            searched = searched.saturating_sub(value.len());
+        }
+    }
+
+    /// Searches one value of a buffer, of which the first `searched` bytes are not new.
+    #[inline]
+    fn search_value(
+        &mut self,
+        BufferGroup { transforms, group }: &BufferGroup,
+        value: &[u8],
+        searched: usize,
+    ) {
+        let mut room = std::mem::take(&mut self.work.transformed);
+        let bytes = transform::apply(transforms, value, &mut room);
+        let searched = if transforms.is_empty() { searched } else { 0 };
+        self.work.runner.effort.add(value.len() * transforms.len());
+        let head = &bytes[..bytes.len().min(group.head_len)];
+        let found = |candidates: &mut Candidates, trigger: &Trigger, ends| {
+            if trigger.last_admitted(ends, bytes.len()).is_some() {
+                candidates.add(trigger.rule);
+            }
+        };
+        if searched < LeadingLiterals::REACH {
+            self.work.search_leading(group, (0, bytes), found);
+        }
+        for (search, bytes) in [(&group.body, bytes), (&group.head, head)] {
+            let Some(search) = search.as_ref().filter(|_| searched < bytes.len()) else {
+                continue;
+            };
+            let start = (searched + 1).saturating_sub(search.longest);
+            self.work
+                .search(search, (start as u64, &bytes[start..]), found);
+        }
+        for &rule in &group.always {
+            self.work.candidates.add(rule);
+        }
+        self.work.transformed = room;
+    }
+}
+
+/// The stage from which all of a rule's buffers can be there.
+fn ready_at(signature: &Signature) -> Stage {
+    match signature.scope {
+        Scope::Message(stage) => stage,
+        _ => Stage::Opening,
+    }
+}

@@ -1,0 +1,83 @@
+//! Records of finished transactions and of their files.
+
+use baleen_config::{AppProtocol, Config, Direction, EventType};
+use baleen_protocols::{Needs, ProtocolSet, Purpose, RecordOptions, Transaction};
+
+use super::{report, workspace};
+use crate::detect::FlowSide;
+use crate::{Detected, Record, Sink};
+
+/// Where events go, and the index in its burst of the frame that causes them, if one does.
+pub(super) struct Output<'a> {
+    pub(super) sink: &'a mut dyn Sink,
+    pub(super) frame: Option<usize>,
+}
+
+/// The logs that the operator has chosen.
+pub(super) struct Logs {
+    pub(super) needs: Needs,
+    options: RecordOptions,
+    /// By protocol, the type of its records if they are logged.
+    kinds: [Option<EventType>; AppProtocol::ALL.len()],
+}
+
+impl Logs {
+    pub(super) fn new(config: &Config) -> Self {
+        let kind =
+            |protocol| workspace::event_type(protocol).filter(|&kind| config.output.logs(kind));
+        Self {
+            needs: workspace::needs_of_logs(config),
+            options: workspace::record_options(config),
+            kinds: AppProtocol::ALL.map(kind),
+        }
+    }
+
+    /// Whether any transaction or file is logged.
+    #[inline]
+    pub(super) fn are_on(&self) -> bool {
+        self.needs.file_records || self.needs.logged != ProtocolSet::default()
+    }
+
+    /// Logs a finished transaction of the flow in `side`.
+    #[inline(never)]
+    pub(super) fn write(
+        &self,
+        transaction: &Transaction,
+        side: &FlowSide<'_>,
+        output: &mut Output<'_>,
+    ) {
+        let mut send = |kind, record: &baleen_protocols::Record<'_>| {
+            let mut traffic = report::traffic(side, record.direction);
+            if let Some(flow) = &mut traffic.flow {
+                flow.app = Detected::Protocol(transaction.protocol());
+            }
+            for members in record.events() {
+                let record = Record::transaction(
+                    traffic,
+                    kind,
+                    transaction.number().into(),
+                    members.to_vec(),
+                );
+                output.sink.record(output.frame, record);
+            }
+        };
+        if let Some(kind) = self.kinds[transaction.protocol() as usize] {
+            let mut record = baleen_protocols::Record::new(Purpose::Log, &self.options);
+            transaction.write_record(&mut record);
+            send(kind, &record);
+        }
+        for direction in Direction::ALL
+            .into_iter()
+            .filter(|_| self.needs.file_records)
+        {
+            let message = transaction.message(direction);
+            for file in message.files() {
+                let mut record = baleen_protocols::Record::new(Purpose::File, &self.options);
+                transaction.write_record(&mut record);
+                file.write_record(message, transaction.number(), &mut record);
+                record.direction = direction;
+                send(EventType::Fileinfo, &record);
+            }
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Tells the client from the server where no SYN does: by protocol, and failing that by port.
+
+use baleen_config::{AppProtocol, Direction};
+use baleen_protocols::{Transport, sender_role};
+
+use crate::flow::{End, Flow};
+
+/// An FTP server connects to its client from this port.
+const FTP_DATA: u16 = 20;
+
+/// How likely a server is to listen on `port`. Only the order of these numbers matters.
+fn server_likeness(port: u16) -> u8 {
+    match port {
+        FTP_DATA => 0,
+        _ if AppProtocol::ALL
+            .iter()
+            .any(|protocol| protocol.ports().contains(&port)) =>
+        {
+            3
+        }
+        ..1024 => 3,
+        1024..32768 => 2,
+        // Where systems take their clients' ports from.
+        32768.. => 1,
+    }
+}
+
+/// Whether the first segment seen of a connection shows that its supposed client is its server.
+pub(super) fn is_picked_up_reversed(flow: &Flow, sender: End, payload: &[u8]) -> bool {
+    let [client, server] =
+        Direction::ALL.map(|direction| server_likeness(flow.source_port(direction)));
+    sender_role(payload).map_or(client > server, |role| role != flow.direction(sender))
+}
+
+/// Whether a datagram shows that its flow's supposed client is its server.
+///
+/// Rules on requests matter most, so whoever sends one becomes the client. A response turns only a new
+/// flow, and only if the ports do not say otherwise.
+#[inline]
+pub(super) fn is_datagram_reversed(
+    flow: &Flow,
+    sender: End,
+    protocol: AppProtocol,
+    payload: &[u8],
+) -> bool {
+    let role = || protocol.role(Transport::Udp, payload);
+    let is_server_port = |direction| protocol.ports().contains(&flow.source_port(direction));
+    match flow.direction(sender) {
+        Direction::ToClient => role() == Some(Direction::ToServer),
+        Direction::ToServer => {
+            flow.packets() == 0
+                && role() == Some(Direction::ToClient)
+                && (is_server_port(Direction::ToServer) || !is_server_port(Direction::ToClient))
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! The inline schedule: every byte is parsed and checked before the packet that carries it has gone.
+
+use super::Pipeline;
+use super::segment::{Placement, Segment};
+use crate::DropCause;
+use crate::detect::PacketRules;
+use crate::engine::connection::Ending;
+
+/// Inspects a segment, and gives a cause if no receiver should get it.
+#[inline]
+pub(super) fn segment(pipeline: &mut Pipeline<'_>, segment: &Segment<'_>) -> Option<DropCause> {
+    pipeline.end_chunk_if_due();
+    if !pipeline.note_urgent_byte(segment) {
+        pipeline.check_packet(segment.payload, PacketRules::All);
+        return Some(DropCause::Ambiguous);
+    }
+    let (placement, refusal) = pipeline.place(segment);
+    match placement {
+        Placement::InOrder { from } => new_bytes(pipeline, from, Some(segment)),
+        // It goes on to its receiver now, so a whole match in it must not wait for the hole to fill.
+        Placement::Ahead => pipeline.check_packet(segment.payload, PacketRules::OwnAndBlocking),
+        Placement::Known => pipeline.check_packet(segment.payload, PacketRules::Own),
+        Placement::Outside => pipeline.check_packet(segment.payload, PacketRules::All),
+    }
+    pipeline.note_packet_checked();
+    let is_past_cut =
+        matches!(pipeline.reader().ending, Ending::CutAt(cut) if segment.has_bytes_past(cut));
+    let refusal = refusal.or(is_past_cut.then_some(DropCause::Ambiguous));
+    pipeline.follow_ending(segment, refusal.is_none());
+    pipeline.end_head_at_fin();
+    refusal
+}
+
+/// Inspects the stream from offset `from` on. `segment` is what brought those bytes.
+#[inline]
+pub(super) fn new_bytes(pipeline: &mut Pipeline<'_>, from: u64, segment: Option<&Segment<'_>>) {
+    let end = pipeline.stream().history().end;
+    pipeline.recognise(end);
+    pipeline.search(from, segment);
+    pipeline.search_without_urgent_bytes(from);
+    pipeline.parse_to(end);
+    // A message may have set the flowbit that a rule on the stream was waiting for.
+    if !pipeline.connection.watches[pipeline.direction].is_over_budget() {
+        pipeline.check_owed(end, true);
+    }
+}

@@ -1,0 +1,64 @@
+//! What the configuration and the rules ask of the parsers.
+
+use baleen_config::{AppProtocol, Buffer, Config, Direction, EventType, Size};
+use baleen_protocols::{Limits, Needs, PerDirection, RecordOptions};
+
+use crate::Tables;
+
+pub(super) fn limits(config: &Config) -> Limits {
+    let or_all = |limit: Size| {
+        Some(limit.bytes())
+            .filter(|&bytes| bytes > 0)
+            .unwrap_or(usize::MAX)
+    };
+    let mut limits = Limits::default();
+    limits.memory = config.limits.app_memory.bytes();
+    limits.head = config.limits.http_head.bytes();
+    limits.inflated = config.limits.inflate.bytes();
+    limits.body = PerDirection::from_fn(|direction| match direction {
+        Direction::ToServer => or_all(config.http.request_body_limit),
+        Direction::ToClient => or_all(config.http.response_body_limit),
+    });
+    limits
+}
+
+pub(super) fn record_options(config: &Config) -> RecordOptions {
+    let mut options = RecordOptions::default();
+    options.dns_version = config.output.dns.version.into();
+    options
+}
+
+/// The type of a protocol's own records, if it has any.
+pub(super) fn event_type(protocol: AppProtocol) -> Option<EventType> {
+    let is_its = |kind: &EventType| {
+        AppProtocol::named(kind.name()).is_some_and(|named| named.covers(protocol))
+    };
+    EventType::ALL.iter().copied().find(is_its)
+}
+
+/// What the logs need, whatever rules are loaded.
+pub(super) fn needs_of_logs(config: &Config) -> Needs {
+    let output = &config.output;
+    let is_logged =
+        |&protocol: &AppProtocol| event_type(protocol).is_some_and(|kind| output.logs(kind));
+    let mut needs = Needs::default();
+    needs.logged = AppProtocol::ALL.into_iter().filter(is_logged).collect();
+    needs.file_records = output.logs(EventType::Fileinfo);
+    let hashes = output.files.hashes.iter().filter(|_| needs.file_records);
+    needs.buffers = hashes
+        .filter_map(|hash| match hash {
+            baleen_config::FileHash::Md5 => Some(Buffer::FileMd5),
+            baleen_config::FileHash::Sha1 => Some(Buffer::FileSha1),
+            baleen_config::FileHash::Sha256 => Some(Buffer::FileSha256),
+            _ => None,
+        })
+        .collect();
+    needs
+}
+
+/// The same, and what the rules in `tables` need.
+pub(super) fn needs(mut of_logs: Needs, tables: &Tables) -> Needs {
+    of_logs.buffers = of_logs.buffers | tables.rules.buffers;
+    of_logs.named = tables.rules.protocols;
+    of_logs
+}

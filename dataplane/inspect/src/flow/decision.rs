@@ -1,0 +1,14 @@
+//! What a flow remembers of being passed or blocked.
+
+use super::Flow;
+
+/// Why a flow is passed or blocked.
+#[derive(Debug, Default)]
+pub(crate) struct Decision {
+    /// The sid and the fingerprint of the rule, unless it was a failure that blocked the flow.
+    pub(crate) rule: Option<(u32, u64)>,
+    /// The latest generation of tables that is known to hold that rule.
+    pub(crate) generation: u16,
+    /// A new connection between the same ends, whose SYN awaits its answer.
+    pub(crate) successor: Option<Flow>,
+}
