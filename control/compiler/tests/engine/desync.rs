@@ -4,7 +4,7 @@ use baleen_craft::flags::{ACK, FIN, RST, SYN};
 use baleen_craft::{Conversation, Side::Client, Side::Server};
 use baleen_inspect::Failure;
 
-use crate::rig::{DROP_EVIL, ENDS, FAIL_CLOSED, PASSIVE, Rig};
+use crate::rig::{DROP_EVIL, ENDS, FAIL_CLOSED, NONE, PASSIVE, Rig};
 
 /// One rule that needs the stream's true start, and one that needs its direction and its parser.
 const RULES: &str = r#"
@@ -177,7 +177,7 @@ fn new_tries_do_not_keep_a_block_alive() {
     rig.wait(400);
     assert_eq!(rig.dropped(&syn), [0]);
     rig.wait(400);
-    assert_eq!(rig.dropped(&syn), []);
+    assert_eq!(rig.dropped(&syn), NONE);
 }
 
 #[test]
@@ -256,7 +256,7 @@ fn a_script_with_many_places_to_try_is_within_that_bound() {
         .server(script)
         .take();
     let mut rig = Rig::with(rule, &[FAIL_CLOSED]);
-    assert_eq!(rig.dropped(&frames), []);
+    assert_eq!(rig.dropped(&frames), NONE);
     assert!(rig.counters().rule_checks > 60);
 }
 

@@ -3,7 +3,7 @@
 use baleen_craft::{Conversation, Link, Tunnel, arp, fragments, udp};
 use baleen_inspect::{Failure, LinkType};
 
-use crate::rig::{DROP_EVIL, ENDS, FAIL_CLOSED, Rig};
+use crate::rig::{DROP_EVIL, ENDS, FAIL_CLOSED, NONE, Rig};
 
 const GATEWAYS: [(&str, &str); 2] = [("172.16.0.1", "172.16.0.2"), ("fd01::1", "fd01::2")];
 
@@ -52,7 +52,7 @@ fn a_split_word_is_dropped_in_every_tunnel_and_the_tunnel_stays_open() {
             );
             assert_eq!(
                 rig.dropped(&[wrap(&udp(ends.0, ends.1, "harmless"))]),
-                [],
+                NONE,
                 "{tunnel:?}"
             );
         }
@@ -91,7 +91,7 @@ fn the_same_addresses_on_another_vlan_are_another_flow() {
     );
     assert_eq!(
         rig.dropped(&each(&frames[..4], |frame| Link::Vlan(2).frame(frame))),
-        []
+        NONE
     );
 }
 
@@ -147,5 +147,5 @@ fn other_protocols_pass_and_malformed_frames_get_the_failure_policy() {
 #[test]
 fn ethernet_padding_is_not_payload() {
     let padded = [udp(ENDS[0].0, ENDS[0].1, "evil"), b"-word".to_vec()].concat();
-    assert_eq!(Rig::new(DROP_EVIL).dropped(&[padded]), []);
+    assert_eq!(Rig::new(DROP_EVIL).dropped(&[padded]), NONE);
 }

@@ -3,7 +3,7 @@
 use baleen_craft::{Conversation, fragment, fragments, ip_body, udp};
 use baleen_inspect::{DropCause, Failure, Verdict};
 
-use crate::rig::{DROP_EVIL, ENDS, FAIL_CLOSED, PASSIVE, Rig};
+use crate::rig::{DROP_EVIL, ENDS, FAIL_CLOSED, NONE, PASSIVE, Rig};
 
 /// Two datagrams that differ only in their second fragment of three.
 fn twins((client, server): (&str, &str)) -> [Vec<Vec<u8>>; 2] {
@@ -35,7 +35,7 @@ fn the_fragment_that_completes_a_match_is_dropped_in_any_order() {
             );
             assert_eq!(
                 Rig::new(DROP_EVIL).dropped(&order.map(|index| mild[index].clone())),
-                []
+                NONE
             );
         }
     }
@@ -81,7 +81,7 @@ fn inline_an_overlap_may_repeat_bytes_but_not_change_them() {
         let [mild, evil] = twins(ends);
         assert_eq!(
             Rig::new(DROP_EVIL).dropped(&[&mild[..2], &mild[1..]].concat()),
-            []
+            NONE
         );
 
         let mut rig = Rig::new(DROP_EVIL);
@@ -96,7 +96,7 @@ fn passively_the_earlier_of_two_fragments_counts() {
     let [mild, evil] = twins(ENDS[0]);
     for (first, second, sids) in [(&evil, &mild, &[1][..]), (&mild, &evil, &[])] {
         let mut rig = Rig::with(DROP_EVIL, &[PASSIVE]);
-        assert_eq!(rig.dropped(&[&first[..2], &second[1..]].concat()), []);
+        assert_eq!(rig.dropped(&[&first[..2], &second[1..]].concat()), NONE);
         assert_eq!(rig.finish(), sids);
     }
 }
@@ -154,7 +154,7 @@ fn a_flood_stays_in_its_memory_and_a_match_on_an_open_flow_is_still_dropped() {
         assert_eq!(rig.dropped(&chat.client("-word").take()), [0]);
 
         rig.wait(61);
-        assert_eq!(rig.dropped(&twins(ENDS[1])[0]), []);
+        assert_eq!(rig.dropped(&twins(ENDS[1])[0]), NONE);
         assert_eq!(rig.counters().failures(Failure::FragmentMemory), excess);
     }
 }

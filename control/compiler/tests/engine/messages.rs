@@ -2,7 +2,7 @@
 
 use baleen_craft::{Conversation, Side, udp};
 
-use crate::rig::{ENDS, PASSIVE, Rig};
+use crate::rig::{ENDS, NO_SIDS, NONE, PASSIVE, Rig};
 
 const GET: &str = "GET /a/../admin HTTP/1.1\r\nHost: Example.org\r\n\r\n";
 
@@ -49,7 +49,7 @@ fn a_rule_over_several_buffers_matches_once_however_they_are_cut() {
                 rule,
                 open().segment_size(size).client(post("/no", "x=1&y=2"))
             ),
-            []
+            NO_SIDS
         );
     }
 }
@@ -62,7 +62,7 @@ fn pipelined_requests_are_kept_apart() {
             rule,
             open().client(post("/up", "none") + &post("/no", "secret"))
         ),
-        []
+        NO_SIDS
     );
     assert_eq!(
         sids(rule, open().client(post("/up", "secret").repeat(2))),
@@ -77,7 +77,10 @@ fn a_rule_may_read_both_a_buffer_and_the_payload() {
         r#"content:"/a/../"; http.uri; content:"/admin"; fast_pattern;"#,
     ] {
         assert_eq!(sids(rule, open().segment_size(5).client(GET)), [1]);
-        assert_eq!(sids(rule, open().client(GET.replace("/a/", "/b/"))), []);
+        assert_eq!(
+            sids(rule, open().client(GET.replace("/a/", "/b/"))),
+            NO_SIDS
+        );
     }
 }
 
@@ -104,7 +107,7 @@ fn the_packet_that_completes_a_match_in_a_body_is_dropped() {
         .server("HTTP/1.1 200 OK\r\n\r\nstart")
         .server(".".repeat(50_000))
         .server("en");
-    assert_eq!(rig.dropped(&connection.take()), []);
+    assert_eq!(rig.dropped(&connection.take()), NONE);
     assert_eq!(
         rig.dropped(&connection.server("d").take()).first(),
         Some(&0)
@@ -164,7 +167,7 @@ fn what_an_inline_engine_forwards_holds_no_match() {
         let first_dropped = Rig::new(rule).dropped(&frames)[0];
         let mut behind = Rig::with(rule, &[PASSIVE]);
         behind.send(&frames[..first_dropped]);
-        assert_eq!(behind.finish(), [], "in segments of {size}");
+        assert_eq!(behind.finish(), NO_SIDS, "in segments of {size}");
     }
 }
 

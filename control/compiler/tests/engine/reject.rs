@@ -5,7 +5,7 @@ use baleen_craft::flags::{ACK, RST};
 use baleen_craft::{Conversation, Link, Side, fragments, udp};
 use baleen_inspect::Toward::{self, Receiver, Sender};
 
-use crate::rig::{ENDS, PASSIVE, Rig};
+use crate::rig::{ENDS, NONE, PASSIVE, Rig};
 
 fn rule(action: &str) -> String {
     format!(r#"{action} ip any any -> any any (content:"evil-word"; sid:1;)"#)
@@ -104,7 +104,7 @@ fn two_devices_that_reject_everything_do_not_answer_each_other() {
 fn nothing_is_sent_in_passive_or_shadow_mode() {
     for setting in [PASSIVE, "dataplane.shadow=true"] {
         let mut rig = Rig::with(&rule("rejectboth"), &[setting]);
-        assert_eq!(rig.dropped(&[udp(ENDS[0].0, ENDS[0].1, "evil-word")]), []);
+        assert_eq!(rig.dropped(&[udp(ENDS[0].0, ENDS[0].1, "evil-word")]), NONE);
         assert_eq!((rig.finish(), ways(&rig)), (vec![1], vec![]));
     }
 }

@@ -2,7 +2,7 @@
 
 use baleen_craft::{Conversation, udp};
 
-use crate::rig::{DROP_EVIL, ENDS, Rig};
+use crate::rig::{DROP_EVIL, ENDS, NONE, Rig};
 
 const OTHER: &str = r#"alert tcp any any -> any any (content:"other"; flowbits:set,other; sid:9;)"#;
 
@@ -61,7 +61,7 @@ fn flowbits_and_blocks_stay() {
 fn a_new_address_rule_reaches_open_flows() {
     let mut rig = Rig::new(OTHER);
     let datagram = [udp(ENDS[0].0, ENDS[0].1, "x")];
-    assert_eq!(rig.dropped(&datagram), []);
+    assert_eq!(rig.dropped(&datagram), NONE);
     rig.reload("drop ip 10.0.0.1 any -> any any (sid:1;)");
     assert_eq!(rig.dropped(&datagram), [0]);
 }

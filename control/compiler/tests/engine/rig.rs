@@ -20,6 +20,10 @@ pub(crate) const ENDS: [(&str, &str); 2] = [
 pub(crate) const PASSIVE: &str = "dataplane.mode=passive";
 pub(crate) const FAIL_CLOSED: &str = "limits.on_failure=drop";
 
+/// No frame's index.
+pub(crate) const NONE: [usize; 0] = [];
+pub(crate) const NO_SIDS: [u32; 0] = [];
+
 /// Drops the word that most tests smuggle.
 pub(crate) const DROP_EVIL: &str = r#"drop ip any any -> any any (content:"evil-word"; sid:1;)"#;
 

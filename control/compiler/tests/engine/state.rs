@@ -3,7 +3,7 @@
 use baleen_craft::{Conversation, icmp, ip, ip_packet, udp};
 use baleen_inspect::{Event, Outcome};
 
-use crate::rig::{DROP_EVIL, ENDS, PASSIVE, Rig};
+use crate::rig::{DROP_EVIL, ENDS, NONE, PASSIVE, Rig};
 
 const CLIENT: &str = ENDS[0].0;
 const SERVER: &str = ENDS[0].1;
@@ -55,7 +55,7 @@ fn an_xbit_spans_flows_until_it_expires() {
     rig.send(&datagrams(&["a"]));
     assert_eq!(rig.dropped(&later), [0]);
     rig.wait(11);
-    assert_eq!(rig.dropped(&later), []);
+    assert_eq!(rig.dropped(&later), NONE);
 }
 
 #[test]
@@ -102,7 +102,7 @@ fn a_pass_on_a_stream_holds_for_the_flow_and_on_a_datagram_for_the_packet() {
         .client("trusted")
         .server("evil-word")
         .take();
-    assert_eq!(rig.dropped(&stream), []);
+    assert_eq!(rig.dropped(&stream), NONE);
     assert_eq!(
         rig.dropped(&datagrams(&["trusted evil-word", "evil-word", "clean"])),
         [1]
@@ -136,7 +136,7 @@ fn a_blocked_flow_is_forgotten_after_its_timeout() {
     assert_eq!(rig.counters().flows, 0);
     assert_eq!(
         rig.dropped(&Conversation::new(CLIENT, SERVER).handshake().take()),
-        []
+        NONE
     );
 }
 

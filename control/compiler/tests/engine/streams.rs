@@ -4,7 +4,7 @@ use baleen_craft::flags::{ACK, FIN, RST, SYN};
 use baleen_craft::{Conversation, Side::Client, Side::Server, ip_body};
 use baleen_inspect::{DropCause, Verdict};
 
-use crate::rig::{DROP_EVIL, ENDS, PASSIVE, Rig};
+use crate::rig::{DROP_EVIL, ENDS, NO_SIDS, NONE, PASSIVE, Rig};
 
 fn open() -> Conversation {
     let mut connection = Conversation::new(ENDS[0].0, ENDS[0].1);
@@ -37,7 +37,7 @@ fn the_segment_that_completes_a_match_is_dropped_and_the_flow_stays_blocked() {
     for cut in 1..text.len() {
         let mut rig = Rig::new(rule);
         let mut connection = open();
-        assert_eq!(rig.dropped(&connection.client(&text[..cut]).take()), []);
+        assert_eq!(rig.dropped(&connection.client(&text[..cut]).take()), NONE);
         let verdicts = rig.send(
             &connection
                 .segment(Client, cut as i64, &text[cut..])
@@ -125,7 +125,10 @@ fn data_on_a_syn_is_part_of_the_stream() {
 fn a_connection_is_picked_up_midstream_if_allowed() {
     let frames = open().client("evil-").client("word").take().split_off(3);
     assert_eq!(sids(DROP_EVIL, &[], &frames), [1]);
-    assert_eq!(sids(DROP_EVIL, &["stream.midstream=false"], &frames), []);
+    assert_eq!(
+        sids(DROP_EVIL, &["stream.midstream=false"], &frames),
+        NO_SIDS
+    );
 }
 
 #[test]
@@ -165,7 +168,7 @@ fn depth_counts_from_the_chunk_and_from_the_packet() {
     );
     assert_eq!(
         sids(rule, &[], &open().client(".ab").client("cd").take()),
-        []
+        NO_SIDS
     );
 }
 
@@ -178,7 +181,7 @@ fn a_passive_engine_waits_for_what_could_undo_a_match() {
             &[PASSIVE],
             &open().client("login ").client("guest").close().take()
         ),
-        []
+        NO_SIDS
     );
     assert_eq!(
         sids(
@@ -224,7 +227,7 @@ fn a_passive_engine_sees_packets_before_the_stream_that_they_carry() {
     connection.client("trusted").ack(Server).ack(Client).close();
     let frames = connection.take();
     assert_eq!(sids(rules, &[PASSIVE], &frames), [2]);
-    assert_eq!(sids(rules, &[], &frames), []);
+    assert_eq!(sids(rules, &[], &frames), NO_SIDS);
 }
 
 #[test]

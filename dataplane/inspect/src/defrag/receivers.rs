@@ -130,6 +130,12 @@ impl Receivers {
         }
     }
 
+    #[cfg(test)]
+    pub(super) fn memory(&self) -> usize {
+        let current = self.current.iter().map(|current| &current.assembly);
+        current.chain(&self.earlier).map(Assembly::memory).sum()
+    }
+
     fn follows_pause(&self, arrival: Arrival) -> bool {
         self.current.as_ref().is_some_and(|current| {
             arrival.place.wrapping_sub(self.latest_place) >= FAR_APART

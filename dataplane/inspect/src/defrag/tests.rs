@@ -282,10 +282,7 @@ fn a_flood_stays_within_the_cap_and_evicts_nothing() {
         }
         assert!((1..4700).contains(&refused), "{refused} refused");
         let held = bench.defrag.entries.values().flat_map(|entry| &entry.open);
-        assert!(
-            held.map(|(assembly, _)| assembly.memory()).sum::<usize>()
-                <= bench.defrag.budget.used()
-        );
+        assert!(held.map(Receivers::memory).sum::<usize>() <= bench.defrag.budget.used());
         assert!(bench.defrag.entries.contains_key(&Key::new(
             &packet(&frames[0]),
             packet(&frames[0]).fragment().unwrap()
