@@ -1,10 +1,8 @@
 //! The formats of the logs, which fill buffers, and the destinations that are not files.
 
-mod context;
 mod destination;
 mod eve;
 mod fast;
-mod json;
 mod names;
 mod stats;
 mod time;

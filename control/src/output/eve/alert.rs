@@ -31,7 +31,7 @@ impl EveFormat {
         let subject = Subject::new(traffic, None, &self.config);
         let mut line = self.begin(EventType::Alert, &subject, origin, out);
         self.add_rule(&mut line, &alert.rule, alert.outcome, &subject);
-        line.splice(&crate::output::context::members(alert));
+        line.splice(&alert.members);
         line.add(&AlertPart {
             tx_id: alert.transaction,
             app_proto: app_protocol(traffic),
