@@ -161,6 +161,10 @@ class Baleen:
         self._process.wait()
         shutil.rmtree(self._folder)
 
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
     def call(self, command: str) -> Stats:
         try:
             with socket.socket(socket.AF_UNIX) as connection:

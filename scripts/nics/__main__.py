@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
-from . import forwarding, hosts
+from . import forwarding, hosts, keeper
 from .common import Failure
 from .guest import MODELS
 
@@ -13,6 +13,7 @@ SCENARIOS: dict[str, Callable[[], None]] = {
     "no-iommu": hosts.without_iommu,
     "interfaces": hosts.kernel_interfaces,
     "reset": hosts.device_reset,
+    "keeper": keeper.run,
 }
 
 

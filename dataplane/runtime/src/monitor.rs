@@ -62,7 +62,7 @@ impl Monitor {
         let watch = move || {
             while told.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 watch.look();
-                watch.ports.iter().for_each(repair);
+                watch.repair();
                 write_dpdk_log();
             }
             watch.let_all_up();
@@ -127,6 +127,27 @@ impl LinkWatch {
         }
     }
 
+    /// Resets the devices that have asked for it.
+    fn repair(&self) {
+        for (index, port) in self.ports.iter().enumerate() {
+            match port.handle.repair() {
+                Some(Ok(())) => warn!(
+                    "{}: the device asked for a reset, and has had it",
+                    port.name
+                ),
+                Some(Err(error)) => {
+                    error!("{}: {error}; trying again", port.name);
+                    continue;
+                }
+                None => continue,
+            }
+            // A reset lets the link up.
+            if self.pairs.get(index / 2).and_then(Propagation::held) == Some(index % 2) {
+                set_link(port, false);
+            }
+        }
+    }
+
     /// A kernel interface would stay down after we have gone.
     fn let_all_up(&self) {
         for (pair, ports) in self.pairs.iter().zip(self.ports.chunks(2)) {
@@ -134,17 +155,6 @@ impl LinkWatch {
                 set_link(&ports[held], true);
             }
         }
-    }
-}
-
-fn repair(port: &OpenPort) {
-    match port.handle.repair() {
-        Some(Ok(())) => warn!(
-            "{}: the device asked for a reset, and has had it",
-            port.name
-        ),
-        Some(Err(error)) => error!("{}: {error}; trying again", port.name),
-        None => {}
     }
 }
 

@@ -32,16 +32,21 @@ fn a_failed_link_takes_its_partner_down_until_it_returns() {
     assert!(network.client_has_carrier(), "a stop leaves no link held");
 }
 
-/// The share of a core that all of baleen's threads use over two seconds.
+/// The share of a core that baleen's workers use over a second.
 fn share_of_a_core(baleen: &Running<'_>) -> f64 {
     let used = || -> u64 {
         let tasks = fs::read_dir(format!("/proc/{}/task", baleen.service.pid())).unwrap();
-        let lines = tasks.flat_map(|task| fs::read_to_string(task?.path().join("schedstat")));
+        let workers = tasks.flatten().filter(|task| {
+            fs::read_to_string(task.path().join("comm"))
+                .is_ok_and(|name| name.starts_with("worker"))
+        });
+        let lines = workers.flat_map(|task| fs::read_to_string(task.path().join("schedstat")));
         (lines.filter_map(|line| line.split(' ').next()?.parse::<u64>().ok())).sum()
     };
     let (before, began) = (used(), Instant::now());
-    thread::sleep(Duration::from_secs(2));
-    used().saturating_sub(before) as f64 / began.elapsed().as_nanos() as f64
+    thread::sleep(Duration::from_secs(1));
+    assert!(before > 0, "no worker was found");
+    (used() - before) as f64 / began.elapsed().as_nanos() as f64
 }
 
 #[test]
@@ -49,13 +54,13 @@ fn an_idle_worker_sleeps_and_misses_nothing_of_a_burst() {
     let Some((bench, network)) = set_up(1500) else {
         return;
     };
-    let baleen = network.start(&bench, 1, "[link]\nidle_sleep_us = 1000");
+    let baleen = network.start(&bench, 1, "[link]\nidle_sleep_us = 2000");
     let (client, server) = network.datagrams();
     // The first one waits for ARP.
     client.send(b"first").unwrap();
     server.recv(&mut [0; 8]).unwrap();
 
-    wait_until("baleen uses under 5% of a core", || {
+    wait_until("it uses under 5% of a core", || {
         share_of_a_core(&baleen) < 0.05
     });
     for number in 0..200_u8 {

@@ -9,7 +9,7 @@
 //! A change here needs a new [`VERSION`](super::protocol::VERSION).
 
 use std::os::fd::OwnedFd;
-use std::{io, iter};
+use std::{hint, io, iter};
 
 use arrayvec::ArrayVec;
 use baleen_dpdk::{BURST, Batch, Mbuf, PoolView};
@@ -138,6 +138,8 @@ impl WorkerEnd {
             }
             if chained >> index & 1 == 0 {
                 frame.data = buffer(next());
+                // The headers are in another core's cache. Asked for together, they come together.
+                hint::black_box(frame.data.first().copied());
             } else {
                 (0..next() as u16).for_each(|_| copies.extend(buffer(next())));
             }
