@@ -1,11 +1,13 @@
-//! State that all workers share: the counts behind thresholds, and xbits.
+//! State that all workers share: the counts behind thresholds, xbits, and the connections that FTP has announced.
 //!
 //! It is a fixed table of atomics, so no worker waits for another and no traffic can grow it.
 
 use std::hash::{BuildHasher, Hash, RandomState};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use baleen_config::Config;
+use baleen_protocols::Expectations;
 
 use crate::Timestamp;
 
@@ -18,6 +20,7 @@ const COUNT_BITS: u32 = 22;
 pub struct Shared {
     cells: Box<[Cell]>,
     hasher: RandomState,
+    pub(crate) expectations: Arc<Expectations>,
 }
 
 /// Each word stands alone and publishes no other memory, so relaxed ordering is enough.
@@ -94,6 +97,7 @@ impl Shared {
         Self {
             cells: (0..cells).map(|_| Cell::default()).collect(),
             hasher: RandomState::new(),
+            expectations: Arc::default(),
         }
     }
 

@@ -26,6 +26,7 @@ mod buffer;
 mod buffer_set;
 mod digits;
 mod direction;
+mod expected;
 mod fault;
 mod lines;
 mod parser;
@@ -34,18 +35,22 @@ mod protocol;
 mod record;
 mod session;
 mod summary;
+mod table;
 #[cfg(test)]
 mod testing;
 mod transaction;
 mod wire;
 mod workspace;
 
+mod dcerpc;
 mod dhcp;
 mod dns;
 mod ftp;
+mod ftp_data;
 mod http;
 mod ike;
 mod imap;
+mod krb5;
 mod mqtt;
 mod nfs;
 mod ntp;
@@ -53,6 +58,7 @@ mod pop3;
 mod quic;
 mod rdp;
 mod sip;
+mod smb;
 mod smtp;
 mod snmp;
 mod ssh;
@@ -97,6 +103,14 @@ protocols! {
     Mqtt = mqtt,
     /// NFS.
     Nfs = nfs,
+    /// FTP's data connections.
+    FtpData = ftp_data,
+    /// SMB 1, 2 and 3.
+    Smb = smb,
+    /// DCE/RPC over TCP or UDP.
+    Dcerpc = dcerpc,
+    /// Kerberos 5.
+    Krb5 = krb5,
 }
 
 pub use direction::Direction;
@@ -110,6 +124,7 @@ pub use {
     buffer::{Case, NumberTest, Row, Stage, Syntax},
     buffer_set::BufferSet,
     direction::PerDirection,
+    expected::Expectations,
     fault::{Fault, Unread},
     http::record::HttpOptions,
     pool::{BufferPool, OverBudget, fetch_room},

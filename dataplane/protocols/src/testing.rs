@@ -30,7 +30,7 @@ pub(crate) struct Flow {
     pub(crate) finished: Vec<Finished>,
     pub(crate) faults: Vec<Fault>,
     pub(crate) unread: Vec<Unread>,
-    ends: Ends,
+    pub(crate) ends: Ends,
     /// By slot, the values of each message when it was first seen complete.
     completed: Vec<PerDirection<Option<Values>>>,
 }

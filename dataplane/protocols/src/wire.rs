@@ -82,3 +82,62 @@ pub(crate) fn take_line<'a>(input: &mut &'a [u8]) -> (&'a [u8], bool) {
         end.is_some(),
     )
 }
+
+/// Moves bytes from `input` to `held` until that has `length`, and says if it has.
+pub(crate) fn gather(
+    held: &mut Vec<u8>,
+    length: usize,
+    input: &mut &[u8],
+    pool: &mut crate::BufferPool,
+) -> Result<bool, crate::OverBudget> {
+    pool.append(held, take_up_to(input, length.saturating_sub(held.len())))?;
+    Ok(held.len() >= length)
+}
+
+/// A structure whose fields lie at known offsets. Each method gives `None` past its end.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Fields<'a> {
+    pub(crate) bytes: &'a [u8],
+    pub(crate) is_big_endian: bool,
+}
+
+impl<'a> Fields<'a> {
+    pub(crate) fn little_endian(bytes: &'a [u8]) -> Self {
+        Self {
+            bytes,
+            is_big_endian: false,
+        }
+    }
+
+    pub(crate) fn slice(self, at: usize, length: usize) -> Option<&'a [u8]> {
+        self.bytes.get(at..)?.get(..length)
+    }
+
+    pub(crate) fn u8(self, at: usize) -> Option<u8> {
+        self.bytes.get(at).copied()
+    }
+
+    pub(crate) fn u16(self, at: usize) -> Option<u16> {
+        self.little(at).map(u16::from_le_bytes)
+    }
+
+    pub(crate) fn u32(self, at: usize) -> Option<u32> {
+        self.little(at).map(u32::from_le_bytes)
+    }
+
+    pub(crate) fn u64(self, at: usize) -> Option<u64> {
+        self.little(at).map(u64::from_le_bytes)
+    }
+
+    pub(crate) fn u128(self, at: usize) -> Option<u128> {
+        self.little(at).map(u128::from_le_bytes)
+    }
+
+    fn little<const N: usize>(self, at: usize) -> Option<[u8; N]> {
+        let mut bytes = *self.bytes.get(at..)?.first_chunk::<N>()?;
+        if self.is_big_endian {
+            bytes.reverse();
+        }
+        Some(bytes)
+    }
+}

@@ -1,5 +1,8 @@
 //! What all of a worker's sessions share.
 
+use std::sync::Arc;
+
+use crate::expected::Expectations;
 use crate::session::Backlog;
 use crate::transaction::{Store, Writer};
 use crate::{
@@ -85,6 +88,7 @@ pub struct Workspace {
     pub(crate) boundaries: PerDirection<bool>,
     pub(crate) backlog: Backlog,
     pub(crate) now: u64,
+    pub(crate) expectations: Option<Arc<Expectations>>,
 }
 
 impl Workspace {
@@ -104,6 +108,7 @@ impl Workspace {
             boundaries: PerDirection::default(),
             backlog: Backlog::new(),
             now: 0,
+            expectations: None,
         }
     }
 
@@ -116,6 +121,11 @@ impl Workspace {
     #[inline]
     pub fn parses(&self, protocol: AppProtocol) -> bool {
         self.parsed.contains(protocol) && protocol.definition().parser.is_some()
+    }
+
+    /// Joins the other workers' table of announced connections. Without one, FTP's data is not recognised.
+    pub fn share(&mut self, expectations: Arc<Expectations>) {
+        self.expectations = Some(expectations);
     }
 
     /// Sets the time of the packet at hand, in seconds since the epoch.

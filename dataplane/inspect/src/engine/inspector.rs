@@ -131,6 +131,7 @@ impl Inspector {
         };
         let (mut workspace, logs) = (Workspace::new(workspace::limits(config)), Logs::new(config));
         workspace.set_needs(workspace::needs(logs.needs, &tables));
+        workspace.share(Arc::clone(&shared.expectations));
         let alert_records = config
             .output
             .alert

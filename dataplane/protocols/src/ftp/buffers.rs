@@ -43,8 +43,5 @@ fn is_bounce(argument: &str) -> Result<NumberTest, String> {
     if !argument.trim().is_empty() {
         return Err("takes no argument".into());
     }
-    Ok(NumberTest {
-        key: Box::default(),
-        ranges: Box::new([1..=1]),
-    })
+    Ok(NumberTest::of([1..=1]))
 }

@@ -1,6 +1,7 @@
 //! FTP's control connection. A transaction is a command with its replies.
 
 mod address;
+mod announcer;
 pub(crate) mod buffers;
 mod parser;
 mod record;

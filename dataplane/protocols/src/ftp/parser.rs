@@ -1,6 +1,7 @@
 //! Commands, and the replies that answer them in order.
 
 use super::address;
+use super::announcer::Announcer;
 use super::buffers::{ACTIVE, PASSIVE};
 use crate::Direction::{ToClient, ToServer};
 use crate::lines::{Line, Lines, Reply, after_prefix};
@@ -22,6 +23,8 @@ struct Dialogue {
     /// The code of a reply whose last line is yet to come.
     unfinished_reply: Option<[u8; 3]>,
     has_replied: bool,
+    has_asked_for_port: bool,
+    announcer: Announcer,
     has_asked_for_tls: bool,
 }
 
@@ -102,8 +105,14 @@ impl Dialogue {
             )?;
         }
         // The port that answers these counts as part of the command too.
-        if !is("PASV") && !is("EPSV") {
+        if is("PASV") || is("EPSV") {
+            self.has_asked_for_port = true;
+        } else {
             writer.advance(Stage::Complete);
+        }
+        match listener {
+            Some(listener) => self.announcer.announce_port(listener.port, feed),
+            None => self.announcer.announce_command(name, argument, feed),
         }
         if is("AUTH")
             && ["TLS", "SSL"]
@@ -172,6 +181,9 @@ impl Dialogue {
             b"229" => address::in_bars(reply.text, feed.ends.server),
             _ => None,
         };
+        if let Some(listener) = listener.filter(|_| self.has_asked_for_port) {
+            self.announcer.announce_port(listener.port, feed);
+        }
         let command = feed
             .transaction(id)
             .map(|transaction| transaction.message(ToServer));

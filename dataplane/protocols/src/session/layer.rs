@@ -93,6 +93,13 @@ impl Layer {
             };
             return;
         };
+        let Ends { client, server, .. } = *opening.ends;
+        let announced = workspace.expectations.as_ref();
+        if announced.is_some_and(|table| table.expects(client, server, workspace.now)) {
+            self.protocol = Some(AppProtocol::FtpData);
+            self.sides = PerDirection::from_fn(|_| Detected::Protocol(AppProtocol::FtpData));
+            return;
+        }
         let held = &mut held[direction].bytes;
         let before = held.len();
         let new = &opening.bytes[..opening.bytes.len().min(MOST_HELD)];
