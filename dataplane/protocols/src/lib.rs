@@ -48,6 +48,7 @@ mod dns;
 mod ftp;
 mod ftp_data;
 mod http;
+mod http2;
 mod ike;
 mod imap;
 mod krb5;
@@ -64,6 +65,8 @@ mod snmp;
 mod ssh;
 mod tftp;
 mod tls;
+
+use http::version_one as http1;
 
 // The first to recognise a flow gets it.
 protocols! {
@@ -111,6 +114,10 @@ protocols! {
     Dcerpc = dcerpc,
     /// Kerberos 5.
     Krb5 = krb5,
+    /// HTTP/2 in the clear.
+    Http2 = http2,
+    /// In a rule, HTTP without HTTP/2. A flow of it is [`Http`](Self::Http).
+    Http1 = http1,
 }
 
 pub use direction::Direction;

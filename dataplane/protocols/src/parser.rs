@@ -124,6 +124,12 @@ impl Feed<'_> {
         self.workspace.boundaries[self.direction] = true;
     }
 
+    /// Has `bytes`, which are the pool's, read before the rest of the input: by the next parser, after a switch.
+    pub(crate) fn read_first(&mut self, bytes: Vec<u8>) {
+        let Workspace { backlog, pool, .. } = &mut *self.workspace;
+        backlog.push_bytes(self.direction, bytes, 0, pool);
+    }
+
     /// Reports a fault that parsing goes on after.
     pub(crate) fn fault(&mut self, fault: Fault) {
         self.workspace.notes.faults.push(fault);

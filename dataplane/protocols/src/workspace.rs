@@ -56,6 +56,7 @@ impl Needs {
             let definition = protocol.definition();
             definition.is_always_parsed
                 || self.named.contains(protocol)
+                || (definition.answers_to).is_some_and(|other| self.named.contains(other))
                 || self.logged.contains(protocol)
                 || (self.file_records && definition.carries_files)
                 || self

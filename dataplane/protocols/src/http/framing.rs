@@ -3,7 +3,7 @@
 use super::text::{after_word, first_number, is_space};
 use crate::Direction::{ToClient, ToServer};
 use crate::parser::Next;
-use crate::{Buffer, Message, Transaction};
+use crate::{AppProtocol, Buffer, Message, Transaction};
 
 /// How a message's body is delimited.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,6 +64,8 @@ fn upgrade(response: &Message) -> Next {
     let protocol = response.get(Buffer::HttpUpgrade).unwrap_or_default();
     if after_word(protocol, b"TLS/").is_some() {
         Next::Switch(None)
+    } else if after_word(protocol, b"h2c").is_some() {
+        Next::Switch(Some(AppProtocol::Http2))
     } else {
         Next::Opaque
     }

@@ -17,15 +17,16 @@ mod start_line;
 pub(crate) mod tests;
 pub(crate) mod text;
 pub(crate) mod uri;
+pub(crate) mod version_one;
 
 use self::exchanges::Exchanges;
 use self::side::Side;
 use crate::parser::{Feed, Next, Parser};
 use crate::protocol::{Opening, Protocol, Recognition, parser};
-use crate::{BufferPool, Direction, Fault, PerDirection};
+use crate::{AppProtocol, BufferPool, Direction, Fault, PerDirection};
 
 pub(crate) const PROTOCOL: Protocol = Protocol {
-    aliases: &["http1"],
+    answers_to: Some(AppProtocol::Http1),
     ports: &[80, 8080, 8000, 3128],
     carries_files: true,
     is_always_parsed: true,

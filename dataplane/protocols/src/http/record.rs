@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::framing::status;
+pub(crate) use super::framing::status;
 use super::text::split_before;
 use super::uri;
 use crate::Direction::{ToClient, ToServer};

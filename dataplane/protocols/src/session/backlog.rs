@@ -23,7 +23,7 @@ impl Backlog {
     }
 
     /// Takes a pooled buffer, of which the bytes from index `from` on are unread.
-    pub(super) fn push_bytes(
+    pub(crate) fn push_bytes(
         &mut self,
         direction: Direction,
         bytes: Vec<u8>,

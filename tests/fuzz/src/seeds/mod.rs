@@ -2,6 +2,7 @@
 
 pub mod dns;
 pub mod http;
+pub mod http2;
 pub mod tls;
 
 use std::path::PathBuf;

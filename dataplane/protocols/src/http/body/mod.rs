@@ -9,7 +9,7 @@ use std::ops::ControlFlow;
 use self::form::Form;
 use super::compression::{Decompressor, Stop};
 use crate::transaction::{FileEnd, Writer};
-use crate::{Buffer, BufferPool, Direction, Fault, Stage, Unread};
+use crate::{Buffer, BufferPool, BufferSet, Direction, Fault, Stage, Unread};
 
 /// The body of the open message. Until it is [begun](Self::begin), its bytes are only counted.
 #[derive(Default)]
@@ -52,11 +52,18 @@ impl Body {
     }
 
     fn choose_decompressor(&mut self, writer: &mut Writer<'_>) -> Result<(), Fault> {
+        let kept = writer.limits.body[writer.direction];
+        let is_all_wanted = matches!(self.files, Files::Form(_)) || wants_whole_files(writer);
+        let wanted = if is_all_wanted {
+            kept.max(writer.limits.inflated)
+        } else {
+            kept
+        };
         let message = writer.transaction.message(writer.direction);
         // The codings of the transfer were applied last, so they are undone first.
         for header in [Buffer::HttpTransferEncoding, Buffer::HttpContentEncoding] {
             if let Some(codings) = message.get(header).filter(|_| self.is_read)
-                && !self.decompressor.add(codings, writer.pool)?
+                && !self.decompressor.add(codings, wanted, writer.pool)?
             {
                 writer.notes.unread.push(Unread::Encoding);
                 break;
@@ -136,7 +143,7 @@ impl Body {
 
     /// Decompresses the next bytes, or with none what is left at the end.
     fn decompress(&mut self, bytes: Option<&[u8]>, writer: &mut Writer<'_>) {
-        let is_measured = writer.needs.file_records || writer.wants(Buffer::FileSize);
+        let is_measured = wants_whole_files(writer);
         let (files, most) = (&mut self.files, writer.limits.inflated);
         let outcome = self.decompressor.push(bytes, most, &mut |plain| {
             files.write(plain, u64::MAX, writer);
@@ -145,13 +152,16 @@ impl Body {
                 false => ControlFlow::Break(Stop::Unwanted),
             }
         });
-        let ControlFlow::Break(stop) = outcome else {
-            return;
-        };
-        match stop {
-            Stop::Unwanted => {}
-            Stop::Bomb => writer.notes.faults.push(Fault::Inflation),
-            Stop::Corrupt => writer.notes.unread.push(Unread::Encoding),
+        let progress = writer.message().progress();
+        let is_inspected = progress.body_grows || progress.file_grows;
+        match (outcome.break_value(), self.decompressor.charge(writer.pool)) {
+            (None, Ok(())) => return,
+            (None, Err(over)) => writer.notes.faults.push(over.into()),
+            (Some(Stop::Unwanted), _) => {}
+            // Past what rules read, it is only a file that is too long to be measured.
+            (Some(Stop::Bomb), _) if is_inspected => writer.notes.faults.push(Fault::Inflation),
+            (Some(Stop::Bomb), _) => writer.notes.unread.push(Unread::BodyLimit),
+            (Some(Stop::Corrupt), _) => writer.notes.unread.push(Unread::Encoding),
         }
         self.stop(writer);
     }
@@ -161,6 +171,17 @@ impl Body {
         writer.end_file(FileEnd::Truncated);
         self.release(writer.pool);
     }
+}
+
+/// Whether some rule or record needs more of a file than its first bytes.
+fn wants_whole_files(writer: &Writer<'_>) -> bool {
+    const OF_WHOLE_FILES: BufferSet = BufferSet::of(&[
+        Buffer::FileSize,
+        Buffer::FileMd5,
+        Buffer::FileSha1,
+        Buffer::FileSha256,
+    ]);
+    writer.needs.file_records || writer.needs.buffers.intersects(OF_WHOLE_FILES)
 }
 
 impl Files {

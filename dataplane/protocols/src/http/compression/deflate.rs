@@ -1,24 +1,17 @@
-//! `gzip` and `deflate`: any number of members, whatever follows them, and bodies that are wrongly labelled.
+//! `gzip` and `deflate`: any number of members, and whatever follows them.
 
 use std::mem;
 use std::ops::ControlFlow::{self, Break, Continue};
 
+use smallvec::SmallVec;
 use zlib_rs::{Inflate, InflateFlush, Status};
 
 use super::wrapper::{GZIP_MAGIC, Unwrapped, Wrapper};
-use super::{Sink, Stop};
+use super::{OUTPUT, Sink, Stop};
 use crate::wire::take_up_to;
-use crate::{BufferPool, OverBudget};
 
-const OUTPUT: usize = 8 << 10;
-/// This much of the input is kept, in case it turns out not to be compressed at all.
-const MOST_KEPT: usize = 1 << 10;
 /// Text can pass for DEFLATE for a while. This much of it is tried before anything is passed on.
 const TEXT_SAMPLE: usize = 64;
-/// What `zlib-rs` allocates: its window and tables.
-const STREAM_SIZE: usize = 48 << 10;
-/// What an inflater holds beside its own size.
-const HEAP_SIZE: usize = STREAM_SIZE + MOST_KEPT;
 
 #[derive(Clone, Copy)]
 enum Phase {
@@ -48,10 +41,7 @@ enum Reached {
 pub(super) struct Inflater {
     stream: Inflate,
     phase: Phase,
-    /// The first bytes of the input.
-    kept: Vec<u8>,
-    /// Whether there has been more input than that.
-    is_past_kept: bool,
+    sample: SmallVec<[u8; TEXT_SAMPLE]>,
     output: [u8; OUTPUT],
 }
 
@@ -60,24 +50,20 @@ impl Default for Inflater {
         Self {
             stream: Inflate::new(false, 15),
             phase: Phase::Sample,
-            kept: Vec::with_capacity(MOST_KEPT),
-            is_past_kept: false,
+            sample: SmallVec::new(),
             output: [0; OUTPUT],
         }
     }
 }
 
 impl Inflater {
-    pub(super) fn take(pool: &mut BufferPool) -> Result<Box<Self>, OverBudget> {
-        pool.charge(HEAP_SIZE)?;
-        pool.take().inspect_err(|_| pool.refund(HEAP_SIZE))
-    }
+    /// What `zlib-rs` allocates: its window and tables.
+    pub(super) const HEAP_SIZE: usize = 48 << 10;
 
-    pub(super) fn put_back(mut self: Box<Self>, pool: &mut BufferPool) {
-        self.kept.clear();
-        (self.phase, self.is_past_kept) = (Phase::Sample, false);
-        pool.refund(HEAP_SIZE);
-        pool.put_back(self);
+    /// Makes it ready for another body.
+    pub(super) fn reset(&mut self) {
+        self.sample.clear();
+        self.phase = Phase::Sample;
     }
 
     pub(super) fn push(&mut self, mut input: &[u8], sink: &mut Sink<'_>) -> ControlFlow<Stop> {
@@ -85,20 +71,16 @@ impl Inflater {
             let is_text = |byte: &&u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
             let text = input
                 .iter()
-                .take(TEXT_SAMPLE - self.kept.len())
+                .take(TEXT_SAMPLE - self.sample.len())
                 .take_while(is_text);
-            self.kept
+            self.sample
                 .extend_from_slice(take_up_to(&mut input, text.count()));
-            if input.is_empty() && self.kept.len() < TEXT_SAMPLE {
+            if input.is_empty() && self.sample.len() < TEXT_SAMPLE {
                 return Continue(());
             }
             let is_plain = self.try_sample() == Reached::Corruption;
             self.leave_sample(is_plain, sink)?;
         }
-        let first = take_up_to(&mut input, MOST_KEPT - self.kept.len());
-        self.kept.extend_from_slice(first);
-        self.decode(first, sink)?;
-        self.is_past_kept |= !input.is_empty();
         self.decode(input, sink)
     }
 
@@ -116,10 +98,10 @@ impl Inflater {
 
     /// How far the sample goes as a bare stream.
     fn try_sample(&mut self) -> Reached {
-        let (mut sample, mut wrapper) = (&self.kept[..], Wrapper::default());
+        let (mut sample, mut wrapper) = (&self.sample[..], Wrapper::default());
         match wrapper.read(&mut sample) {
             None => return Reached::Middle,
-            Some(Unwrapped::Bare(_)) => sample = &self.kept,
+            Some(Unwrapped::Bare(_)) => sample = &self.sample,
             Some(Unwrapped::Header { .. }) => {}
         }
         self.stream.reset(false);
@@ -135,10 +117,8 @@ impl Inflater {
         } else {
             Phase::Header(Wrapper::default())
         };
-        let mut sample = [0; TEXT_SAMPLE];
-        let sample = &mut sample[..self.kept.len()];
-        sample.copy_from_slice(&self.kept);
-        self.decode(sample, sink)
+        let sample = mem::take(&mut self.sample);
+        self.decode(&sample, sink)
     }
 
     fn decode(&mut self, mut input: &[u8], sink: &mut Sink<'_>) -> ControlFlow<Stop> {
@@ -177,12 +157,7 @@ impl Inflater {
             }
             match (reached, self.phase) {
                 (Reached::End, Phase::Stream { trailer }) => self.phase = Phase::Trailer(trailer),
-                (Reached::Corruption, _) if self.is_past_kept => return Break(Stop::Corrupt),
-                (Reached::Corruption, _) => {
-                    // The label was most likely wrong. What has been passed on cannot be taken back.
-                    self.phase = Phase::Plain;
-                    return sink(&self.kept);
-                }
+                (Reached::Corruption, _) => return Break(Stop::Corrupt),
                 _ => {}
             }
         }

@@ -1,13 +1,16 @@
 //! Undoing the codings of a body as its bytes arrive.
 
+mod brotli;
 mod deflate;
+mod layer;
 mod wrapper;
+mod zstd;
 
-use std::ops::ControlFlow::{self, Break, Continue};
+use std::ops::ControlFlow::{self, Continue};
 
 use smallvec::SmallVec;
 
-use self::deflate::Inflater;
+use self::layer::{Coding, Layer};
 use crate::wire::take_up_to;
 use crate::{BufferPool, OverBudget};
 
@@ -16,6 +19,22 @@ const MOST_LAYERS: usize = 2;
 /// Beyond the limit, each block of this many bytes on the wire may inflate to [`MOST_RATIO`] times that.
 const BLOCK: usize = 16 << 10;
 const MOST_RATIO: usize = 32;
+/// How much a decoder gives at a time.
+const OUTPUT: usize = 8 << 10;
+
+/// The names of codings. Those with none change nothing here.
+const CODINGS: [(&str, Option<Coding>); 10] = [
+    ("gzip", Some(Coding::Deflate)),
+    ("deflate", Some(Coding::Deflate)),
+    ("br", Some(Coding::Brotli)),
+    ("zstd", Some(Coding::Zstd)),
+    ("x-gzip", Some(Coding::Deflate)),
+    ("x-deflate", Some(Coding::Deflate)),
+    ("chunked", None),
+    ("identity", None),
+    ("none", None),
+    ("", None),
+];
 
 /// Why no more of a body is decompressed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,20 +49,10 @@ pub(super) enum Stop {
 /// What takes the output of a decoder.
 type Sink<'a> = dyn FnMut(&[u8]) -> ControlFlow<Stop> + 'a;
 
-/// The decoder of one coding.
-enum Codec {
-    Deflate(Box<Inflater>),
-}
-
-struct Layer {
-    codec: Codec,
-    produced: usize,
-}
-
 /// The decoders of one body, the outermost first.
 #[derive(Default)]
 pub(super) struct Decompressor {
-    layers: SmallVec<[Layer; MOST_LAYERS]>,
+    layers: SmallVec<[Layer; 1]>,
     consumed: usize,
 }
 
@@ -54,36 +63,33 @@ impl Decompressor {
         self.layers.is_empty()
     }
 
-    /// Adds the decoders for a list of codings, and says if all of them will be undone.
+    /// Adds the decoders for a list of codings, and says if all of them will be undone. At most the
+    /// `wanted` first bytes are of use.
     pub(super) fn add(
         &mut self,
         codings: &[u8],
+        wanted: usize,
         pool: &mut BufferPool,
     ) -> Result<bool, OverBudget> {
         let mut undoes_all = true;
-        for coding in codings.rsplit(|byte| matches!(byte, b',' | b' ' | b'\t')) {
-            let is = |names: &[&str]| {
-                names
-                    .iter()
-                    .any(|name| coding.eq_ignore_ascii_case(name.as_bytes()))
-            };
-            let codec = if is(&["", "identity", "chunked", "none"]) {
-                continue;
-            } else if self.layers.len() == MOST_LAYERS {
-                return Ok(false);
-            } else if is(&["gzip", "deflate", "x-gzip", "x-deflate"]) {
-                Codec::Deflate(Inflater::take(pool)?)
-            } else {
+        for name in codings.rsplit(|byte| matches!(byte, b',' | b' ' | b'\t')) {
+            match CODINGS
+                .iter()
+                .find(|known| name.eq_ignore_ascii_case(known.0.as_bytes()))
+            {
+                Some((_, None)) => {}
+                Some(_) if self.layers.len() == MOST_LAYERS => return Ok(false),
+                Some(&(_, Some(coding))) => self.layers.push(Layer::new(coding, wanted, pool)?),
                 // Receivers pass over a name that they do not know, and so undo the others.
-                undoes_all = false;
-                continue;
-            };
-            self.layers.push(Layer { codec, produced: 0 });
+                None => undoes_all = false,
+            }
         }
+        self.charge(pool)?;
         Ok(undoes_all)
     }
 
-    /// Decompresses the next bytes, or with none what is left at the end. No layer may give much more than `limit`.
+    /// Decompresses the next bytes, or with none what is left at the end. No layer may give much more
+    /// than `limit`. [Charge](Self::charge) it afterwards.
     pub(super) fn push(
         &mut self,
         input: Option<&[u8]>,
@@ -95,14 +101,9 @@ impl Decompressor {
             limit.saturating_add((consumed / BLOCK * BLOCK).saturating_mul(MOST_RATIO))
         };
         let Some(mut input) = input else {
-            return (0..self.layers.len()).try_for_each(|first| {
-                push(
-                    &mut self.layers[first..],
-                    None,
-                    allowance(self.consumed),
-                    sink,
-                )
-            });
+            let allowance = allowance(self.consumed);
+            return (0..self.layers.len())
+                .try_for_each(|first| push(&mut self.layers[first..], None, allowance, sink));
         };
         while !input.is_empty() {
             let piece = take_up_to(&mut input, BLOCK - self.consumed % BLOCK);
@@ -117,12 +118,17 @@ impl Decompressor {
         Continue(())
     }
 
+    /// Charges what the decoders have allocated.
+    pub(super) fn charge(&mut self, pool: &mut BufferPool) -> Result<(), OverBudget> {
+        self.layers
+            .iter_mut()
+            .try_for_each(|layer| layer.charge(pool))
+    }
+
     #[inline]
     pub(super) fn release(&mut self, pool: &mut BufferPool) {
         while let Some(layer) = self.layers.pop() {
-            match layer.codec {
-                Codec::Deflate(inflater) => inflater.put_back(pool),
-            }
+            layer.release(pool);
         }
         self.consumed = 0;
     }
@@ -135,23 +141,11 @@ fn push(
     allowance: usize,
     sink: &mut Sink<'_>,
 ) -> ControlFlow<Stop> {
-    let Some((Layer { codec, produced }, inner)) = layers.split_first_mut() else {
-        return input.map_or(Continue(()), sink);
-    };
-    let mut pass_on = |mut output: &[u8]| {
-        let allowed = take_up_to(&mut output, allowance.saturating_sub(*produced));
-        *produced += allowed.len();
-        if !allowed.is_empty() {
-            push(inner, Some(allowed), allowance, sink)?;
-        }
-        if output.is_empty() {
-            Continue(())
-        } else {
-            Break(Stop::Bomb)
-        }
-    };
-    match (codec, input) {
-        (Codec::Deflate(inflater), Some(input)) => inflater.push(input, &mut pass_on),
-        (Codec::Deflate(inflater), None) => inflater.end(&mut pass_on),
+    match layers {
+        [] => input.map_or(Continue(()), sink),
+        [only] => only.push(input, allowance, sink),
+        [outer, inner @ ..] => outer.push(input, allowance, &mut |output| {
+            push(inner, Some(output), allowance, sink)
+        }),
     }
 }

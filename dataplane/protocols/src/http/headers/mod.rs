@@ -17,7 +17,7 @@ use crate::transaction::{Span, Writer};
 use crate::{Buffer, Direction, Fault, Message, Stage};
 
 /// The most headers that `http.request_header` or `http.response_header` lists at once.
-const MOST_LISTED: usize = 1024;
+pub(crate) const MOST_LISTED: usize = 1024;
 
 /// The buffer that holds the value of the header `name`, if it has one.
 fn buffer_of(name: &[u8], direction: Direction) -> Option<Buffer> {
@@ -220,7 +220,9 @@ fn store_all_but(
 /// The name and value in `Name: value`. The name of a pseudo-header begins with a colon itself.
 pub(crate) fn split_header(line: &[u8]) -> (&[u8], &[u8]) {
     let colon = line.windows(2).position(|pair| pair == b": ");
-    colon.map_or((line, &[]), |at| (&line[..at], &line[at + 2..]))
+    colon.map_or((line, &line[line.len()..]), |at| {
+        (&line[..at], &line[at + 2..])
+    })
 }
 
 impl Message {

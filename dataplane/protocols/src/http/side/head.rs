@@ -11,7 +11,7 @@ use crate::http::text::is_space;
 use crate::parser::{Feed, Next};
 use crate::transaction::{FileEnd, Writer};
 use crate::wire::take_up_to;
-use crate::{Buffer, Direction, Fault};
+use crate::{AppProtocol, Buffer, Direction, Fault, http2};
 
 /// The room that is made for a message's values along with its start line. Most need no more.
 const USUAL_HEAD: usize = 1 << 10;
@@ -89,6 +89,11 @@ impl Side {
                 State::LineStart(Stray::Body)
             }
             Framing::Switch(next) => {
+                if next == Next::Switch(Some(AppProtocol::Http2))
+                    && let Err(fault) = http2::upgrade::hand_over(id, feed)
+                {
+                    feed.fault(fault);
+                }
                 self.finish(FileEnd::Closed, feed);
                 return Some(next);
             }

@@ -133,3 +133,34 @@ fn each_header_is_listed() {
     assert_eq!(flow.values(HttpRequestHeader), ["A: 1, 2", "Cookie: c"]);
     assert_eq!(flow.values(HttpResponseHeader), ["Content-Length: 2"]);
 }
+
+/// `text` as brotli with a window of 16 MiB, in one block that is not compressed, and no end.
+fn unended_brotli(text: &[u8]) -> Vec<u8> {
+    let header = 0xf | (text.len() as u32 - 1) << 7 | 1 << 23;
+    [&header.to_le_bytes()[..3], text].concat()
+}
+
+#[test]
+fn brotli_and_zstd_are_undone() {
+    let zstd = |text: &[u8]| zstd::bulk::compress(text, 1).unwrap();
+    let broken = [unended_brotli(b"one"), vec![0xff; 4]].concat();
+    for (coding, body, expected) in [
+        (
+            "br",
+            [unended_brotli(b"one "), b"\x03two".to_vec()].concat(),
+            &b"one two"[..],
+        ),
+        ("br", broken.clone(), &[b"one", &broken[..]].concat()),
+        ("zstd", [zstd(b"one "), zstd(b"two")].concat(), b"one two"),
+        ("zstd, gzip", compress(GZIP, &zstd(b"one")), b"one"),
+        ("zstd", zstd(&[b'x'; 16 << 10]), &[b'x'; 16 << 10]),
+        ("br", b"hello hello".to_vec(), b"hello hello"),
+        ("zstd", b"hello hello".to_vec(), b"hello hello"),
+    ] {
+        assert_eq!(
+            cut_anywhere(GET, encoded(coding, &body)).raw_values(FileData),
+            [expected],
+            "{coding}"
+        );
+    }
+}
