@@ -13,11 +13,6 @@
 //! Programs should take [`AppProtocol`], [`Buffer`] and [`Direction`] from `baleen-config`. What is
 //! hidden here serves baleen's own crates, and may change.
 #![forbid(unsafe_code)]
-#![allow(
-    dead_code,
-    unused_imports,
-    reason = "the parsers have yet to move here"
-)]
 
 #[macro_use]
 mod registry;
@@ -29,6 +24,8 @@ mod direction;
 mod expected;
 mod fault;
 mod lines;
+#[cfg(test)]
+mod manual;
 mod parser;
 mod pool;
 mod protocol;

@@ -2,7 +2,7 @@
 
 use baleen_craft::{Conversation, icmp, ping, udp};
 
-use crate::rig::{ENDS, Rig};
+use crate::rig::{ENDS, NONE, Rig};
 
 /// Options, a payload that they match, and one that they do not.
 const ON_PAYLOAD: &[(&str, &[u8], &[u8])] = &[
@@ -217,7 +217,13 @@ fn a_size_that_wants_a_payload_matches_none_that_is_empty_or_encrypted() {
     ]
     .concat();
     let mut connection = Conversation::new(ENDS[0].0, ENDS[0].1);
-    connection.handshake().client(&hello);
+    let answer = [
+        &b"\x16\x03\x03\0\x2a\x02\0\0\x26\x03\x03"[..],
+        &[0; 33],
+        b"\0\x2f\0",
+    ]
+    .concat();
+    connection.handshake().client(&hello).server(&answer);
     connection
         .server(b"\x14\x03\x03\0\x01\x01")
         .client(b"\x14\x03\x03\0\x01\x01");
@@ -226,7 +232,7 @@ fn a_size_that_wants_a_payload_matches_none_that_is_empty_or_encrypted() {
         .server(b"\x17\x03\x03\0\x01b");
     let frames = connection.client(b"\x17\x03\x03\0\x03abc").take();
     let last = frames.len() - 1;
-    for (size, expected) in [("!6", vec![3]), (">6", vec![3]), ("8", vec![])] {
+    for (size, expected) in [("!6", vec![3, 4]), (">6", vec![3, 4]), ("8", vec![])] {
         assert_eq!(
             alerting("tcp", &format!("dsize:{size};"), &[], &frames),
             expected,
@@ -243,7 +249,10 @@ fn tcp_stream_makes_do_with_a_packet_that_is_in_no_stream_and_only_stream_does_n
     let (loose, strict) = (r#"content:"word";"#, r#"flow:only_stream; content:"word";"#);
     let untracked = &["stream.midstream=false"];
     assert_eq!(alerting("tcp-stream", loose, untracked, &frames[3..]), [0]);
-    assert_eq!(alerting("tcp-stream", strict, untracked, &frames[3..]), []);
+    assert_eq!(
+        alerting("tcp-stream", strict, untracked, &frames[3..]),
+        NONE
+    );
     assert_eq!(alerting("tcp-stream", strict, untracked, &frames), [3]);
 }
 

@@ -2,12 +2,15 @@
 
 mod allocation;
 mod checksums;
+mod cuts;
+mod decided;
 mod desync;
 mod encapsulation;
 mod fragments;
 mod keywords;
 mod messages;
 mod overload;
+mod receiver;
 mod reject;
 mod reload;
 mod rig;

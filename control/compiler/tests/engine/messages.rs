@@ -88,7 +88,7 @@ fn a_rule_may_read_both_a_buffer_and_the_payload() {
 fn an_absent_buffer_matches_no_negation() {
     assert_eq!(
         sids(r#"http.referer; content:!"x";"#, open().client(GET)),
-        []
+        NO_SIDS
     );
     assert_eq!(
         sids(r#"http.host; content:!"x."; bsize:11;"#, open().client(GET)),

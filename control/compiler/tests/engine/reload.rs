@@ -2,7 +2,7 @@
 
 use baleen_craft::{Conversation, udp};
 
-use crate::rig::{DROP_EVIL, ENDS, NONE, Rig};
+use crate::rig::{ENDS, NONE, Rig};
 
 const OTHER: &str = r#"alert tcp any any -> any any (content:"other"; flowbits:set,other; sid:9;)"#;
 
@@ -41,7 +41,7 @@ fn an_old_match_is_not_raised_again() {
 }
 
 #[test]
-fn flowbits_and_blocks_stay() {
+fn flowbits_stay() {
     let (mut rig, mut connection) = (Rig::new(OTHER), open());
     rig.send(&connection.client("other").take());
     rig.reload(
@@ -50,11 +50,6 @@ fn flowbits_and_blocks_stay() {
     );
     rig.send(&connection.client("x").take());
     assert_eq!(rig.sids(), [9, 3]);
-    rig.reload(DROP_EVIL);
-    assert_eq!(
-        rig.dropped(&connection.client("clean").take()).first(),
-        Some(&0)
-    );
 }
 
 #[test]

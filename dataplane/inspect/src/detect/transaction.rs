@@ -1,11 +1,11 @@
 //! Rules on transactions: which of them wait on a message, and when each is checked.
 
-use baleen_config::{Buffer, Direction};
+use baleen_config::{Action, Buffer, Direction};
 use baleen_protocols::{Message, PerDirection, Progress, Slot, Stage, Transaction};
 
 use super::message::{Look, Outcome, Waiter};
 use super::waiting::{RecheckBudget, RuleMemory, WaitList};
-use super::{Candidates, Detection, Window, Work, transform};
+use super::{Candidates, Detection, Evidence, Match, Window, Work, transform};
 use crate::Failure;
 use crate::tables::{BufferGroup, LeadingLiterals, Scope, Signature, Trigger};
 
@@ -141,8 +141,11 @@ impl Detection<'_> {
             {
                 continue;
             }
-            if self.check_message(rule, signature, look, waiter) == Outcome::Matched {
-                let evidence = (!signature.noalert).then(|| self.work.evidence(look.transaction));
+            if self.check_message(rule, signature, look, waiter) == Outcome::Matched
+                && !self.comes_too_late(signature, look)
+            {
+                let evidence =
+                    (!signature.is_inert()).then(|| self.work.evidence(look.transaction));
                 self.record(rule, signature, true, evidence);
             }
         }
@@ -161,6 +164,21 @@ impl Detection<'_> {
             watch.has_lost_rules = true;
             self.work.fail(Failure::RuleMemory);
         }
+    }
+
+    /// Whether this is a `pass` on a message that lies behind one that is dropped. Had the two come in
+    /// separate segments, the flow would be blocked by now.
+    fn comes_too_late(&self, signature: &Signature, look: &Look<'_>) -> bool {
+        let drops_earlier_message = |found: &Match| {
+            let rule = self.tables.signature(found.rule);
+            let is_earlier = |evidence: &Evidence| evidence.number != look.transaction.number();
+            rule.blocks()
+                && rule.thresholds.is_empty()
+                && found.evidence.as_deref().is_some_and(is_earlier)
+        };
+        self.work.inline
+            && signature.action == Action::Pass
+            && self.work.findings.matches.iter().any(drops_earlier_message)
     }
 
     /// Inline, content is checked on every packet for as long as that is affordable.
