@@ -24,8 +24,8 @@ pub use link::{KeeperConfig, LinkConfig};
 pub use matcher::{KernelChoice, MatcherConfig, MatcherEngine, PrefilterConfig};
 pub use output::{ControlConfig, EventType, MetricsConfig, OutputConfig};
 pub use records::{
-    AlertLog, DnsFormat, DnsLog, DnsVersion, FileHash, FileLog, HttpHeaders, HttpLog, MailPart,
-    ProxyKind, SmtpLog, TlsLog, XffLog, XffMode,
+    AlertLog, DnsFormat, DnsLog, DnsVersion, FileHash, FileLog, Fingerprint, HttpHeaders, HttpLog,
+    MailPart, ProxyKind, SmtpLog, TlsLog, XffLog, XffMode,
 };
 pub use rules::{RulesConfig, Selector};
 pub use values::{Size, Switch};

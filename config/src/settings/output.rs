@@ -8,7 +8,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use super::destination::{Filetype, RedisConfig, SyslogConfig};
-use super::records::{AlertLog, DnsLog, FileLog, HttpLog, SmtpLog, TlsLog, XffLog};
+use super::records::{AlertLog, DnsLog, FileLog, Fingerprint, HttpLog, SmtpLog, TlsLog, XffLog};
 
 /// The `[control]` section.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -64,6 +64,8 @@ pub struct OutputConfig {
     pub dns: DnsLog,
     /// What `tls` records hold.
     pub tls: TlsLog,
+    /// The fingerprints that records hold though no rule reads them.
+    pub fingerprints: Vec<Fingerprint>,
     /// What `smtp` records hold.
     pub smtp: SmtpLog,
     /// What `fileinfo` records hold.
@@ -101,6 +103,7 @@ impl Default for OutputConfig {
             http: HttpLog::default(),
             dns: DnsLog::default(),
             tls: TlsLog::default(),
+            fingerprints: Vec::new(),
             smtp: SmtpLog::default(),
             files: FileLog::default(),
             syslog: SyslogConfig::default(),

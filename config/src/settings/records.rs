@@ -216,6 +216,19 @@ impl Default for TlsLog {
     }
 }
 
+/// A fingerprint of the software at one end of a handshake.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Fingerprint {
+    /// JA3 and JA3S, in `tls` records.
+    Ja3,
+    /// JA4, in `tls` and `quic` records.
+    Ja4,
+    /// HASSH, in `ssh` records.
+    Hassh,
+}
+
 /// `output.smtp`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]

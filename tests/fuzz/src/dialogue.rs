@@ -42,14 +42,20 @@ pub fn over_tcp(input: &[u8], port: u16) {
 }
 
 pub fn over_udp(input: &[u8], port: u16) {
+    wrapped_over_udp(input, port, |_, turn| turn.to_vec());
+}
+
+/// The same, with each turn made into a datagram by `wrap`.
+pub fn wrapped_over_udp(input: &[u8], port: u16, wrap: impl Fn(Side, &[u8]) -> Vec<u8>) {
     let Some((setup, turns)) = parse(input) else {
         return;
     };
     let (mut rig, server) = (Rig::new(setup), format!("10.0.0.2:{port}"));
     for (side, turn) in turns {
+        let datagram = wrap(side, turn);
         rig.send(&match side {
-            Side::Client => udp(CLIENT, &server, turn),
-            Side::Server => udp(&server, CLIENT, turn),
+            Side::Client => udp(CLIENT, &server, datagram),
+            Side::Server => udp(&server, CLIENT, datagram),
         });
     }
     rig.finish();

@@ -1,4 +1,4 @@
-//! TLS handshakes and certificates, the protocols that lead up to TLS, and SSH banners.
+//! TLS handshakes and certificates, and the protocols that lead up to TLS.
 
 #![no_main]
 
@@ -16,7 +16,6 @@ target! {
         seeds(&[&ssl2_hello(), &server_flight(16_384)]),
         seeds(&[b"", b"220 mail ESMTP\r\n", b"EHLO a\r\n", b"250 ok\r\n", b"STARTTLS\r\n", b"220 go\r\n", &client_hello()]),
         seeds(&[b"", b"220 FTP\r\n", b"USER a\r\n", b"331 ok\r\n", b"AUTH TLS\r\n", b"234 go\r\n", &client_hello()]),
-        seeds(&[b"SSH-2.0-one_0.1 note\r\n", b"SSH-1.99-two\n\0\0\0\x0c\x0a\x15\0\0\0\0\0\0\0\0\0\0"]),
     ]
     .concat(),
     run: |input| over_tcp(input, 443),

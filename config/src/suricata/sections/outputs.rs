@@ -4,10 +4,11 @@ use std::path::{self, Path};
 
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
 
+use super::engine::flag_or_auto;
 use super::eve_types;
 use crate::suricata::node::{Found, Node};
 use crate::suricata::{Flags, settings::Settings};
-use crate::{Error, EventType, Facility, Filetype, RedisConfig, SyslogConfig};
+use crate::{Error, EventType, Facility, Filetype, Fingerprint, RedisConfig, SyslogConfig};
 
 const EVE_FILE: &str = "eve.json";
 
@@ -35,6 +36,7 @@ pub(super) fn translate(yaml: &Node<'_>, flags: &Flags, out: &mut Settings) -> R
     file(eve, &folder, EVE_FILE, "output.eve", out)?;
     destination(eve, out)?;
     envelope(yaml, eve, out)?;
+    fingerprints(&yaml.at("app-layer.protocols"), out)?;
     eve_types::translate(yaml, eve, out)
 }
 
@@ -104,6 +106,22 @@ fn redis(redis: &Node<'_>) -> Result<RedisConfig, Error> {
 }
 
 /// What every event carries.
+fn fingerprints(protocols: &Node<'_>, out: &mut Settings) -> Result<(), Error> {
+    let mut chosen = Vec::new();
+    for (name, fingerprint) in [
+        ("tls.ja3-fingerprints", Fingerprint::Ja3),
+        ("tls.ja4-fingerprints", Fingerprint::Ja4),
+        ("ssh.hassh", Fingerprint::Hassh),
+    ] {
+        let node = protocols.at(name);
+        if flag_or_auto(&node)? == Some(Some(true)) {
+            chosen.push(fingerprint);
+            out.set("output.fingerprints", &chosen, node.name())?;
+        }
+    }
+    Ok(())
+}
+
 fn envelope(yaml: &Node<'_>, eve: &Node<'_>, out: &mut Settings) -> Result<(), Error> {
     out.set("output.extensions", false, "only Suricata's fields")?;
     let host = yaml.at("sensor-name").or(eve.at("sensor-name"));

@@ -1,7 +1,7 @@
 //! What the configuration and the rules ask of the parsers.
 
-use baleen_config::{AppProtocol, Buffer, Config, Direction, EventType, Size};
-use baleen_protocols::{Limits, Needs, PerDirection, RecordOptions};
+use baleen_config::{AppProtocol, Buffer, Config, Direction, EventType, Fingerprint, Size};
+use baleen_protocols::{BufferSet, Limits, Needs, PerDirection, RecordOptions};
 
 use crate::Tables;
 
@@ -53,6 +53,7 @@ pub(super) fn needs_of_logs(config: &Config) -> Needs {
             _ => None,
         })
         .collect();
+    needs.buffers = needs.buffers | fingerprint_buffers(&output.fingerprints);
     needs
 }
 
@@ -61,4 +62,16 @@ pub(super) fn needs(mut of_logs: Needs, tables: &Tables) -> Needs {
     of_logs.buffers = of_logs.buffers | tables.rules.buffers;
     of_logs.named = tables.rules.protocols;
     of_logs
+}
+
+fn fingerprint_buffers(fingerprints: &[Fingerprint]) -> BufferSet {
+    let buffers = fingerprints
+        .iter()
+        .flat_map(|fingerprint| match fingerprint {
+            Fingerprint::Ja3 => &[Buffer::Ja3String, Buffer::Ja3sString][..],
+            Fingerprint::Ja4 => &[Buffer::Ja4Hash],
+            Fingerprint::Hassh => &[Buffer::SshHassh, Buffer::SshHasshServer],
+            _ => &[],
+        });
+    buffers.copied().collect()
 }

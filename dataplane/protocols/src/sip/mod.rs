@@ -10,16 +10,16 @@ mod tests;
 use head::StartLine;
 
 use crate::protocol::{self, Opening, Protocol, Recognition};
-use crate::{Datagrams, Direction, Transport, quic};
+use crate::{Datagrams, Transport, quic};
 
 const LONGEST_METHOD: usize = 16;
 /// The most of a first line that recognition waits for.
 const LONGEST_OPENING: usize = 4096;
 
+/// It gives no `role`, since both ends send requests.
 pub(crate) const PROTOCOL: Protocol = Protocol {
     ports: &[5060],
     over_udp: Some(Datagrams::Independent),
-    role,
     parser: Some(protocol::parser::<parser::Sip>),
     record: record::write,
     ..Protocol::named("sip", recognise)
@@ -58,14 +58,4 @@ fn recognise_line(bytes: &[u8]) -> Recognition {
         },
         undecided => undecided,
     }
-}
-
-fn role(_: Transport, bytes: &[u8]) -> Option<Direction> {
-    bytes.first().filter(|first| first.is_ascii_uppercase())?;
-    Some(
-        match StartLine::read(&bytes[..memchr::memchr(b'\n', bytes)?])? {
-            StartLine::Request { .. } => Direction::ToServer,
-            StartLine::Response { .. } => Direction::ToClient,
-        },
-    )
 }

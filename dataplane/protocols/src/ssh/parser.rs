@@ -175,7 +175,7 @@ impl Side {
 
 fn wants_offer(feed: &Feed<'_>) -> bool {
     let mut buffers = Direction::ALL.into_iter().flat_map(hassh::buffers);
-    feed.is_logged() || buffers.any(|buffer| feed.wants(buffer))
+    buffers.any(|buffer| feed.wants(buffer))
 }
 
 fn complete(id: TransactionId, feed: &mut Feed<'_>) {

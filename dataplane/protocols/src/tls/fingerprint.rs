@@ -61,11 +61,11 @@ impl Serialize for Ja3Of<'_> {
 }
 
 /// EVE's `ja4`.
-pub(crate) struct Ja4Of<'a>(pub(crate) Hello<'a>, pub(crate) Transport);
+pub(super) struct Ja4Of<'a>(pub(super) Hello<'a>);
 
 impl Serialize for Ja4Of<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        Text(&written(|out| write_ja4(&self.0, self.1, out))).serialize(serializer)
+        Text(&written(|out| write_ja4(&self.0, Transport::Tcp, out))).serialize(serializer)
     }
 }
 

@@ -17,7 +17,7 @@ use crate::record::{Each, Text, optional};
 use crate::summary::text;
 use crate::{
     AppContext, Buffer, CertificateContext, Ja3, Message, Purpose, Record, RecordOptions,
-    TlsContext, Transaction, Transport,
+    TlsContext, Transaction,
 };
 
 const BASIC_FIELDS: [&str; 3] = ["subject", "issuer", "session_resumed"];
@@ -171,7 +171,12 @@ impl Handshake<'_> {
         } else if is_log && !self.options.tls_extended {
             BASIC_FIELDS.contains(&name)
         } else {
-            !CUSTOM_FIELDS.contains(&name)
+            match name {
+                "ja3" => self.client.message.has(Buffer::Ja3String),
+                "ja3s" => self.server.message.has(Buffer::Ja3sString),
+                "ja4" => self.client.message.has(Buffer::Ja4Hash),
+                _ => !CUSTOM_FIELDS.contains(&name),
+            }
         }
     }
 
@@ -222,11 +227,7 @@ impl Serialize for Handshake<'_> {
         )?;
         optional(object, "ja3", self.of_hello("ja3", client, Ja3Of))?;
         optional(object, "ja3s", self.of_hello("ja3s", server, Ja3Of))?;
-        optional(
-            object,
-            "ja4",
-            self.of_hello("ja4", client, |hello| Ja4Of(hello, Transport::Tcp)),
-        )?;
+        optional(object, "ja4", self.of_hello("ja4", client, Ja4Of))?;
         for (key, peer) in [("client_alpns", client), ("server_alpns", server)] {
             optional(object, key, peer.protocols().filter(|_| has(key)))?;
         }
