@@ -223,7 +223,7 @@ impl Default for TlsLog {
 pub enum Fingerprint {
     /// JA3 and JA3S, in `tls` records.
     Ja3,
-    /// JA4, in `tls` and `quic` records.
+    /// JA4, in `tls` records.
     Ja4,
     /// HASSH, in `ssh` records.
     Hassh,

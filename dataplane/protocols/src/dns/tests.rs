@@ -139,7 +139,10 @@ fn version_2_has_an_event_for_each_question() {
     let records = flow.records();
     assert_eq!(
         records[1]["dns"],
-        json!({"type": "query", "id": 0x1234, "rrname": "b", "rrtype": "TXT", "tx_id": 0, "opcode": 0})
+        json!({
+            "version": 2, "type": "query", "id": 0x1234,
+            "rrname": "b", "rrtype": "TXT", "tx_id": 0, "opcode": 0,
+        })
     );
     let answer = &records[2]["dns"];
     assert_eq!(

@@ -5,9 +5,9 @@ use serde::{Serialize, Serializer};
 
 use super::version::Version;
 use crate::record::{Each, Text, optional};
-use crate::tls::fingerprint::Ja3Of;
+use crate::tls::fingerprint::{Ja3Of, Ja4Of};
 use crate::tls::hello::{ALPN, Hello, SERVER_NAME};
-use crate::{Buffer, Direction, Message, Record, Transaction};
+use crate::{Buffer, Direction, Message, Record, Transaction, Transport};
 
 #[rustfmt::skip]
 const EXTENSION_NAMES: &[(u16, &str)] = &[
@@ -80,7 +80,7 @@ impl Serialize for Quic<'_> {
         if let Some(hello) = Hello::of(self.message, self.direction) {
             if self.direction == Direction::ToServer {
                 object.serialize_entry("ja3", &Ja3Of(hello))?;
-                optional(&mut object, "ja4", get(Buffer::Ja4Hash))?;
+                object.serialize_entry("ja4", &Ja4Of(hello, Transport::Udp))?;
             } else {
                 object.serialize_entry("ja3s", &Ja3Of(hello))?;
             }

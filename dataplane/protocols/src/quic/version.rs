@@ -28,6 +28,10 @@ const VERSION_2: Suite = Suite {
     label: b"quicv2",
     initial_type: 1,
 };
+const VERSION_2_DRAFT: Suite = Suite {
+    salt: b"\xa7\x07\xc2\x03\xa5\x9b\x47\x18\x4a\x1d\x62\xca\x57\x04\x06\xea\x7a\xe3\xe5\xd3",
+    ..VERSION_2
+};
 const DRAFT_23: Suite = Suite {
     salt: b"\xc3\xee\xf7\x12\xc7\x2e\xbb\x5a\x11\xa7\xd2\x43\x2b\xb4\x63\x65\xbe\xf9\xf5\x02",
     ..VERSION_1
@@ -61,6 +65,7 @@ impl Version {
         match self {
             Self::ONE | Self([0xff, 0, 0, 33 | 34]) => Some(&VERSION_1),
             Self::TWO => Some(&VERSION_2),
+            Self([0x70, 0x9a, 0x50, 0xc4]) => Some(&VERSION_2_DRAFT),
             Self([0xff, 0, 0, 29..=32]) => Some(&DRAFT_29),
             // The second is Facebook's.
             Self([0xff, 0, 0, 23..=28] | [0xfa, 0xce, 0xb0, 0x02]) => Some(&DRAFT_23),

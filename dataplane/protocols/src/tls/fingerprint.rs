@@ -5,9 +5,7 @@ use serde::{Serialize, Serializer};
 use sha2::{Digest, Sha256};
 use smallvec::SmallVec;
 
-use super::hello::{
-    ALPN, Hello, POINT_FORMATS, SERVER_NAME, SUPPORTED_GROUPS, is_grease, numbers, standard,
-};
+use super::hello::{ALPN, Hello, POINT_FORMATS, SERVER_NAME, SUPPORTED_GROUPS, is_grease, numbers};
 use crate::digits::{hex_pair, md5_hex, write_decimal, write_hex, written};
 use crate::record::Text;
 use crate::transaction::Writer;
@@ -61,11 +59,11 @@ impl Serialize for Ja3Of<'_> {
 }
 
 /// EVE's `ja4`.
-pub(super) struct Ja4Of<'a>(pub(super) Hello<'a>);
+pub(crate) struct Ja4Of<'a>(pub(crate) Hello<'a>, pub(crate) Transport);
 
 impl Serialize for Ja4Of<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        Text(&written(|out| write_ja4(&self.0, Transport::Tcp, out))).serialize(serializer)
+        Text(&written(|out| write_ja4(&self.0, self.1, out))).serialize(serializer)
     }
 }
 
@@ -102,7 +100,7 @@ fn write_ja4(hello: &Hello<'_>, transport: Transport, out: &mut Vec<u8>) {
     } else {
         b't'
     });
-    let version = hello.supported_versions().map(standard).max();
+    let version = hello.supported_versions().max();
     out.extend(match version.unwrap_or(hello.legacy_version) {
         0x0002 => b"s2",
         0x0300 => b"s3",
@@ -123,14 +121,15 @@ fn write_ja4(hello: &Hello<'_>, transport: Transport, out: &mut Vec<u8>) {
     out.extend(protocol_mark(hello));
 
     let mut hash = Sha256::new();
-    hash_list(&mut hash, b"", ciphers.into_iter());
-    write_abridged(out, hash.finalize_reset().as_slice());
+    hash_list(&mut hash, ciphers.into_iter());
+    write_abridged(out, &mut hash);
     let general = extensions
         .into_iter()
         .filter(|kind| ![SERVER_NAME, ALPN].contains(kind));
-    hash_list(&mut hash, b"", general);
-    hash_list(&mut hash, b"_", hello.signature_algorithms());
-    write_abridged(out, hash.finalize().as_slice());
+    hash_list(&mut hash, general);
+    hash.update(b"_");
+    hash_list(&mut hash, hello.signature_algorithms());
+    write_abridged(out, &mut hash);
 }
 
 /// The first and last character of the first application protocol, or of its hex if they are odd.
@@ -155,10 +154,10 @@ fn sorted(numbers: impl Iterator<Item = u16>) -> SmallVec<[u16; 128]> {
     numbers
 }
 
-/// Hashes `numbers` as `002f,0035`, after `lead` if there are any.
-fn hash_list(hash: &mut Sha256, lead: &[u8], numbers: impl Iterator<Item = u16>) {
+/// Hashes `numbers` as `002f,0035`.
+fn hash_list(hash: &mut Sha256, numbers: impl Iterator<Item = u16>) {
     for (index, number) in numbers.enumerate() {
-        hash.update(if index == 0 { lead } else { b"," });
+        hash.update(if index == 0 { "" } else { "," });
         hash.update(
             number
                 .to_be_bytes()
@@ -168,14 +167,8 @@ fn hash_list(hash: &mut Sha256, lead: &[u8], numbers: impl Iterator<Item = u16>)
     }
 }
 
-/// Appends the first 12 digits of `digest`, or zeros if it is that of no bytes.
-fn write_abridged(out: &mut Vec<u8>, digest: &[u8]) {
-    const OF_NOTHING: &[u8] = b"\xe3\xb0\xc4\x42\x98\xfc";
-    let start = if digest.starts_with(OF_NOTHING) {
-        &[0; 6]
-    } else {
-        &digest[..6]
-    };
+/// Appends the first 12 digits of the digest, and starts `hash` afresh.
+fn write_abridged(out: &mut Vec<u8>, hash: &mut Sha256) {
     out.push(b'_');
-    write_hex(out, start, Case::Lower, None);
+    write_hex(out, &hash.finalize_reset()[..6], Case::Lower, None);
 }

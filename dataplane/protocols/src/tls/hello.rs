@@ -7,7 +7,7 @@ pub(crate) const CLIENT_HELLO: u8 = 1;
 pub(crate) const SERVER_HELLO: u8 = 2;
 
 const SSL_3: u16 = 0x0300;
-pub(super) const TLS_1_3: u16 = 0x0304;
+const TLS_1_3: u16 = 0x0304;
 
 pub(crate) const SERVER_NAME: u16 = 0;
 pub(super) const SUPPORTED_GROUPS: u16 = 10;
@@ -86,10 +86,16 @@ impl<'a> Hello<'a> {
             .unwrap_or(self.legacy_version)
     }
 
+    /// Whether that version encrypts the rest of the handshake, as TLS 1.3 and its forerunners do.
+    pub(super) fn hides_certificates(&self) -> bool {
+        self.version() >= TLS_1_3
+    }
+
     pub(super) fn supported_versions(&self) -> impl Iterator<Item = u16> {
-        let list_length = usize::from(self.direction == Direction::ToServer);
-        numbers(self.list(SUPPORTED_VERSIONS, list_length))
-            .filter(|&version| (SSL_3..=TLS_1_3).contains(&version) || is_draft(version))
+        let is_offer = self.direction == Direction::ToServer;
+        let is_known = |version| (SSL_3..=TLS_1_3).contains(&version) || is_draft(version);
+        numbers(self.list(SUPPORTED_VERSIONS, is_offer.into()))
+            .filter(move |&version| !is_offer || is_known(version))
     }
 
     /// The type and the body of each extension.

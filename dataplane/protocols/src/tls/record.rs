@@ -10,14 +10,14 @@ use time::OffsetDateTime;
 use super::certificate::{Certificate, Field};
 use super::fingerprint::{Ja3Of, Ja4Of, ja3_buffers};
 use super::framing::SSL_2;
-use super::hello::{Hello, SESSION_TICKET, TLS_1_3, numbers, standard};
+use super::hello::{Hello, SESSION_TICKET, numbers, standard};
 use crate::Direction::{self, ToClient, ToServer};
 use crate::digits::{md5_hex, written};
 use crate::record::{Each, Text, optional};
 use crate::summary::text;
 use crate::{
     AppContext, Buffer, CertificateContext, Ja3, Message, Purpose, Record, RecordOptions,
-    TlsContext, Transaction,
+    TlsContext, Transaction, Transport,
 };
 
 const BASIC_FIELDS: [&str; 3] = ["subject", "issuer", "session_resumed"];
@@ -40,7 +40,7 @@ pub(super) fn write(transaction: &Transaction, record: &mut Record<'_>) {
         options: record.options,
         purpose: record.purpose,
     };
-    if record.purpose != Purpose::Log || handshake.has_identified_server() {
+    if record.purpose != Purpose::Log || handshake.is_worth_logging() {
         record.member("tls", &handshake);
     }
 }
@@ -104,6 +104,10 @@ impl<'a> Peer<'a> {
                 .map(|version| version as u16)
         };
         self.hello.map(|hello| hello.version()).or_else(in_records)
+    }
+
+    fn hides_certificates(&self) -> bool {
+        self.hello.is_some_and(|hello| hello.hides_certificates())
     }
 
     fn server_name(&self) -> Option<&'a [u8]> {
@@ -180,25 +184,28 @@ impl Handshake<'_> {
         }
     }
 
-    /// Whether it got as far as the server's certificate, or needs none in the clear.
-    fn has_identified_server(&self) -> bool {
-        self.server.certificate.is_some() || self.is_tls_1_3() || self.is_resumed()
+    /// Whether it got as far as the server's certificate, or may have needed none in the clear.
+    fn is_worth_logging(&self) -> bool {
+        self.server.certificate.is_some()
+            || self.client.hides_certificates()
+            || self.server.hides_certificates()
+            || self.asks_to_resume()
     }
 
-    fn is_tls_1_3(&self) -> bool {
-        self.server
-            .hello
-            .is_some_and(|hello| standard(hello.version()) == TLS_1_3)
+    fn asks_to_resume(&self) -> bool {
+        self.client.hello.is_some_and(|hello| {
+            !hello.session.is_empty() || !hello.list(SESSION_TICKET, 0).is_empty()
+        })
     }
 
     fn is_resumed(&self) -> bool {
         let Some((client, server)) = self.client.hello.zip(self.server.hello) else {
             return false;
         };
-        let is_same_session = !client.session.is_empty() && client.session == server.session;
-        (is_same_session || !client.list(SESSION_TICKET, 0).is_empty())
+        self.asks_to_resume()
+            && (client.session == server.session || !client.list(SESSION_TICKET, 0).is_empty())
+            && !server.hides_certificates()
             && self.server.certificate.is_none()
-            && !self.is_tls_1_3()
     }
 
     /// A field that comes from a hello, if it is written.
@@ -227,7 +234,11 @@ impl Serialize for Handshake<'_> {
         )?;
         optional(object, "ja3", self.of_hello("ja3", client, Ja3Of))?;
         optional(object, "ja3s", self.of_hello("ja3s", server, Ja3Of))?;
-        optional(object, "ja4", self.of_hello("ja4", client, Ja4Of))?;
+        optional(
+            object,
+            "ja4",
+            self.of_hello("ja4", client, |hello| Ja4Of(hello, Transport::Tcp)),
+        )?;
         for (key, peer) in [("client_alpns", client), ("server_alpns", server)] {
             optional(object, key, peer.protocols().filter(|_| has(key)))?;
         }
@@ -294,7 +305,8 @@ fn version_name(version: Option<u16>) -> String {
         Some(0x0300) => "SSLv3".into(),
         Some(0x0301) => "TLSv1".into(),
         Some(version @ 0x0302..=0x0304) => format!("TLS 1.{}", version - 0x0301),
-        Some(draft @ 0x7f00..=0x7fff) => format!("TLS 1.3 draft-{}", draft & 0xff),
+        Some(0x7f00..0x7f10) => "TLS 1.3 draft-<16".into(),
+        Some(draft @ 0x7f10..=0x7fff) => format!("TLS 1.3 draft-{}", draft & 0xff),
         Some(draft @ 0xfb00..=0xfbff) => format!("TLS 1.3 draft-{}-fb", draft & 0xff),
         Some(other) => format!("{other:#06x}"),
     }

@@ -43,7 +43,10 @@ pub(super) fn write(transaction: &Transaction, record: &mut Record<'_>) {
         number: transaction.number(),
         options,
     };
-    record.direction = direction;
+    // Version 2 shows the client as the source of answers too.
+    if options.dns_version > 2 {
+        record.direction = direction;
+    }
     match (options.dns_version, header.is_response(), record.purpose) {
         (_, _, Purpose::Log) if !message.is_chosen() => {}
         (2, false, Purpose::Log) => {
@@ -113,6 +116,7 @@ struct Question<'a> {
 /// A question in version 2.
 #[derive(Serialize)]
 struct Query<'a> {
+    version: u8,
     r#type: &'static str,
     id: u16,
     rrname: Name<'a>,
@@ -165,6 +169,7 @@ impl<'a> Logged<'a> {
 
     fn queries(self) -> impl Iterator<Item = Query<'a>> + Clone {
         self.questions().map(move |question| Query {
+            version: 2,
             r#type: "query",
             id: self.header.id,
             rrname: question.rrname,
@@ -203,7 +208,11 @@ impl<'a> Logged<'a> {
 
     fn write_records<M: SerializeMap>(self, object: &mut M) -> Result<(), M::Error> {
         let mut records = Vec::new();
-        for entry in self.entries(Section::Additionals) {
+        let last = match self.options.dns_version {
+            2 => Section::Authorities,
+            _ => Section::Additionals,
+        };
+        for entry in self.entries(last) {
             if entry.section != Section::Questions {
                 Listed::push(entry, &mut records);
             }

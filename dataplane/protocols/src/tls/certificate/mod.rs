@@ -11,7 +11,7 @@ use crate::digits::write_hex;
 use crate::parser::Feed;
 use crate::transaction::Writer;
 use crate::wire::Reader;
-use crate::{Buffer, Case, Fault};
+use crate::{AppProtocol, Buffer, Case, Fault};
 
 /// A description of a certificate, in text.
 #[derive(Clone, Copy)]
@@ -83,7 +83,7 @@ pub(super) fn put_chain(body: &[u8], now: u64, writer: &mut Writer<'_>) -> Resul
             })?;
         }
     }
-    if writer.wants(Buffer::TlsCerts) || writer.needs.logged.contains(crate::AppProtocol::Tls) {
+    if writer.wants(Buffer::TlsCerts) || writer.needs.logged.contains(AppProtocol::Tls) {
         chain.try_for_each(|der| writer.put(Buffer::TlsCerts, der).map(drop))?;
     }
     Ok(())

@@ -6,7 +6,7 @@ use std::mem;
 
 use super::certificate;
 use super::framing::{Event, Framing};
-use super::hello::{Hello, TLS_1_3, standard};
+use super::hello::Hello;
 use super::keywords::Step;
 use crate::Direction::{self, ToClient, ToServer};
 use crate::parser::{Feed, Next, Parser};
@@ -229,7 +229,7 @@ impl Tls {
                 // The server has made sense of a hello that rules may not have seen.
                 feed.fault(Fault::Syntax);
             }
-            if standard(hello.version()) == TLS_1_3 {
+            if hello.hides_certificates() {
                 self.finish_if_greeted(feed);
             }
         }
