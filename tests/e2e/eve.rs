@@ -93,11 +93,12 @@ fn events_and_fast_log_lines_are_those_of_suricata() {
     sandbox
         .write("a.rules", RULES)
         .write("in.pcap", pcap(traffic()));
-    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/compare-eve");
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/compare");
     let ran = Ran::from(
         sandbox
             .command(script)
-            .args(["--baleen", BALEEN, "a.rules", "in.pcap"]),
+            .env("BALEEN", BALEEN)
+            .args(["--fields", "a.rules", "in.pcap"]),
     );
     for part in [
         "9 fast.log lines in common",
@@ -156,4 +157,31 @@ fn times_are_local() {
         sandbox.events("eve.json", "alert")[0]["timestamp"],
         "2023-11-15T03:43:20.000042+0530"
     );
+}
+
+#[test]
+fn the_comparison_names_what_only_one_engine_raises_or_skips() {
+    let rules = r#"
+alert udp any any -> any any (msg:"<both>"; content:"needle"; sid:1;)
+alert udp any any -> any any (msg:"Snort 3"; content:"NEEDLE",nocase; sid:2;)
+alert udp any any -> any any (msg:"broken"; nonsense; sid:3;)
+"#;
+    let sandbox = Sandbox::new();
+    let frame = baleen_craft::udp("10.0.0.1:1", "10.0.0.2:2", "needle");
+    sandbox
+        .write("a.rules", rules)
+        .write("in.pcap", pcap([frame]));
+    let mut command = sandbox.command(concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/compare"));
+    command.env("BALEEN", BALEEN);
+    let ran = Ran::from(command.args(["--html", "page.html", "a.rules", "in.pcap"]));
+    for part in [
+        "| in.pcap | 1 | 0 | 1 |",
+        "## Alerts that only baleen raises",
+        "| 2 | 1 | in.pcap: [10.0.0.1]:1 [10.0.0.2]:2 | alert udp",
+        "## Rules that baleen skips: 1",
+        "## Rules that Suricata skips: 2",
+    ] {
+        assert_contains(ran.succeeds(), part);
+    }
+    assert_contains(&sandbox.text("page.html"), "&lt;both&gt;");
 }

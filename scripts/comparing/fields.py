@@ -1,17 +1,15 @@
-#!/usr/bin/env python3
-"""Runs Suricata and baleen on one capture, and compares their EVE and fast logs field by field.
-
-Alerts and drops are paired by their rule, their packet and its ends. The table counts, for each field of the pairs,
-where the two agree and where they do not. Exits 1 if they differ in anything that LEFT_OUT and APART do not name.
+"""Instead, pair the alerts and drops of an inline run, and count for each EVE field where the two engines agree.
+Exits 1 if they differ in anything that docs/logs.md does not list.
 """
 
-import argparse
+import dataclasses
 import json
 import subprocess
 import sys
 import tempfile
 from collections import Counter, defaultdict
 from pathlib import Path
+from typing import Any
 
 SURICATA_CONFIG = """%YAML 1.1
 ---
@@ -44,16 +42,27 @@ SWAPPED = ("drop.icmp_id", "drop.icmp_seq")
 IDENTITY = ("event_type", "alert.signature_id", "pcap_cnt", "src_ip", "src_port", "dest_ip", "dest_port")
 
 
-def flatten(value, path=""):
+Events = dict[tuple[Any, ...], dict[str, Any]]
+
+
+@dataclasses.dataclass
+class Agreement:
+    equal: int = 0
+    different: list[tuple[Any, Any, Any]] = dataclasses.field(default_factory=list)
+    """Suricata's value, baleen's, and the packet."""
+
+
+def flatten(value: Any, path: str = "") -> dict[str, Any]:
     if not isinstance(value, (dict, list)):
         return {path: value}
     items = value.items() if isinstance(value, dict) else enumerate(value)
     return {name: leaf for key, item in items for name, leaf in flatten(item, f"{path}.{key}".lstrip(".")).items()}
 
 
-def read_events(folder: Path) -> dict:
+def read_events(folder: Path) -> Events:
     """Each event's fields by its identity, which counts those that are otherwise alike. Of stats, the last."""
-    events, seen = {}, Counter()
+    events: Events = {}
+    seen: Counter[tuple[Any, ...]] = Counter()
     for line in (folder / "eve.json").read_bytes().splitlines():
         event = flatten(json.loads(line))
         identity = tuple(event.get(key) for key in IDENTITY)
@@ -62,13 +71,13 @@ def read_events(folder: Path) -> dict:
     return events
 
 
-def is_among(kind: str, field: str, names: tuple) -> bool:
+def is_among(kind: str, field: str, names: tuple[str, ...]) -> bool:
     return any(f"{full}.".startswith(f"{name}.") for name in names for full in (field, f"{kind}:{field}"))
 
 
-def compare(theirs: dict, ours: dict) -> dict:
+def compare(theirs: Events, ours: Events) -> dict[tuple[str, str], Agreement]:
     """For each type and field: how many pairs agree, and the two values of each that does not."""
-    fields = defaultdict(lambda: [0, []])
+    fields: dict[tuple[str, str], Agreement] = defaultdict(Agreement)
     for identity in sorted(theirs.keys() & ours.keys(), key=str):
         kind, their, our = identity[0], theirs[identity], ours[identity]
         if their.get("proto") == "ICMP":
@@ -80,29 +89,23 @@ def compare(theirs: dict, ours: dict) -> dict:
         for field in names:
             if not is_among(kind, field, APART):
                 if their.get(field) == our.get(field):
-                    fields[kind, field][0] += 1
+                    fields[kind, field].equal += 1
                 else:
-                    fields[kind, field][1].append((their.get(field), our.get(field), their.get("pcap_cnt")))
+                    fields[kind, field].different.append((their.get(field), our.get(field), their.get("pcap_cnt")))
     return fields
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rules", type=Path)
-    parser.add_argument("capture", type=Path)
-    parser.add_argument("--baleen", default="target/release/baleen")
-    args = parser.parse_args()
-
+def run(own: Path, other: str, rules: Path, capture: Path) -> int:
     with tempfile.TemporaryDirectory() as scratch:
         their_logs, our_logs, config = (Path(scratch, name) for name in ("suricata", "baleen", "suricata.yaml"))
         their_logs.mkdir()
         our_logs.mkdir()
         config.write_text(SURICATA_CONFIG)
-        suricata = ["suricata", "-c", config, "-S", args.rules, "-r", args.capture, "-l", their_logs, "-k", "none"]
-        baleen = [args.baleen, "scan", "--inline", "--rules", args.rules, "--eve", our_logs / "eve.json", "--fast", our_logs / "fast.log"]
+        suricata: list[str | Path] = [other, "-c", config, "-S", rules, "-r", capture, "-l", their_logs, "-k", "none"]
+        baleen: list[str | Path] = [own, "scan", "--inline", "--rules", rules, "--eve", our_logs / "eve.json", "--fast", our_logs / "fast.log"]
         for command in (
             [*suricata, "--simulate-ips", "--runmode", "single"],
-            [*baleen, "--set", "output.metadata=true", "--set", "decode.checksums=false", args.capture],
+            [*baleen, "--set", "output.metadata=true", "--set", "decode.checksums=false", capture],
         ):
             done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False)
             if done.returncode:
@@ -112,7 +115,8 @@ def main() -> int:
 
     fields = compare(theirs, ours)
     print("| Event | Field | Equal | Different | First difference: Suricata, baleen, packet |\n| --- | --- | ---: | ---: | --- |")
-    for (kind, field), (equal, different) in sorted(fields.items()):
+    for (kind, field), agreement in sorted(fields.items()):
+        equal, different = agreement.equal, agreement.different
         print(f"| {kind} | `{field}` | {equal} | {len(different)} | {json.dumps(different[0])[:160] if different else ''} |")
     print()
     for name, their, our in (("events", theirs.keys(), ours.keys()), ("fast.log lines", their_lines, our_lines)):
@@ -120,8 +124,4 @@ def main() -> int:
         for owner, alone in (("Suricata", their - our), ("baleen", our - their)):
             if alone:
                 print(f"{len(alone)} {name} from {owner} alone, such as {min(alone, key=str)}")
-    return int(any(different for _, different in fields.values()) or theirs.keys() != ours.keys() or their_lines != our_lines)
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+    return int(any(agreement.different for agreement in fields.values()) or theirs.keys() != ours.keys() or their_lines != our_lines)

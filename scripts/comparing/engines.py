@@ -1,0 +1,125 @@
+"""Runs the two engines. They take the same command line."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import rig
+from scoring import eve, verify
+
+from .rules import SID, Rules
+
+# Laid over the configuration, so that both log alerts alone, and nothing outside the scratch folder.
+OVERLAY = """%YAML 1.1
+---
+outputs:
+  - eve-log: {enabled: yes, filetype: regular, filename: eve.json, types: [alert]}
+logging: {default-log-level: info, outputs: [console: {enabled: yes}]}
+unix-command: {enabled: no}
+run-as: {}
+"""
+
+
+@dataclass
+class Run:
+    loading: float
+    inspecting: float
+    alerts: set[str]
+
+
+@dataclass
+class Pair:
+    """Both engines on one capture."""
+
+    capture: str
+    bits: int
+    suricata: Run
+    baleen: Run
+
+
+def execute(command: list[str | Path]) -> list[tuple[float, str]]:
+    """Each line that the command prints, with the seconds after which it came."""
+    begun = time.perf_counter()
+    with subprocess.Popen(["stdbuf", "-oL", *command], stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        lines = [(time.perf_counter() - begun, line.decode(errors="replace")) for line in process.stdout or ()]
+    if process.returncode:
+        sys.exit(f"error: {command[0]} failed:\n" + "".join(line for _, line in lines[-10:]))
+    return lines
+
+
+def best(runs: list[Run]) -> Run:
+    return replace(min(runs, key=lambda run: run.inspecting), loading=min(run.loading for run in runs))
+
+
+class Bench:
+    def __init__(self, baleen: Path, suricata: str, rules: Rules, config: Path | None, scratch: Path) -> None:
+        self.baleen, self.suricata, self.rules, self.scratch = baleen, suricata, rules, scratch
+        self.config = config or verify.CONFIG
+        self.suricata_said: list[str] = []
+        (scratch / "overlay.yaml").write_text(OVERLAY)
+        os.sched_setaffinity(0, {rig.CORES[-1]})
+
+    def settings(self) -> list[str | Path]:
+        return ["-c", self.config, "--include", self.scratch / "overlay.yaml", "-S", self.rules.path,
+                "--set", f"default-rule-path={self.rules.folder}", "--data-dir", self.scratch]
+
+    def arguments(self, capture: Path, logs: str) -> list[str | Path]:
+        return [*self.settings(), "-r", capture, "-l", logs, "-k", "none", "--runmode", "single"]
+
+    def run_suricata(self, capture: Path) -> Run:
+        with tempfile.TemporaryDirectory() as logs:
+            lines = execute([self.suricata, *self.arguments(capture, logs)])
+            self.suricata_said = [line for _, line in lines]
+            # With a short capture the two come at once, in either order.
+            marks = sorted(at for at, line in lines if "ngine started" in line or "time elapsed" in line)
+            if len(marks) != 2:
+                sys.exit(f"error: Suricata did not read {capture}:\n" + "".join(self.suricata_said[-10:]))
+            return Run(marks[0], marks[1] - marks[0], eve.alerts(Path(logs, "eve.json")))
+
+    def run_baleen(self, capture: Path) -> Run:
+        with tempfile.TemporaryDirectory() as logs:
+            lines = execute([self.baleen, "suricata", *self.arguments(capture, logs)])
+            sys.stderr.writelines(line for _, line in lines if line.startswith(f"warning: {capture}"))
+            ended, seconds = next((at, float(found[1])) for at, line in lines if (found := re.match(r"Scanned .*: ([\d.]+) s,", line)))
+            return Run(ended - seconds, seconds, eve.alerts(Path(logs, "eve.json")))
+
+    def compare(self, capture: Path, runs: int) -> Pair:
+        print(f"Running both on {capture}", file=sys.stderr)
+        turns = [(self.run_baleen(capture), self.run_suricata(capture)) for _ in range(runs)]
+        return Pair(capture.name, capture.stat().st_size * 8, best([run for _, run in turns]), best([run for run, _ in turns]))
+
+    def skipped(self) -> dict[str, dict[int, str]]:
+        """For each engine, why it skips each sid that it does."""
+        return {"baleen": self.skipped_by_baleen(), "Suricata": self.skipped_by_suricata()}
+
+    def skipped_by_baleen(self) -> dict[int, str]:
+        config = self.scratch / "baleen.toml"
+        imported = [self.baleen, "import", self.config, "--set", f"default-rule-path={self.rules.folder}"]
+        config.write_bytes(subprocess.run(list(map(str, imported)), stdout=subprocess.PIPE, check=True).stdout)
+        check = [self.baleen, "check", "--all", "--config", config, "--rules", self.rules.path]
+        skipped, reason = {}, ""
+        for line in subprocess.run(list(map(str, check)), capture_output=True, text=True, check=False).stdout.splitlines():
+            if heading := re.match(r"\w+, [\d,]+ rules?: (.*)", line):
+                reason = heading[1]
+            elif rule := re.fullmatch(r"  \S.* \(sid (\d+)\)", line):
+                skipped[int(rule[1])] = reason
+        return skipped
+
+    def skipped_by_suricata(self) -> dict[int, str]:
+        """It gives the reason on one line, and the rule on the next."""
+        skipped, reason = {}, ""
+        for line in self.suricata_said:
+            if "error parsing signature" not in line:
+                reason = re.sub(r"^\w+: [\w-]+: | \[\w+:[\w.-]+:\d+\]$", "", line.strip())
+            elif sid := SID.search(line):
+                skipped[int(sid[1])], reason = reason, ""
+        return skipped
+
+    def versions(self) -> str:
+        own, other = (execute(command)[0][1].strip() for command in ([self.baleen, "--version"], [self.suricata, "-V"]))
+        return f"{own} and {other.removeprefix('This is ').replace(' version', '').removesuffix(' RELEASE')}, each on one core of: {rig.machine()}"
