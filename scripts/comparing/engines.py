@@ -121,5 +121,5 @@ class Bench:
         return skipped
 
     def versions(self) -> str:
-        own, other = (execute(command)[0][1].strip() for command in ([self.baleen, "--version"], [self.suricata, "-V"]))
+        own, other = execute([self.baleen, "--version"])[0][1].strip(), execute([self.suricata, "-V"])[0][1].strip()
         return f"{own} and {other.removeprefix('This is ').replace(' version', '').removesuffix(' RELEASE')}, each on one core of: {rig.machine()}"

@@ -177,11 +177,9 @@ fn an_imported_configuration_raises_the_same_alerts() {
     assert_eq!(sandbox.sids("eve.json"), [1]);
 }
 
+/// A sandbox whose `dpdk.yaml` forwards `in.pcap` to `out.pcap`.
 #[cfg(feature = "dpdk")]
-#[test]
-fn dpdk_interfaces_forward_between_each_other() {
-    use crate::harness::{Service, wait_until};
-
+fn with_ports() -> Sandbox {
     let sandbox = sandbox();
     let dpdk = format!(
         "unix-command.filename: {}
@@ -199,6 +197,31 @@ threading.cpu-affinity.worker-cpu-set.cpu: [0]
         sandbox.path("control.sock").display()
     );
     sandbox.write("dpdk.yaml", dpdk);
+    sandbox
+}
+
+#[cfg(feature = "dpdk")]
+#[test]
+fn a_daemon_is_ready_when_its_command_returns() {
+    let sandbox = with_ports();
+    let start = "suricata -D -c s.yaml --include dpdk.yaml --dpdk --pidfile pid";
+    sandbox
+        .run(&format!("{start} -S lost.rules"))
+        .fails_with("suricata.log says why");
+    assert_contains(&sandbox.text("suricata.log"), "lost.rules");
+    sandbox.run(start).succeeds();
+    let pid = std::fs::read_to_string(sandbox.path("pid"));
+    sandbox.run("ctl shutdown").succeeds();
+    assert!(pid.unwrap().trim().parse::<u32>().is_ok());
+    assert!(!sandbox.path("pid").exists());
+}
+
+#[cfg(feature = "dpdk")]
+#[test]
+fn dpdk_interfaces_forward_between_each_other() {
+    use crate::harness::{Service, wait_until};
+
+    let sandbox = with_ports();
     let mut command = sandbox.baleen("suricata -c s.yaml --include dpdk.yaml -s b.rules --dpdk");
     let service = Service::start_with(&sandbox, &mut command);
     wait_until("both rules alert", || sandbox.sids("eve.json") == [1, 2]);

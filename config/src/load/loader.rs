@@ -50,7 +50,8 @@ impl<'a> Loader<'a> {
             if first_not_utf8.is_none() && text::find_raw_byte(statement.text()).is_some() {
                 first_not_utf8 = Some(statement.origin(file).line);
             }
-            match self.parser.rule(&statement, file, &dialect) {
+            let parsed = self.parser.rule(&statement, file, &dialect);
+            match parsed.and_then(|rule| self.unless_disabled(rule)) {
                 Ok(rule) => self.add(rule),
                 Err(fault) => last_was_skipped = self.skip(&statement, file, fault),
             }
@@ -71,6 +72,14 @@ impl<'a> Loader<'a> {
                 .extend(line.map(|line| format!("{}:{line}: {guess}", printable_path(file))));
         }
         last_was_skipped
+    }
+
+    fn unless_disabled(&self, rule: Rule) -> Result<Rule, Fault> {
+        let mut disabled = self.config.protocols.disable.iter();
+        if disabled.any(|name| rule.app == Some(name.protocol())) {
+            return Err(Fault::unsupported("its protocol is in `protocols.disable`"));
+        }
+        Ok(rule)
     }
 
     /// Disabling a rule is how an operator accepts that it does not load. Returns whether it was listed.

@@ -49,6 +49,10 @@ impl Default for FlowConfig {
 pub struct StreamConfig {
     /// Whether to pick up connections that began before baleen did.
     pub midstream: bool,
+    /// What becomes of those connections.
+    pub midstream_policy: MidstreamPolicy,
+    /// Whether half of a handshake opens a connection, for links that carry one direction.
+    pub one_sided: bool,
     /// How much of each direction is reassembled; 0 is all of it.
     pub depth: Size,
 }
@@ -57,9 +61,28 @@ impl Default for StreamConfig {
     fn default() -> Self {
         Self {
             midstream: true,
+            midstream_policy: MidstreamPolicy::Auto,
+            one_sided: false,
             depth: Size::mib(1),
         }
     }
+}
+
+/// What becomes of a TCP connection that began before baleen did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum MidstreamPolicy {
+    /// It is picked up or, if `stream.midstream` is off, left to `limits.on_failure`.
+    Auto,
+    /// It is picked up, or else its packets are inspected one by one.
+    Inspect,
+    /// It is forwarded and logged, and meets no rule.
+    Pass,
+    /// It is forwarded without a look.
+    Bypass,
+    /// It is blocked.
+    Drop,
 }
 
 /// The `[http]` section.

@@ -8,6 +8,7 @@ mod link;
 mod load;
 mod matcher;
 mod output;
+mod protocols;
 mod records;
 mod rules;
 mod validate;
@@ -18,16 +19,17 @@ use serde::{Deserialize, Serialize};
 
 pub use dataplane::{DataplaneConfig, Mode, Steering};
 pub use destination::{Facility, Filetype, Level, RedisConfig, RedisMode, SyslogConfig};
-pub use inspection::{DecodeConfig, FlowConfig, HttpConfig, StreamConfig};
+pub use inspection::{DecodeConfig, FlowConfig, HttpConfig, MidstreamPolicy, StreamConfig};
 pub use limits::{FailurePolicy, LimitsConfig};
 pub use link::{KeeperConfig, LinkConfig};
 pub use matcher::{KernelChoice, MatcherConfig, MatcherEngine, PrefilterConfig};
 pub use output::{ControlConfig, EventType, MetricsConfig, OutputConfig};
+pub use protocols::{ProtocolName, ProtocolsConfig};
 pub use records::{
     AlertLog, DnsFormat, DnsLog, DnsVersion, FileHash, FileLog, Fingerprint, HttpHeaders, HttpLog,
     MailPart, ProxyKind, SmtpLog, TlsLog, XffLog, XffMode,
 };
-pub use rules::{RulesConfig, Selector};
+pub use rules::{ActionName, RulesConfig, Selector};
 pub use values::{Size, Switch};
 pub use vars::Vars;
 
@@ -53,6 +55,8 @@ pub struct Config {
     pub stream: StreamConfig,
     /// HTTP parsing.
     pub http: HttpConfig,
+    /// Application protocols.
+    pub protocols: ProtocolsConfig,
     /// The multi-pattern automata.
     pub matcher: MatcherConfig,
     /// The filter ahead of them.

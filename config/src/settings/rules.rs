@@ -5,7 +5,7 @@ use std::{fmt, ops::RangeInclusive, path::PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::values::Scalar;
-use crate::RuleInfo;
+use crate::{Action, RuleInfo};
 
 /// The `[rules]` section.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
@@ -26,6 +26,39 @@ pub struct RulesConfig {
     pub disable: Vec<Selector>,
     /// Rules whose `alert` becomes `drop`.
     pub drop: Vec<Selector>,
+    /// The order in which actions take effect; by default, that of [`ActionName`].
+    pub order: Vec<ActionName>,
+}
+
+/// A kind of action, in `rules.order`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum ActionName {
+    /// `pass`, which silences the rules after it.
+    Pass,
+    /// `drop`.
+    Drop,
+    /// `reject` and its kin.
+    Reject,
+    /// `alert`.
+    Alert,
+}
+
+impl RulesConfig {
+    /// Where the rules with `action` come in the order, from 0.
+    #[doc(hidden)]
+    pub fn rank(&self, action: Action) -> usize {
+        let name = match action {
+            Action::Pass => ActionName::Pass,
+            Action::Drop => ActionName::Drop,
+            Action::Reject(_) => ActionName::Reject,
+            Action::Alert => ActionName::Alert,
+        };
+        // Those that the order leaves out come after it.
+        let listed = self.order.iter().position(|&it| it == name);
+        listed.unwrap_or(self.order.len() + name as usize)
+    }
 }
 
 /// A choice of rules: `2001`, `"2001-2099"`, `"3:2001"` with a gid, or a class's name.

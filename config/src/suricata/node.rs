@@ -108,6 +108,11 @@ impl<'a> Node<'a> {
         }
     }
 
+    /// Has an `enabled: no` reported unless it is accepted: it turns off what baleen does anyway.
+    pub(super) fn insist(&self) {
+        self.tree.inspect(|tree| tree.insists.set(true));
+    }
+
     pub(super) fn text(&self) -> Found<&'a str> {
         if self.peek().is_none() && !self.entries().is_empty() {
             return Err(self.invalid("expected one value"));

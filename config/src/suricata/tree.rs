@@ -14,6 +14,8 @@ pub(super) struct Tree {
     pub(super) place: Arc<str>,
     /// Whether the translation has accounted for it.
     pub(super) is_read: Cell<bool>,
+    /// Whether it is an `enabled` that matters even when it says no.
+    pub(super) insists: Cell<bool>,
 }
 
 impl Tree {
@@ -60,7 +62,9 @@ impl Tree {
             if !child.asks_for_anything() {
                 continue;
             }
-            if child.is_partly_read() || (self.is_list && !child.children.is_empty()) {
+            let has_parts = child.is_read.get() || !child.children.is_empty();
+            if (has_parts && child.is_partly_read()) || (self.is_list && !child.children.is_empty())
+            {
                 child.unread(&path, found);
             } else if !found.contains(&path) {
                 found.push(path);
@@ -69,11 +73,14 @@ impl Tree {
     }
 
     fn is_partly_read(&self) -> bool {
-        self.is_read.get() || self.children.iter().any(|(_, it)| it.is_partly_read())
+        self.is_read.get()
+            || self.insists.get()
+            || self.children.iter().any(|(_, it)| it.is_partly_read())
     }
 
     fn asks_for_anything(&self) -> bool {
-        let switch = self.child("enabled").and_then(|it| it.value.as_deref());
+        let switch = self.child("enabled").filter(|it| !it.insists.get());
+        let switch = switch.and_then(|it| it.value.as_deref());
         switch.and_then(parse_flag) != Some(false)
             && (self.value.is_some() || self.children.iter().any(|(_, it)| it.asks_for_anything()))
     }

@@ -8,6 +8,7 @@ mod keywords;
 mod sections;
 mod settings;
 mod sources;
+mod suricata;
 mod tuning;
 
 use std::{fs, path::PathBuf};

@@ -70,7 +70,7 @@ impl Compiler {
             .begin(config.limits.pcre_steps, builder.kernel());
         let signatures = self.lower(set);
         let mut ordered: Vec<(&Rule, Signature)> = set.rules.iter().zip(signatures).collect();
-        ordered.sort_by_cached_key(|(rule, _)| order::key(rule));
+        ordered.sort_by_cached_key(|(rule, _)| order::key(rule, &config.rules));
 
         let chooser = Chooser::new(&set.rules);
         let members: Vec<Member<'_>> = (0..)

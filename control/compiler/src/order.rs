@@ -1,17 +1,12 @@
 //! The order in which rules are checked, and their alerts raised.
 
-use baleen_config::{Action, Condition, Effect, Rule};
+use baleen_config::{Action, Condition, Effect, Rule, RulesConfig};
 
-/// Pass rules, then rules that write state before those that read it, then by action, priority and
+/// Pass rules (after any that `rules.order` puts before them), then rules that write state before those that read it, then by action, priority and
 /// id. Suricata sorts by action before state, so that a `drop` rule misses a flowbit that an `alert`
 /// rule sets on the same bytes.
-pub(crate) fn key(rule: &Rule) -> impl Ord + use<> {
-    let action = match rule.action {
-        Action::Pass => 0,
-        Action::Drop => 1,
-        Action::Reject(_) => 2,
-        Action::Alert => 3,
-    };
+pub(crate) fn key(rule: &Rule, config: &RulesConfig) -> impl Ord + use<> {
+    let action = config.rank(rule.action);
     let rank = |writes: fn(&Effect) -> bool, reads: fn(&Condition) -> bool| match (
         rule.effects.iter().any(writes),
         rule.conditions.iter().any(reads),
@@ -41,7 +36,7 @@ pub(crate) fn key(rule: &Rule) -> impl Ord + use<> {
         ),
     ];
     (
-        rule.action != Action::Pass,
+        action.cmp(&config.rank(Action::Pass)),
         state,
         action,
         rule.info.priority,

@@ -3,7 +3,9 @@
 //! That also keeps memory flat: the allocator holds an arena for each thread that compiles.
 
 use std::collections::{HashMap, HashSet};
+use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
 use std::{io, thread};
@@ -83,6 +85,7 @@ struct Reloader {
 
 impl Reloader {
     fn serve(mut self, jobs: &Receiver<(Job, Sender<Result<Change>>)>, unattended: &Receiver<()>) {
+        self.warn_of_unreadable_files();
         loop {
             let next = select! {
                 recv(jobs) -> job => job.map(|(job, reply)| (job, Some(reply))),
@@ -92,6 +95,41 @@ impl Reloader {
             let outcome = self.carry_out(job);
             // The client may have left.
             reply.and_then(|reply| reply.send(outcome).ok());
+        }
+    }
+
+    /// The first reading was as root. Without this, the loss of that would show only at the next update.
+    fn warn_of_unreadable_files(&self) {
+        let running = self.state.generation();
+        let Some(user) = &running.config.dataplane.user else {
+            return;
+        };
+        let Inventory {
+            files, companions, ..
+        } = &running.inventory;
+        let mut paths = running
+            .config
+            .rules
+            .paths
+            .iter()
+            .chain(files)
+            .chain(companions);
+        let is_denied = |path: &&PathBuf| {
+            File::open(path).is_err_and(|error| error.kind() == io::ErrorKind::PermissionDenied)
+        };
+        if let Some(path) = paths.find(is_denied) {
+            let folder = path
+                .parent()
+                .filter(|_| path.extension().is_some())
+                .unwrap_or(path);
+            tracing::warn!(
+                "the user {user} cannot read {}, so every reload will be refused; \
+                 run `chmod -R a+rX {}`, and see that the folders above let it through",
+                path.display(),
+                folder.display()
+            );
+        } else if let Err(error) = (self.settings)() {
+            tracing::warn!("as the user {user}, every reload will be refused: {error:#}");
         }
     }
 

@@ -42,6 +42,7 @@ pub(crate) struct SuricataArgs {
     /// Inspect live traffic on this kernel interface, or on those under `af-packet`
     #[arg(
         long,
+        alias = "pcap",
         value_name = "INTERFACE",
         require_equals = true,
         group = "source"
@@ -83,6 +84,15 @@ pub(crate) struct SuricataArgs {
     /// The user to become once the ports are open
     #[arg(long, value_name = "USER")]
     user: Option<String>,
+    /// Accepted, and has no effect: the group is that user's own
+    #[arg(long, value_name = "GROUP")]
+    group: Option<String>,
+    /// Go into the background once traffic flows, with messages in the log folder's suricata.log
+    #[arg(short = 'D', conflicts_with = "capture")]
+    pub(super) daemon: bool,
+    /// Write the process's id to this file
+    #[arg(long, value_name = "FILE")]
+    pub(super) pidfile: Option<PathBuf>,
 
     /// Test the configuration and the rules, and exit
     #[arg(short = 'T')]
@@ -167,6 +177,9 @@ pub(crate) struct ImportArgs {
     /// Take the ports from `af-packet`
     #[arg(long)]
     af_packet: bool,
+    /// The user to become once the ports are open [default: that of run-as]
+    #[arg(long, value_name = "USER")]
+    user: Option<String>,
     /// Override a setting of the file
     #[arg(long, value_name = "NAME=VALUE")]
     set: Vec<String>,
@@ -177,6 +190,7 @@ impl ImportArgs {
         Flags {
             file: self.file,
             overrides: self.set,
+            user: self.user,
             source: match (self.dpdk, self.af_packet) {
                 (true, _) => Source::Dpdk,
                 (_, true) => Source::AfPacket(None),

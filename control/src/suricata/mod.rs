@@ -2,6 +2,8 @@
 
 mod args;
 mod identity;
+#[cfg(feature = "dpdk")]
+mod live;
 
 use std::num::NonZeroUsize;
 use std::{slice, thread};
@@ -9,7 +11,7 @@ use std::{slice, thread};
 use anyhow::{Result, bail};
 use baleen_compiler::Compiler;
 use baleen_config::Config;
-use baleen_config::suricata::{Document, Flags, RuleFiles, Source};
+use baleen_config::suricata::{Document, RuleFiles, Source};
 
 use crate::capture;
 use crate::rules::{Demand, Loaded};
@@ -39,6 +41,8 @@ pub(crate) fn run(args: SuricataArgs) -> Result<()> {
     let filter = args
         .filter()?
         .or(document.get("bpf-filter").map(str::to_owned));
+    #[cfg(feature = "dpdk")]
+    let pid_file = (args.pidfile.clone()).or(document.get("pid-file").map(Into::into));
     let translation = document.translate(&flags)?;
     if !translation.ignored.is_empty() {
         let names = translation.ignored.join(", ");
@@ -75,7 +79,15 @@ pub(crate) fn run(args: SuricataArgs) -> Result<()> {
         None if filter.is_some() => {
             bail!("a filter applies only to captures; on live traffic, write a `pass` rule")
         }
-        None => serve(flags, demand),
+        #[cfg(feature = "dpdk")]
+        None if args.daemon && !live::is_daemon() => {
+            let configured = document.get("default-log-dir").unwrap_or(".");
+            live::detach(&flags.log_folder.unwrap_or(configured.into()))
+        }
+        #[cfg(feature = "dpdk")]
+        None => live::serve(flags, demand, pid_file.as_deref()),
+        #[cfg(not(feature = "dpdk"))]
+        None => bail!(crate::WITHOUT_DPDK),
     }
 }
 
@@ -98,15 +110,4 @@ fn workers(mode: RunMode) -> usize {
             .map_or(1, NonZeroUsize::get)
             .min(MAX_WORKERS.into()),
     }
-}
-
-#[cfg(feature = "dpdk")]
-fn serve(flags: Flags, demand: Demand) -> Result<()> {
-    let settings = move || Ok(Document::read(&flags)?.translate(&flags)?.config);
-    crate::run::run(Box::new(settings), demand)
-}
-
-#[cfg(not(feature = "dpdk"))]
-fn serve(_: Flags, _: Demand) -> Result<()> {
-    bail!(crate::WITHOUT_DPDK)
 }

@@ -39,6 +39,7 @@ mod transaction;
 mod wire;
 mod workspace;
 
+mod choices;
 mod dcerpc;
 mod dhcp;
 mod dns;
@@ -127,6 +128,7 @@ pub use summary::{
 pub use {
     buffer::{Case, NumberTest, Row, Stage, Syntax},
     buffer_set::BufferSet,
+    choices::Choices,
     direction::PerDirection,
     expected::Expectations,
     fault::{Fault, Unread},

@@ -6,8 +6,8 @@ use crate::expected::Expectations;
 use crate::session::Backlog;
 use crate::transaction::{Store, Writer};
 use crate::{
-    AppProtocol, BufferPool, BufferSet, Direction, Fault, PerDirection, ProtocolSet, Slot,
-    Transaction, Unread,
+    AppProtocol, BufferPool, BufferSet, Choices, Detected, Direction, Ends, Fault, PerDirection,
+    ProtocolSet, Slot, Transaction, Unread, recognise_datagram,
 };
 
 /// The operator's caps, in bytes.
@@ -81,6 +81,7 @@ pub(crate) struct Notes {
 /// the [faults](Self::take_fault), and then [`retire`](Self::retire).
 pub struct Workspace {
     pub(crate) limits: Limits,
+    pub(crate) choices: Choices,
     pub(crate) needs: Needs,
     pub(crate) parsed: ProtocolSet,
     pub(crate) pool: BufferPool,
@@ -98,6 +99,7 @@ impl Workspace {
         let needs = Needs::default();
         Self {
             limits,
+            choices: Choices::default(),
             parsed: needs.parsed(),
             needs,
             pool: BufferPool::new(limits.memory),
@@ -116,6 +118,19 @@ impl Workspace {
     /// Sets what is needed of all that is parsed from now on.
     pub fn set_needs(&mut self, needs: Needs) {
         (self.needs, self.parsed) = (needs, needs.parsed());
+    }
+
+    /// Sets the operator's choices.
+    pub fn choose(&mut self, choices: Choices) {
+        self.choices = choices;
+    }
+
+    /// The protocol of a UDP flow, judging by one datagram.
+    #[inline]
+    pub fn recognise_datagram(&self, ends: &Ends, direction: Direction, bytes: &[u8]) -> Detected {
+        self.choices.apply(ends, |ends| {
+            recognise_datagram(ends, direction, bytes).map_or(Detected::Failed, Detected::Protocol)
+        })
     }
 
     /// Whether `protocol` has a parser, and something needs it.

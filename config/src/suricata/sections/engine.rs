@@ -1,12 +1,12 @@
-//! Decoding, flows, streams, HTTP, and what happens at a limit.
+//! Decoding, flows and streams.
 
+use crate::Error;
 use crate::suricata::{
     Flags, Source,
     node::{Found, Node},
     settings::{SURICATA_DEFAULT, Settings},
     tree::parse_flag,
 };
-use crate::{Error, FailurePolicy};
 
 /// Suricata's name for each, and ours.
 const NUMBERS: [(&str, &str); 7] = [
@@ -28,12 +28,7 @@ const SIZES: [(&str, &str); 3] = [
     ("defrag.memcap", "limits.fragment_memory"),
 ];
 
-pub(super) fn translate(
-    yaml: &Node<'_>,
-    flags: &Flags,
-    is_ips: bool,
-    out: &mut Settings,
-) -> Result<(), Error> {
+pub(super) fn translate(yaml: &Node<'_>, flags: &Flags, out: &mut Settings) -> Result<(), Error> {
     out.set("stream.midstream", false, SURICATA_DEFAULT)?;
     out.set("stream.depth", 0, SURICATA_DEFAULT)?;
     out.set("limits.alerts_per_packet", 15, SURICATA_DEFAULT)?;
@@ -55,19 +50,17 @@ pub(super) fn translate(
     for (name, key) in SIZES {
         out.copy_size(key, yaml.at(name))?;
     }
-    checksums(yaml, flags, out)?;
-    http(&yaml.at("app-layer.protocols.http"), out)?;
-
-    let policy = yaml.at("exception-policy");
-    let automatic = if is_ips {
-        FailurePolicy::Drop
-    } else {
-        FailurePolicy::Pass
-    };
-    match exception_policy(&policy, automatic)? {
-        Some(chosen) => out.set("limits.on_failure", chosen, policy.name()),
-        None => out.set("limits.on_failure", automatic, SURICATA_DEFAULT),
+    out.copy(
+        "stream.one_sided",
+        yaml.at("stream.async-oneside"),
+        Node::flag,
+    )?;
+    // Every tunnel that baleen knows is opened.
+    for tunnel in ["teredo", "vxlan", "geneve"].map(|name| yaml.at("decoder").at(name)) {
+        tunnel.at("enabled").accept_if(true);
+        tunnel.at("enabled").insist();
     }
+    checksums(yaml, flags, out)
 }
 
 fn checksums(yaml: &Node<'_>, flags: &Flags, out: &mut Settings) -> Result<(), Error> {
@@ -83,28 +76,6 @@ fn checksums(yaml: &Node<'_>, flags: &Flags, out: &mut Settings) -> Result<(), E
     flags
         .checksums
         .map_or(Ok(()), |checks| out.set(KEY, checks, "-k"))
-}
-
-fn http(http: &Node<'_>, out: &mut Settings) -> Result<(), Error> {
-    let libhtp = http.at("libhtp.default-config");
-    for (name, key) in [
-        ("request-body-limit", "http.request_body_limit"),
-        ("response-body-limit", "http.response_body_limit"),
-    ] {
-        out.set(key, "4kb", SURICATA_DEFAULT)?;
-        out.copy_size(key, libhtp.at(name))?;
-    }
-    Ok(())
-}
-
-fn exception_policy(node: &Node<'_>, automatic: FailurePolicy) -> Found<FailurePolicy> {
-    let expected = "auto, drop-packet, drop-flow, reject, bypass, pass-packet, pass-flow or ignore";
-    node.parse(expected, |text| match text {
-        "auto" => Some(automatic),
-        "drop-packet" | "drop-flow" | "reject" | "reject-both" => Some(FailurePolicy::Drop),
-        "bypass" | "pass-packet" | "pass-flow" | "ignore" => Some(FailurePolicy::Pass),
-        _ => None,
-    })
 }
 
 /// A switch, or `None` for `auto`.

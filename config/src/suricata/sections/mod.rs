@@ -2,8 +2,10 @@
 
 mod engine;
 mod eve_types;
+mod exceptions;
 mod interfaces;
 mod outputs;
+mod protocols;
 mod rules;
 mod service;
 
@@ -15,7 +17,9 @@ pub(super) fn translate(yaml: &Node<'_>, flags: &Flags, out: &mut Settings) -> R
     rules::translate(yaml, flags, out)?;
     let is_ips = interfaces::translate(yaml, flags, out)?;
     outputs::translate(yaml, flags, out)?;
-    engine::translate(yaml, flags, is_ips, out)?;
+    engine::translate(yaml, flags, out)?;
+    exceptions::translate(yaml, is_ips, out)?;
+    protocols::translate(yaml, out)?;
     service::translate(yaml, flags, out)?;
     own_keys(&yaml.at("baleen"), out)
 }

@@ -18,6 +18,15 @@ pub(super) fn translate(yaml: &Node<'_>, flags: &Flags, out: &mut Settings) -> R
         RuleFiles::Disabled => {}
     }
     out.set("rules.skip_malformed", true, SURICATA_DEFAULT)?;
+    let order = yaml.at("action-order");
+    if order.exists() {
+        let actions = order.items().into_iter().map(|item| item.text());
+        out.set(
+            "rules.order",
+            actions.collect::<Result<Vec<_>, _>>()?,
+            order.name(),
+        )?;
+    }
     for (key, name, file) in [
         (
             "rules.classification",

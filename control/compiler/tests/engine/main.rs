@@ -10,6 +10,7 @@ mod fragments;
 mod keywords;
 mod messages;
 mod overload;
+mod policies;
 mod receiver;
 mod reject;
 mod reload;

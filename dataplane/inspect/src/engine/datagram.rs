@@ -1,7 +1,7 @@
 //! A packet that is not a TCP segment: the rules on its payload, then those on its transactions.
 
 use baleen_config::{AppProtocol, Direction};
-use baleen_protocols::{Datagrams, Session, recognise_datagram};
+use baleen_protocols::{Datagrams, Session};
 
 use super::connection::Connection;
 use super::inspector::{Input, Inspector};
@@ -30,8 +30,9 @@ impl Inspector {
         };
         let has_message = input.packet.protocol() == protocol::UDP && !payload.is_empty();
         if has_message && !matches!(flow.app, Detected::Protocol(_)) {
-            let found = recognise_datagram(&flow.ends(), flow.direction(sender), payload);
-            flow.app = found.map_or(Detected::Failed, Detected::Protocol);
+            flow.app =
+                self.workspace
+                    .recognise_datagram(&flow.ends(), flow.direction(sender), payload);
         }
         let app = match flow.app {
             Detected::Protocol(app) if has_message => Some(app),

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use baleen_config::{Config, Direction, FailurePolicy, Mode, Switch};
-use baleen_protocols::Workspace;
+use baleen_config::{Config, Direction, FailurePolicy, MidstreamPolicy, Mode, Switch};
+use baleen_protocols::{ProtocolSet, Workspace};
 
 use super::connection::{Connection, Connections};
 use super::logs::Logs;
@@ -37,6 +37,9 @@ pub(super) struct Policy {
     pub(super) drop_on_failure: bool,
     pub(super) checksums: bool,
     pub(super) midstream: bool,
+    pub(super) on_midstream: MidstreamPolicy,
+    pub(super) one_sided: bool,
+    pub(super) bypass_encrypted: ProtocolSet,
     pub(super) stream_depth: u64,
     pub(super) tunnel_depth: u8,
     pub(super) alerts_per_packet: usize,
@@ -123,6 +126,9 @@ impl Inspector {
             drop_on_failure: inline && config.limits.on_failure == FailurePolicy::Drop,
             checksums: config.decode.checksums != Switch::Off,
             midstream: config.stream.midstream,
+            on_midstream: config.stream.midstream_policy,
+            one_sided: config.stream.one_sided,
+            bypass_encrypted: workspace::set_of(&config.protocols.bypass_encrypted),
             stream_depth: Some(config.stream.depth.bytes() as u64)
                 .filter(|&depth| depth > 0)
                 .unwrap_or(u64::MAX),
@@ -131,6 +137,7 @@ impl Inspector {
         };
         let (mut workspace, logs) = (Workspace::new(workspace::limits(config)), Logs::new(config));
         workspace.set_needs(workspace::needs(logs.needs, &tables));
+        workspace.choose(workspace::choices(config));
         workspace.share(Arc::clone(&shared.expectations));
         let alert_records = config
             .output
@@ -171,6 +178,9 @@ impl Inspector {
         input: &Input<'_>,
         sink: &mut dyn Sink,
     ) -> Option<DropCause> {
+        if self.policy.on_midstream != MidstreamPolicy::Auto && flow.packets() == 0 {
+            self.apply_midstream_policy(flow, connection, input, sink);
+        }
         if flow.fate == Fate::Inspected {
             self.inspect_followed(flow, connection, sender, input, sink)
         } else {

@@ -120,7 +120,7 @@ impl Inspector {
         for found in matches.drain(..) {
             let signature = detection.tables.signature(found.rule);
             detection.side.direction = found.direction;
-            // Pass rules come first in the order, and silence all others.
+            // A pass rule silences all that come after it in the order.
             if actions.passed && signature.action != Action::Pass {
                 break;
             }
@@ -201,6 +201,8 @@ impl Actions {
     fn take(&mut self, signature: &Signature, on_flow: bool) {
         let fate = match signature.action {
             Action::Alert => return,
+            // `rules.order` has put the drop first.
+            Action::Pass if self.dropped_by.is_some() => return,
             Action::Pass => Fate::Passed,
             Action::Drop | Action::Reject(_) => Fate::Blocked(DropCause::BlockedFlow),
         };

@@ -3,6 +3,7 @@
 mod connection;
 mod datagram;
 mod decided;
+mod exempt;
 mod flow_end;
 mod inspector;
 mod judge;

@@ -41,7 +41,9 @@ impl Inspector {
             let direction = flow.direction(sender);
             let is_astray = |open: &Connection| !open.streams[direction].is_in_window(tcp.seq());
             if !(flags.has(TcpFlags::RST) && connection.as_deref().is_some_and(is_astray)) {
-                flow.handshake.follow(direction, tcp, self.policy.midstream);
+                let is_opening = before != Phase::Unseen || flags.has(TcpFlags::SYN);
+                let forgives = self.policy.midstream || (self.policy.one_sided && is_opening);
+                flow.handshake.follow(direction, tcp, forgives);
             }
             if flow.handshake.is_guessed() {
                 self.orient(flow, connection, sender, payload, before, sink);
@@ -73,6 +75,9 @@ impl Inspector {
         };
         if is_ciphertext {
             pipeline.pass_ciphertext(tcp, payload);
+            if self.bypasses_ciphertext(flow) && self.detector.work().findings.matches.is_empty() {
+                self.bypass(flow, connection, &mut Output { sink, frame });
+            }
             return (direction, None);
         }
         let refusal = pipeline.take_segment(tcp, payload);
@@ -140,7 +145,9 @@ impl Inspector {
         let is_answer = syn.flags().has(TcpFlags::ACK);
         let from_client = flow.direction(sender) == Direction::ToServer;
         let (client, handshake) = match flow.handshake.phase() {
-            Phase::Unseen if is_answer && from_client && self.policy.midstream => {
+            Phase::Unseen
+                if is_answer && from_client && (self.policy.midstream || self.policy.one_sided) =>
+            {
                 return flow.turn_round();
             }
             _ if is_answer => match connection.as_ref().and_then(|open| open.reopening) {
@@ -194,7 +201,7 @@ impl Inspector {
                 has_data || disagrees
             }
             Phase::Unseen | Phase::SynSent if has_data => {
-                self.detector.work().fail(Failure::Midstream);
+                self.miss_midstream();
                 false
             }
             _ => false,

@@ -1,7 +1,11 @@
 //! What the configuration and the rules ask of the parsers.
 
-use baleen_config::{AppProtocol, Buffer, Config, Direction, EventType, Fingerprint, Size};
-use baleen_protocols::{BufferSet, Limits, Needs, PerDirection, RecordOptions};
+use baleen_config::{
+    AppProtocol, Buffer, Config, Direction, EventType, Fingerprint, ProtocolName, Size,
+};
+use baleen_protocols::{
+    BufferSet, Choices, Limits, Needs, PerDirection, ProtocolSet, RecordOptions,
+};
 
 use crate::Tables;
 
@@ -20,6 +24,23 @@ pub(super) fn limits(config: &Config) -> Limits {
         Direction::ToClient => or_all(config.http.response_body_limit),
     });
     limits
+}
+
+pub(super) fn choices(config: &Config) -> Choices {
+    let config = &config.protocols;
+    let mut choices = Choices::default();
+    choices.disabled = set_of(&config.disable);
+    choices.inspect_encrypted = set_of(&config.inspect_encrypted);
+    for (name, ports) in &config.ports {
+        choices
+            .ports
+            .extend(ports.iter().map(|&port| (name.protocol(), port)));
+    }
+    choices
+}
+
+pub(super) fn set_of(names: &[ProtocolName]) -> ProtocolSet {
+    names.iter().map(|name| name.protocol()).collect()
 }
 
 pub(super) fn record_options(config: &Config) -> RecordOptions {

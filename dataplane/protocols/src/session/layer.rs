@@ -87,7 +87,7 @@ impl Layer {
         let direction = opening.direction;
         let State::Detecting(held) = &mut self.state else {
             // The other direction has decided. This one gets one look, and the benefit of doubt.
-            self.sides[direction] = match recognise_stream(opening) {
+            self.sides[direction] = match recognise_stream(opening, &workspace.choices) {
                 Detected::Unknown => self.protocol.map_or(Detected::Failed, Detected::Protocol),
                 decided => decided,
             };
@@ -105,7 +105,7 @@ impl Layer {
         let new = &opening.bytes[..opening.bytes.len().min(MOST_HELD)];
         let is_joined = before > 0 && workspace.pool.append(held, new).is_ok();
         let bytes = if is_joined { &held[..] } else { opening.bytes };
-        self.sides[direction] = recognise_stream(Opening { bytes, ..opening });
+        self.sides[direction] = recognise_stream(Opening { bytes, ..opening }, &workspace.choices);
         held.truncate(before);
         if let Detected::Protocol(protocol) = self.sides[direction] {
             self.protocol.get_or_insert(protocol);

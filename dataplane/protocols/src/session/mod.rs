@@ -324,8 +324,19 @@ impl Session {
                 }
                 self.drop_proposal(workspace);
             }
+            Next::Switch(Some(protocol)) if workspace.choices.disabled.contains(protocol) => {
+                self.stop(State::Opaque, Unread::Protocol, workspace);
+            }
             Next::Switch(protocol) => self.switch(protocol, workspace),
             Next::Opaque => self.stop(State::Opaque, Unread::Protocol, workspace),
+            Next::Encrypted
+                if self
+                    .layer
+                    .protocol
+                    .is_some_and(|it| workspace.choices.inspect_encrypted.contains(it)) =>
+            {
+                self.stop(State::Opaque, Unread::Protocol, workspace);
+            }
             Next::Encrypted => self.stop(State::Encrypted, Unread::Encryption, workspace),
         }
     }

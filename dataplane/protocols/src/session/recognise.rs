@@ -1,7 +1,7 @@
 //! Asking every protocol whether some bytes are its own.
 
 use crate::protocol::{Opening, Protocol, Recognition};
-use crate::{AppProtocol, Direction, Ends, Transport};
+use crate::{AppProtocol, Choices, Direction, Ends, Transport};
 
 /// What protocol detection has made of a flow.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,8 +53,10 @@ fn recognise_over(transport: Transport, opening: Opening<'_>) -> Detected {
 }
 
 /// What the first bytes of one direction of a connection look like.
-pub(super) fn recognise_stream(opening: Opening<'_>) -> Detected {
-    recognise_over(Transport::Tcp, opening)
+pub(super) fn recognise_stream(opening: Opening<'_>, choices: &Choices) -> Detected {
+    choices.apply(opening.ends, |ends| {
+        recognise_over(Transport::Tcp, Opening { ends, ..opening })
+    })
 }
 
 /// The protocol of a UDP flow, judging by one datagram.
