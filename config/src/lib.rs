@@ -33,6 +33,8 @@ pub use load::{load_rules, parse_rules};
 pub use report::printable;
 pub use rule::*;
 pub use settings::*;
+#[doc(hidden)]
+pub use text::read as read_text;
 
 /// A configuration file that explains every key, and changes no default but `rules.paths`.
 pub const EXAMPLE_CONFIG: &str = include_str!("../baleen.toml");

@@ -42,7 +42,7 @@ pub(crate) fn readable(character: char) -> char {
 }
 
 /// Reads a text file of at most `limit` bytes. Its lines end in LF or CRLF.
-pub(crate) fn read(path: &Path, limit: Size) -> Result<String, Unreadable> {
+pub fn read(path: &Path, limit: Size) -> Result<String, Unreadable> {
     decode(read_unzipped(path, limit)?).map_err(|cause| Unreadable::new(path, cause))
 }
 

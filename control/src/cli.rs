@@ -227,12 +227,29 @@ pub(crate) enum CtlRequest {
     Rollback,
     /// Show the counters of each worker and port
     Stats,
+    /// Look at a dataset, or change it without a reload
+    #[command(subcommand)]
+    Dataset(DatasetArgs),
     /// Reopen the log files, after they were rotated
     ReopenLogs,
     /// Start the baleen that is now installed, and hand it the traffic; needs a keeper
     Upgrade,
     /// Forward what is under way, flush the logs, and return once baleen has exited
     Shutdown,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum DatasetArgs {
+    /// Add a string, a digest in hexadecimal, or an address
+    Add { name: String, value: String },
+    /// Remove a value
+    Remove { name: String, value: String },
+    /// Fail unless a value is there
+    Lookup { name: String, value: String },
+    /// Remove every value
+    Clear { name: String },
+    /// Write each dataset that has a `save` or `state` file
+    Save,
 }
 
 #[derive(Args)]

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use crate::cli::{CtlArgs, CtlRequest};
+use crate::cli::{CtlArgs, CtlRequest, DatasetArgs};
 use crate::socket::{Change, Client};
 use crate::{status, terminal};
 
@@ -11,6 +11,7 @@ pub(crate) fn run(args: CtlArgs) -> Result<()> {
     let mut client = Client::connect(&args.socket.path()?)?;
     let reply: Value = match &args.request {
         CtlRequest::Reload(options) => client.call_with("reload", options)?,
+        CtlRequest::Dataset(request) => dataset(&mut client, request)?,
         CtlRequest::Rollback => client.call("rollback")?,
         CtlRequest::Stats => client.call("stats")?,
         CtlRequest::ReopenLogs => client.call("reopen-log-files")?,
@@ -35,10 +36,22 @@ pub(crate) fn run(args: CtlArgs) -> Result<()> {
             terminal::print(change)?;
         }
         CtlRequest::Stats => terminal::print(status::totals(&serde_json::from_value(reply)?))?,
+        CtlRequest::Dataset(_) => terminal::print(reply.as_str().unwrap_or_default())?,
         CtlRequest::Upgrade => {
             terminal::print(format_args!("Process {} has taken over", reply["pid"]))?
         }
         CtlRequest::ReopenLogs | CtlRequest::Shutdown => {}
     }
     Ok(())
+}
+
+fn dataset(client: &mut Client, request: &DatasetArgs) -> Result<Value> {
+    let (command, name, value) = match request {
+        DatasetArgs::Add { name, value } => ("dataset-add", name, Some(value)),
+        DatasetArgs::Remove { name, value } => ("dataset-remove", name, Some(value)),
+        DatasetArgs::Lookup { name, value } => ("dataset-lookup", name, Some(value)),
+        DatasetArgs::Clear { name } => ("dataset-clear", name, None),
+        DatasetArgs::Save => return client.call("dataset-dump"),
+    };
+    client.call_with(command, &json!({ "setname": name, "text": value }))
 }

@@ -86,7 +86,9 @@ impl<'a> Loader<'a> {
     fn skip(&mut self, statement: &Statement<'_>, file: &Arc<Path>, fault: Fault) -> bool {
         let (gid, sid) = parse::id_of(statement.text());
         let disable = &self.config.rules.disable;
-        if sid.is_some_and(|sid| disable.iter().any(|selector| selector.selects_id(gid, sid))) {
+        if sid.is_some_and(|sid| disable.iter().any(|selector| selector.selects_id(gid, sid)))
+            || parse::asks_too_much(statement.text())
+        {
             self.set.disabled += 1;
             return false;
         }

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use crate::{
-    Action, Origin, Rule, RuleSet, RulesConfig, Selector,
+    Action, Effect, Origin, Rule, RuleSet, RulesConfig, Selector,
     parse::{Directive, Limit, fingerprint},
     report::quoted,
 };
@@ -46,6 +46,7 @@ fn apply(rule: &mut Rule, limit: &Limit) {
     match limit {
         Limit::Threshold(threshold) => rule.thresholds = vec![*threshold],
         Limit::Suppress(suppression) => rule.suppressions.push(suppression.clone()),
+        Limit::Rate(filter) => rule.effects.push(Effect::RateFilter(*filter)),
         Limit::SuppressAll => rule.noalert = true,
     }
     rule.fingerprint = fingerprint((rule.fingerprint, limit));

@@ -56,11 +56,10 @@ fn settle_protocol(rule: &mut Rule) -> Parsed {
 /// A test of one packet has no meaning for bytes that were gathered from several.
 fn check_scope(rule: &Rule) -> Parsed {
     let tests_packet = rule.flow.scope == Some(Scope::Packet)
-        || rule.conditions.iter().any(|condition| match condition {
-            Condition::Field(field, _) => *field != Field::IpProtocol,
-            Condition::TcpFlags(_) | Condition::FragmentBits(_) | Condition::SameIp => true,
-            _ => false,
-        });
+        || rule
+            .conditions
+            .iter()
+            .any(|condition| condition.is_of_packet() || *condition == Condition::SameIp);
     let tests_stream = matches!(rule.flow.scope, Some(Scope::Stream | Scope::StreamOnly))
         || rule.buffers().any(|buffer| buffer != Buffer::Payload);
     if tests_packet && tests_stream {
@@ -72,11 +71,18 @@ fn check_scope(rule: &Rule) -> Parsed {
 }
 
 /// Deals with contents whose case is not that of a buffer which has only one.
-fn settle_case(section: &mut Section) -> Parsed {
+pub(super) fn settle_case(section: &mut Section) -> Parsed {
     let last_fold = section
         .transforms
         .iter()
         .rfind(|transform| matches!(transform, Transform::ToLowercase | Transform::ToUppercase));
+    if section
+        .transforms
+        .iter()
+        .any(|transform| transform.recodes())
+    {
+        return Ok(());
+    }
     for step in &mut section.steps {
         let Step::Content(content) = step else {
             continue;

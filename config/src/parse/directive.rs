@@ -6,7 +6,7 @@ use super::{
     keywords::threshold,
     value::{arguments, decimal, one_of, setting},
 };
-use crate::{AddressSet, SuppressSide, Suppression, Threshold, report::quoted};
+use crate::{AddressSet, RateFilter, SuppressSide, Suppression, Threshold};
 
 /// One statement of `threshold.config`.
 pub(crate) struct Directive {
@@ -17,12 +17,20 @@ pub(crate) struct Directive {
     pub(crate) limit: Limit,
 }
 
-/// What a [`Directive`] does to its rules' alerts.
+/// What a [`Directive`] does to its rules.
 #[derive(Hash)]
 pub(crate) enum Limit {
     Threshold(Threshold),
     Suppress(Suppression),
     SuppressAll,
+    Rate(RateFilter),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Verb {
+    Threshold,
+    Suppress,
+    RateFilter,
 }
 
 impl Directive {
@@ -31,25 +39,20 @@ impl Directive {
             .split_once('#')
             .map_or(statement, |(before, _comment)| before);
         let (verb, mut rest) = setting(statement);
-        if verb == "rate_filter" {
-            return Err(Fault::unsupported(format!(
-                "{} is not supported",
-                quoted(verb)
-            )));
-        }
-        let suppresses = one_of(
-            verb,
-            &[
-                ("threshold", false),
-                ("event_filter", false),
-                ("suppress", true),
-            ],
-        )?;
+        const VERBS: [(&str, Verb); 4] = [
+            ("threshold", Verb::Threshold),
+            ("event_filter", Verb::Threshold),
+            ("suppress", Verb::Suppress),
+            ("rate_filter", Verb::RateFilter),
+        ];
+        let verb = one_of(verb, &VERBS)?;
         let gid = decimal(take(&mut rest, "gen_id")?)?;
         let sid = decimal(take(&mut rest, "sig_id")?)?;
         require(gid != 0 || sid == 0, "`gen_id 0` needs `sig_id 0`")?;
-        let limit = if !suppresses {
+        let limit = if verb == Verb::Threshold {
             Limit::Threshold(threshold::parse(arguments(rest), None)?)
+        } else if verb == Verb::RateFilter {
+            Limit::Rate(threshold::rate_filter(arguments(rest))?)
         } else if rest.is_empty() {
             Limit::SuppressAll
         } else {

@@ -1,10 +1,15 @@
 //! A rule while its options are being read.
 
 use super::{
-    Classes, Dialect, Parsed, Sections, Slots, coherence, fault::require, fingerprint,
+    Classes, Dialect, Parsed, Sections, Slots, coherence,
+    fault::require,
+    fingerprint,
+    halves::{self, Halves},
     header::Header,
 };
-use crate::{AppProtocol, Buffer, Direction, FlowFilter, Origin, Rule, RuleInfo, Scope, Step};
+use crate::{
+    AppProtocol, Buffer, Condition, Direction, FlowFilter, Origin, Rule, RuleInfo, Scope, Step,
+};
 
 /// The priority of a rule that has neither its own nor a class.
 pub(crate) const DEFAULT_PRIORITY: u8 = 3;
@@ -15,6 +20,8 @@ pub(super) struct Draft<'a> {
     pub(super) rule: Rule,
     pub(super) sections: Sections,
     pub(super) slots: Slots,
+    /// Only for a `=>` rule.
+    pub(super) halves: Option<Halves>,
     pub(super) priority: Option<u8>,
     pub(super) dialect: Dialect,
     pub(super) classes: &'a mut Classes,
@@ -63,6 +70,7 @@ impl<'a> Draft<'a> {
             rule,
             sections: Sections::default(),
             slots: Slots::default(),
+            halves: header.has_halves.then(Halves::default),
             priority: None,
             dialect,
             classes,
@@ -74,6 +82,16 @@ impl<'a> Draft<'a> {
     pub(super) fn push(&mut self, relative: bool, step: Step) -> Parsed {
         let section = self.sections.following(relative, self.dialect);
         self.sections.push(section, step)
+    }
+
+    /// Adds a test of a number in `buffer`.
+    pub(super) fn push_number(&mut self, buffer: Buffer, test: Condition) -> Parsed {
+        let test = match &mut self.halves {
+            Some(halves) => halves.place(buffer, test)?,
+            None => Some(test),
+        };
+        self.rule.conditions.extend(test);
+        Ok(())
     }
 
     pub(super) fn require_app(&mut self, app: AppProtocol) -> Parsed {
@@ -89,6 +107,11 @@ impl<'a> Draft<'a> {
     }
 
     pub(super) fn require_direction(&mut self, direction: Direction) -> Parsed {
+        if let Some(halves) = &mut self.halves {
+            halves.side = Some(direction);
+            return Ok(());
+        }
+
         agree(
             &mut self.rule.flow.direction,
             direction,
@@ -112,6 +135,10 @@ impl<'a> Draft<'a> {
 
     /// Records what testing `buffer` implies.
     pub(super) fn require_buffer(&mut self, buffer: Buffer) -> Parsed {
+        if let Some(halves) = &mut self.halves {
+            halves.side = None;
+        }
+
         if let Some(owner) = buffer.protocol()
             && self.rule.app.is_none_or(|app| !buffer.is_filled_by(app))
         {
@@ -136,8 +163,20 @@ impl<'a> Draft<'a> {
             rule.info.priority,
             rule.info.category(),
         ));
-        rule.sections = self.sections.finish()?;
-        self.slots.order(&mut rule.sections)?;
+        let mut sections = self.sections.finish(&mut rule.conditions)?;
+        if let Some(halves) = self.halves {
+            if let Some((section, _)) = sections.iter().find(|(_, side)| side.is_none()) {
+                return Err(halves::ambiguous(section.buffer));
+            }
+            let response = sections.extract_if(.., |(_, side)| *side == Some(Direction::ToClient));
+            let mut response: Vec<_> = response.map(|(section, _)| section).collect();
+            self.slots.order(&[], &mut response)?;
+            response.iter_mut().try_for_each(coherence::settle_case)?;
+            halves.finish(&mut rule, response, !sections.is_empty())?;
+        }
+        rule.sections = sections.into_iter().map(|(section, _)| section).collect();
+        rule.sections.shrink_to_fit();
+        self.slots.order(&rule.conditions, &mut rule.sections)?;
         coherence::settle(&mut rule)?;
         rule.conditions.shrink_to_fit();
         rule.effects.shrink_to_fit();

@@ -61,6 +61,8 @@ pub(super) struct Header {
     pub(super) source: Endpoint,
     pub(super) destination: Endpoint,
     pub(super) bidirectional: bool,
+    /// Whether the rule tests a request and its response (`=>`).
+    pub(super) has_halves: bool,
     /// A hash of the sets, which change with the variables while the text stays the same.
     pub(super) fingerprint: u64,
 }
@@ -135,10 +137,7 @@ impl<'a> Headers<'a> {
             let reason = "expected `action protocol addresses ports -> addresses ports (options)`";
             return Err(Fault::malformed(reason).at(extra));
         }
-        if arrow == "=>" {
-            return Err(Fault::unsupported("direction `=>` is not supported").at(arrow));
-        }
-        let bidirectional = one_of(arrow, &[("->", false), ("<>", true)])?;
+        let bidirectional = one_of(arrow, &[("->", false), ("<>", true), ("=>", false)])?;
         let (source, source_hash) = self.endpoint(source, source_ports)?;
         let (destination, destination_hash) = self.endpoint(destination, destination_ports)?;
         Ok(Header {
@@ -150,6 +149,7 @@ impl<'a> Headers<'a> {
             source,
             destination,
             bidirectional,
+            has_halves: arrow == "=>",
             fingerprint: fingerprint((source_hash, destination_hash)),
         })
     }

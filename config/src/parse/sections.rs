@@ -1,7 +1,7 @@
 //! Decides which buffer each step of a rule tests.
 
 use super::{Dialect, Fault, Parsed, fault::require};
-use crate::{Buffer, Content, Section, Step, Transform};
+use crate::{Buffer, Condition, Content, Direction, PacketBuffer, Section, Step, Transform};
 
 /// The most steps in one rule, which bounds the depth of the engine's backtracking.
 const MAX_STEPS: usize = 256;
@@ -28,6 +28,10 @@ pub(super) struct Sections {
     sticky: Option<(SectionId, usize)>,
     /// The section that holds the steps of `base64_data`.
     decoded: Option<SectionId>,
+    /// The sections that are on a header or an address, and not on the payload as they say.
+    on_packet: Vec<(SectionId, PacketBuffer)>,
+    /// The sections that a `=>` rule has put on one side.
+    sides: Vec<(SectionId, Direction)>,
 }
 
 impl Sections {
@@ -51,7 +55,14 @@ impl Sections {
 
     fn is_plain(&self, id: SectionId, buffer: Buffer) -> bool {
         let section = &self.sections[id.0];
-        section.buffer == buffer && section.transforms.is_empty() && self.decoded != Some(id)
+        section.buffer == buffer
+            && section.transforms.is_empty()
+            && self.decoded != Some(id)
+            && self.packet_buffer(id).is_none()
+    }
+
+    fn packet_buffer(&self, id: SectionId) -> Option<PacketBuffer> {
+        Some(self.on_packet.iter().find(|known| known.0 == id)?.1)
     }
 
     fn begin(&mut self, buffer: Buffer) -> SectionId {
@@ -86,6 +97,25 @@ impl Sections {
         self.stick_to(section)
     }
 
+    /// Makes `buffer` sticky, as one side of a transaction has it.
+    pub(super) fn select_side(&mut self, buffer: Buffer, side: Direction) -> Parsed {
+        let section = self.begin(buffer);
+        self.sides.push((section, side));
+        self.stick_to(Some(section))
+    }
+
+    /// Makes a header or an address sticky. Naming it again goes on with its section.
+    pub(super) fn select_in_packet(&mut self, buffer: PacketBuffer) -> Parsed {
+        let is_same = |&&(id, known): &&(SectionId, PacketBuffer)| {
+            known == buffer && self.sections[id.0].transforms.is_empty()
+        };
+        let known = self.on_packet.iter().find(is_same).map(|known| known.0);
+        let section = known.unwrap_or_else(|| self.begin(Buffer::Payload));
+        self.on_packet
+            .extend(known.is_none().then_some((section, buffer)));
+        self.stick_to(Some(section))
+    }
+
     /// Makes the output of `base64_decode` sticky.
     pub(super) fn select_decoded(&mut self) -> Parsed {
         require(self.decodes(), "needs a `base64_decode` before it")?;
@@ -108,11 +138,19 @@ impl Sections {
             .filter(|&id| self.decoded != Some(id))
             .ok_or_else(misplaced)?;
         if self.has_steps(section) {
-            let buffer = self.sections[section.0].buffer;
-            if !self.is_plain(section, buffer) {
+            if !self.sections[section.0].transforms.is_empty() {
                 return Err(misplaced());
             }
+            let (before, buffer) = (section, self.sections[section.0].buffer);
             section = self.begin(buffer);
+            self.on_packet
+                .extend(self.packet_buffer(before).map(|header| (section, header)));
+            let side = self
+                .sides
+                .iter()
+                .find(|known| known.0 == before)
+                .map(|known| known.1);
+            self.sides.extend(side.map(|side| (section, side)));
             self.stick_to(Some(section))?;
         }
         self.sections[section.0].transforms.push(transform);
@@ -175,6 +213,21 @@ impl Sections {
         Ok(())
     }
 
+    /// Adds `step` in a section of its own. What is sticky stays so.
+    pub(super) fn push_alone(&mut self, buffer: Buffer, step: Step) -> Parsed {
+        let section = self.begin(buffer);
+        self.push(section, step)
+    }
+
+    /// Adds `step` on `buffer`, unless some step is on it already. What is sticky stays so.
+    pub(super) fn require_any(&mut self, buffer: Buffer, step: Step) -> Parsed {
+        let section = self.plain(buffer);
+        if self.has_steps(section) {
+            return Ok(());
+        }
+        self.push(section, step)
+    }
+
     /// The content that `section` has got to, if its last step is one.
     pub(super) fn trailing_content(&mut self, section: SectionId) -> Option<&mut Content> {
         let is_last = |entry: &&mut Entry| entry.section == section && moves_on(&entry.step);
@@ -212,7 +265,11 @@ impl Sections {
     }
 
     /// The sections with their steps, in the order in which the rule first names them.
-    pub(super) fn finish(mut self) -> Parsed<Vec<Section>> {
+    /// Each has its side, if that is known. Those on a header or an address become `conditions`.
+    pub(super) fn finish(
+        mut self,
+        conditions: &mut Vec<Condition>,
+    ) -> Parsed<Vec<(Section, Option<Direction>)>> {
         if let Some(sticky) = self.sticky() {
             // Suricata ignores a transform at the very end of a buffer's steps.
             let buffer = self.sections[sticky.0].buffer;
@@ -249,15 +306,38 @@ impl Sections {
                 }
             }
         }
-        self.sections.retain(|section| !section.steps.is_empty());
-        self.sections.shrink_to_fit();
-        Ok(self.sections)
+        for (id, buffer) in self.on_packet {
+            let section = &mut self.sections[id.0];
+            let steps = std::mem::take(&mut section.steps);
+            conditions.push(Condition::Bytes(
+                buffer,
+                Section {
+                    steps,
+                    ..section.clone()
+                },
+            ));
+        }
+        let sided = self
+            .sections
+            .into_iter()
+            .enumerate()
+            .map(|(index, section)| {
+                let chosen = self.sides.iter().find(|(id, _)| id.0 == index);
+                let side = chosen.map(|&(_, side)| side).or(section.buffer.direction());
+                (section, side)
+            });
+        Ok(sided
+            .filter(|(section, _)| !section.steps.is_empty())
+            .collect())
     }
 }
 
 /// Whether a relative step after `step` takes its bearings from it.
 fn moves_on(step: &Step) -> bool {
-    !matches!(step, Step::Size(_) | Step::Base64Decode(_))
+    !matches!(
+        step,
+        Step::Size(_) | Step::Base64Decode(_) | Step::Dataset(_) | Step::Entropy(_) | Step::Absent
+    )
 }
 
 fn no_content() -> Fault {

@@ -1,7 +1,7 @@
 //! The numbers that `byte_extract` and `byte_math` keep for later steps.
 
 use super::{Fault, Parsed};
-use crate::{NumberField, Operand, Section, Slot, Step, report::quoted};
+use crate::{Condition, NumberField, Operand, Section, Slot, Step, report::quoted};
 
 /// The names of a rule's slots, in the order of their numbers.
 #[derive(Default)]
@@ -41,11 +41,20 @@ impl Slots {
     }
 
     /// Puts each section after those whose slots it reads, and otherwise keeps their order.
-    pub(super) fn order(&self, sections: &mut [Section]) -> Parsed {
+    /// Those in `conditions` come before them all.
+    pub(super) fn order(&self, conditions: &[Condition], sections: &mut [Section]) -> Parsed {
         if self.0.is_empty() {
             return Ok(());
         }
-        let mut stored = 0;
+        let mut stored = conditions
+            .iter()
+            .try_fold(0, |stored, condition| match condition {
+                Condition::Bytes(_, section) => stored_after(&section.steps, stored),
+                _ => Some(stored),
+            })
+            .ok_or_else(|| {
+                Fault::unsupported("a test of a header cannot use a variable of the payload")
+            })?;
         for next in 0..sections.len() {
             let index;
             (index, stored) = (next..sections.len())
@@ -79,7 +88,7 @@ fn stored_after(steps: &[Step], mut stored: u32) -> Option<u32> {
                 stored = stored_after(&decode.steps, stored)?;
                 continue;
             }
-            Step::Pcre(_) | Step::Size(_) => continue,
+            _ => continue,
         };
         if reads & !stored != 0 {
             return None;

@@ -1,8 +1,11 @@
 //! Tests of headers and of state, and the changes that rules make to state.
 
-use super::{AppProtocol, BitTest, Buffer, Comparison, NumberTest, Relation};
+use super::{
+    AppProtocol, BitTest, Buffer, Checksum, Comparison, CountryTest, NumberTest, PacketBuffer,
+    RateFilter, Relation, ReputationTest, Section, VlanTest,
+};
 
-/// A test that looks at no buffer.
+/// A test that looks at neither the payload nor a transaction.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Condition {
     /// A number of the packet. A packet that lacks it does not match.
@@ -13,6 +16,28 @@ pub enum Condition {
     FragmentBits(BitTest),
     /// `sameip`: the source and destination addresses are equal.
     SameIp,
+    /// `ipopts`: the IPv4 header has an option of this kind, or with `None` any option.
+    IpOption(Option<u8>),
+    /// `tcpv4-csum` and its kin: the packet has this checksum, and it is right, or is wrong.
+    Checksum(Checksum, bool),
+    /// `vlan.id`.
+    Vlan(VlanTest),
+    /// A section on a header or an address. Its own buffer means nothing.
+    Bytes(PacketBuffer, Section),
+    /// `iprep`.
+    Reputation(ReputationTest),
+    /// `geoip`.
+    Country(CountryTest),
+    /// What a `=>` rule asks of the response. The rest of the rule is about the request.
+    Response(Box<Response>),
+    /// `app-layer-protocol` with a mode that [`AppProtocolTest`] has no place for.
+    AppProtocolOf(WhichProtocol, AppProtocolTest),
+    /// `flow.age`, in seconds.
+    FlowAge(Comparison),
+    /// `flow.pkts` and `flow.bytes`: what a side has sent, this packet included.
+    FlowCount(FlowCounter, StreamSide, Comparison),
+    /// `flowvar`: the flow's captured variable of this name holds these bytes.
+    Flowvar(Box<str>, Box<[u8]>),
     /// `stream_size`: how far a side's sequence number has come from its first.
     StreamSize(StreamSide, Comparison),
     /// `app-layer-protocol`.
@@ -56,6 +81,56 @@ pub enum Condition {
     },
 }
 
+impl Condition {
+    /// Whether it asks about one packet, and so has no meaning for bytes gathered from several.
+    #[doc(hidden)]
+    pub fn is_of_packet(&self) -> bool {
+        match self {
+            Self::Field(field, _) => !matches!(
+                field,
+                Field::IpProtocol | Field::IpVersion | Field::VlanLayers
+            ),
+            Self::Bytes(buffer, _) => {
+                !matches!(buffer, PacketBuffer::Source | PacketBuffer::Destination)
+            }
+            Self::TcpFlags(_) | Self::FragmentBits(_) | Self::IpOption(_) | Self::Checksum(..) => {
+                true
+            }
+            _ => false,
+        }
+    }
+}
+
+/// The second half of a `=>` rule.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Response {
+    /// Its tests of bytes.
+    pub sections: Vec<Section>,
+    /// Its tests of numbers, and the rule's tests of state.
+    pub conditions: Vec<Condition>,
+}
+
+/// Which of a flow's protocols a rule means, where its two sides do not speak the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum WhichProtocol {
+    /// What a side's own bytes look like.
+    Of(StreamSide),
+    /// The one that the flow is parsed as.
+    Final,
+}
+
+/// What a flow counts for each side.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum FlowCounter {
+    /// Its packets.
+    Packets,
+    /// The bytes of their frames.
+    Bytes,
+}
+
 /// A number in a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Field {
@@ -85,9 +160,19 @@ pub enum Field {
     IcmpId,
     /// `icmp_seq`.
     IcmpSequence,
+    /// `icmpv6.mtu`, of a "packet too big".
+    Icmpv6Mtu,
+    /// `tcp.mss`.
+    TcpMss,
+    /// `tcp.wscale`.
+    TcpWindowScale,
+    /// `l3_proto`: 4 or 6.
+    IpVersion,
+    /// `vlan.layers`: how many VLAN tags it has.
+    VlanLayers,
 }
 
-/// The side of a connection that `stream_size` measures.
+/// The side of a connection that a rule measures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum StreamSide {
     /// What the client sent.
@@ -98,6 +183,19 @@ pub enum StreamSide {
     Both,
     /// One of them must match.
     Either,
+}
+
+impl StreamSide {
+    /// Whether a test passes, given its outcome for the client and for the server.
+    #[inline]
+    pub const fn pass(self, [client, server]: [bool; 2]) -> bool {
+        match self {
+            Self::Client => client,
+            Self::Server => server,
+            Self::Both => client && server,
+            Self::Either => client || server,
+        }
+    }
 }
 
 /// A test of the flow's detected protocol. It is false, negated or not, until detection has ended.
@@ -134,6 +232,12 @@ pub enum HostKey {
 /// A change to state that a match makes.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Effect {
+    /// `bypass`: the rest of the flow is forwarded without inspection.
+    Bypass,
+    /// `alert`: the match raises an alert even though the rule's action is `pass`.
+    Alert,
+    /// A `rate_filter` of `threshold.config` counts the match.
+    RateFilter(RateFilter),
     /// `flowbits:set`, `unset` and `toggle`.
     Flowbit {
         /// The bit.

@@ -2,10 +2,13 @@
 
 mod comparison;
 mod condition;
+mod list;
+mod packet;
 mod ranges;
 mod set;
 mod step;
 mod threshold;
+mod transform;
 
 use std::{fmt, path::Path, sync::Arc};
 
@@ -15,17 +18,24 @@ pub use baleen_protocols::NumberTest;
 pub use baleen_protocols::{AppProtocol, Buffer, Direction};
 pub use comparison::{BitMode, BitTest, Comparison, Relation};
 pub use condition::{
-    AppProtocolTest, BitChange, Condition, Effect, Field, FlowintChange, FlowintValue, HostKey,
-    StreamSide,
+    AppProtocolTest, BitChange, Condition, Effect, Field, FlowCounter, FlowintChange, FlowintValue,
+    HostKey, Response, StreamSide, WhichProtocol,
 };
+pub use list::{
+    CountryTest, DatasetCommand, DatasetTest, Declaration, Hosts, ListFile, ListFormat,
+    ReputationTest,
+};
+pub use packet::{Checksum, PacketBuffer, VlanLayer, VlanTest};
 pub use ranges::{AddressSet, PortSet, address_key};
 pub use set::{RuleSet, SkipKind, Skipped};
 pub use step::{
-    Base64Decode, ByteExtract, ByteJump, ByteMath, ByteTest, ByteTestOperator, Content, Encoding,
-    IsDataAt, JumpBase, MathOperator, NumberField, Operand, Pcre, PcreFlags, Placement, Section,
-    Slot, Step, Transform,
+    Base64Decode, ByteExtract, ByteJump, ByteMath, ByteTest, ByteTestOperator, Captures, Content,
+    Encoding, Entropy, IsDataAt, JumpBase, Lifetime, MathOperator, NumberField, Operand, Pcre,
+    PcreFlags, Placement, Section, Slot, Step,
 };
-pub use threshold::{SuppressSide, Suppression, Threshold, ThresholdKind, Track};
+pub use threshold::{RateFilter, SuppressSide, Suppression, Threshold, ThresholdKind, Track};
+pub(crate) use transform::intern;
+pub use transform::{Base64Mode, Transform};
 
 /// One rule. It matches when its header, flow filter, conditions and sections all do.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -81,6 +91,59 @@ impl Rule {
             .iter()
             .map(|section| section.buffer)
             .chain(numbers)
+    }
+
+    /// For a `=>` rule, its second half as a rule of its own.
+    #[doc(hidden)]
+    pub fn response(&self) -> Option<Self> {
+        self.conditions
+            .iter()
+            .find_map(|condition| match condition {
+                Condition::Response(response) => Some(Self {
+                    source: self.destination.clone(),
+                    destination: self.source.clone(),
+                    flow: FlowFilter {
+                        direction: Some(Direction::ToClient),
+                        ..self.flow
+                    },
+                    conditions: response.conditions.clone(),
+                    sections: response.sections.clone(),
+                    ..self.clone()
+                }),
+                _ => None,
+            })
+    }
+
+    /// Shows `visit` each of its steps, wherever that lies.
+    #[doc(hidden)]
+    pub fn for_each_step<'a>(&'a self, mut visit: impl FnMut(&'a Step)) {
+        let response = self
+            .conditions
+            .iter()
+            .find_map(|condition| match condition {
+                Condition::Response(response) => Some(&**response),
+                _ => None,
+            });
+        let conditions = self
+            .conditions
+            .iter()
+            .chain(response.into_iter().flat_map(|half| &half.conditions));
+        let in_conditions = conditions.flat_map(|condition| match condition {
+            Condition::Bytes(_, section) => std::slice::from_ref(section),
+            Condition::Response(response) => &response.sections,
+            _ => &[],
+        });
+        for step in self
+            .sections
+            .iter()
+            .chain(in_conditions)
+            .flat_map(|section| &section.steps)
+        {
+            visit(step);
+            if let Step::Base64Decode(decode) = step {
+                decode.steps.iter().for_each(&mut visit);
+            }
+        }
     }
 }
 

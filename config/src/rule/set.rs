@@ -12,7 +12,7 @@ pub struct RuleSet {
     pub rules: Vec<Rule>,
     /// The rules, and lines of `threshold.config` and `classification.config`, that did not load.
     pub skipped: Vec<Skipped>,
-    /// How many rules `rules.disable` left out.
+    /// How many rules `rules.disable` left out, or their own `requires`.
     pub disabled: usize,
     /// The files and folders that could not be read.
     pub unreadable: Vec<Unreadable>,

@@ -3,7 +3,7 @@
 //! A section's steps run in order and share a cursor, which starts at 0. A step that is
 //! `relative` counts from the cursor, and any other from the start of the buffer.
 
-use super::{Buffer, Comparison, Relation};
+use super::{Buffer, Comparison, DatasetTest, Relation, Transform};
 
 /// The steps that a rule runs on one buffer.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -16,23 +16,12 @@ pub struct Section {
     pub steps: Vec<Step>,
 }
 
-/// A change made to a buffer before it is inspected.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Transform {
-    /// `dotprefix`: put a `.` in front.
-    DotPrefix,
-    /// `to_lowercase`.
-    ToLowercase,
-    /// `to_uppercase`.
-    ToUppercase,
-    /// `strip_whitespace`: remove ASCII white space.
-    StripWhitespace,
-    /// `compress_whitespace`: keep the first byte of each run of white space.
-    CompressWhitespace,
-    /// `url_decode`: decode `%HH` and `+`.
-    UrlDecode,
-    /// `header_lowercase`: put the header names in lower case.
-    HeaderLowercase,
+impl Section {
+    /// Whether it passes if its buffer never comes.
+    #[doc(hidden)]
+    pub fn may_be_absent(&self) -> bool {
+        self.steps.first() == Some(&Step::Absent)
+    }
 }
 
 /// One test of a buffer.
@@ -42,6 +31,14 @@ pub enum Step {
     Content(Content),
     /// `pcre`.
     Pcre(Pcre),
+    /// Keeps what the `pcre` after it captures.
+    Captures(Box<Captures>),
+    /// `dataset` and its kin.
+    Dataset(Box<DatasetTest>),
+    /// `entropy`.
+    Entropy(Entropy),
+    /// `absent`: the section passes if its buffer never comes. Alone, it fails if it does.
+    Absent,
     /// `isdataat`.
     IsDataAt(IsDataAt),
     /// `bsize`, `urilen` and `bufferlen`: a test of the buffer's length.
@@ -130,6 +127,40 @@ pub struct Pcre {
     pub relative: bool,
     /// Whether it must not match.
     pub negated: bool,
+}
+
+/// The variables in which a rule keeps the groups of an expression.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Captures {
+    /// The expression.
+    pub pcre: Pcre,
+    /// A variable for each group, from the first.
+    pub variables: Box<[(Lifetime, Box<str>)]>,
+}
+
+/// What a captured variable belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Lifetime {
+    /// `flow:`
+    Flow,
+    /// `pkt:`
+    Packet,
+    /// `alert:`
+    Alert,
+}
+
+/// A test of Shannon's entropy, in bits for each byte.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Entropy {
+    /// Where the bytes start.
+    pub offset: u32,
+    /// How many there are at most; 0 reaches the end of the buffer.
+    pub bytes: u32,
+    /// The test, of the entropy's [`f64::to_bits`].
+    pub bits: Comparison,
 }
 
 /// The options of a regular expression.

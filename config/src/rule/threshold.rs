@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::AddressSet;
+use super::{Action, AddressSet};
 
 /// A limit on how often a rule alerts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -48,6 +48,22 @@ pub enum Track {
     Rule,
     /// `by_flow`.
     Flow,
+}
+
+/// Another action for a rule that matches too often.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct RateFilter {
+    /// What matches are counted by.
+    pub track: Track,
+    /// How many matches a period may have before the action changes.
+    pub count: u32,
+    /// The length of the period.
+    pub seconds: u32,
+    /// The other action.
+    pub action: Action,
+    /// For how many seconds it holds.
+    pub timeout: u32,
 }
 
 /// Addresses for which a rule raises no alert.

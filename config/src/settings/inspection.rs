@@ -26,6 +26,8 @@ pub struct FlowConfig {
     pub other_new: u32,
     /// Any other flow, seen in both.
     pub other_established: u32,
+    /// Whether VLAN ids are part of a flow's identity.
+    pub by_vlan: bool,
     /// An incomplete IP datagram.
     pub fragment: u32,
 }
@@ -38,6 +40,7 @@ impl Default for FlowConfig {
             tcp_closed: 60,
             other_new: 30,
             other_established: 300,
+            by_vlan: true,
             fragment: 60,
         }
     }

@@ -89,7 +89,7 @@ impl Config {
             .paths
             .iter_mut()
             .map(|path| ("rules.paths", path));
-        rules.chain(
+        rules.chain(self.lists.paths()).chain(
             single
                 .into_iter()
                 .filter_map(|(key, path)| Some((key, path?))),

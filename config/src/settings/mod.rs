@@ -5,6 +5,7 @@ mod destination;
 mod inspection;
 mod limits;
 mod link;
+mod lists;
 mod load;
 mod matcher;
 mod output;
@@ -22,6 +23,7 @@ pub use destination::{Facility, Filetype, Level, RedisConfig, RedisMode, SyslogC
 pub use inspection::{DecodeConfig, FlowConfig, HttpConfig, MidstreamPolicy, StreamConfig};
 pub use limits::{FailurePolicy, LimitsConfig};
 pub use link::{KeeperConfig, LinkConfig};
+pub use lists::{DataType, DatasetConfig, ListsConfig};
 pub use matcher::{KernelChoice, MatcherConfig, MatcherEngine, PrefilterConfig};
 pub use output::{ControlConfig, EventType, MetricsConfig, OutputConfig};
 pub use protocols::{ProtocolName, ProtocolsConfig};
@@ -41,6 +43,8 @@ pub struct Config {
     pub rules: RulesConfig,
     /// The variables that rule headers use.
     pub vars: Vars,
+    /// Datasets, IP reputation and countries.
+    pub lists: ListsConfig,
     /// Ports and cores.
     pub dataplane: DataplaneConfig,
     /// Link state, and idle workers.

@@ -10,12 +10,14 @@ mod overrule;
 mod payload;
 mod rarity;
 mod shape;
+mod steps;
 
 use std::sync::Arc;
 
 use baleen_config::{Config, Rule, RuleSet, SkipKind, Skipped};
 use baleen_inspect::Tables;
 use baleen_inspect::tables::{AddressIndex, RuleId, Rules, Scope, Signature};
+use baleen_lists::{Library, Lists};
 use baleen_matchers::{BuildError, Description};
 
 use group::GroupBuilder;
@@ -25,10 +27,11 @@ use lower::Lowering;
 /// Compiles one generation of rules after another.
 ///
 /// Keep one for the life of the process. It remembers the number of each flowbit, so that flows
-/// keep their bits over a reload, and the compiled form of each regular expression in use.
+/// keep their bits over a reload, and each regular expression and dataset in use.
 #[derive(Default)]
 pub struct Compiler {
     lowering: Lowering,
+    library: Library,
 }
 
 /// One generation.
@@ -67,8 +70,13 @@ impl Compiler {
     pub fn compile(&mut self, set: &mut RuleSet, config: &Config) -> Result<Compiled, BuildError> {
         let mut builder = GroupBuilder::new(config, set.rules.len())?;
         self.lowering
+            .steps
             .begin(config.limits.pcre_steps, builder.kernel());
-        let signatures = self.lower(set);
+        let lists = self.library.open(&config.lists, &set.rules);
+        set.unreadable
+            .extend(lists.errors().filter_map(|error| error.unreadable()));
+        let signatures = self.lower(set, &lists);
+        let responses: Vec<Rule> = set.rules.iter().filter_map(Rule::response).collect();
         let mut ordered: Vec<(&Rule, Signature)> = set.rules.iter().zip(signatures).collect();
         ordered.sort_by_cached_key(|(rule, _)| order::key(rule, &config.rules));
 
@@ -100,7 +108,13 @@ impl Compiler {
             addresses: AddressIndex::new(
                 on_addresses.map(|member| (member.id, &signatures[member.id.index()])),
             ),
-            buffers: set.rules.iter().flat_map(Rule::buffers).collect(),
+            lists,
+            buffers: set
+                .rules
+                .iter()
+                .chain(&responses)
+                .flat_map(Rule::buffers)
+                .collect(),
             protocols: set.rules.iter().filter_map(|rule| rule.app).collect(),
             allow_list: overrule::allow_list(&signatures),
             fingerprints,
@@ -119,12 +133,12 @@ impl Compiler {
     }
 
     /// The signature of each rule that stays in `set.rules`.
-    fn lower(&mut self, set: &mut RuleSet) -> Vec<Signature> {
+    fn lower(&mut self, set: &mut RuleSet, lists: &Lists) -> Vec<Signature> {
         let mut signatures = Vec::with_capacity(set.rules.len());
         set.rules.retain(|rule| {
             let lowered = self
                 .lowering
-                .signature(rule)
+                .signature(rule, lists)
                 .map(|signature| signatures.push(signature));
             let skip = |reason: String| {
                 set.skipped
@@ -132,7 +146,7 @@ impl Compiler {
             };
             lowered.map_err(skip).is_ok()
         });
-        self.lowering.end();
+        self.lowering.steps.end();
         signatures
     }
 }

@@ -1,6 +1,6 @@
 //! Picks the literal that each rule stands behind: the one least likely to be in clean traffic.
 
-use baleen_config::{Buffer, Condition, Content, Field, Operand, Rule, Section, Step};
+use baleen_config::{Buffer, Condition, Content, Field, Operand, Rule, Section, Step, Transform};
 use baleen_matchers::Case;
 use hashbrown::HashMap;
 
@@ -83,10 +83,18 @@ impl<'a> Chooser<'a> {
     /// A literal that is in every match of `rule`, if it has one.
     pub(crate) fn choose(&self, rule: &'a Rule) -> Option<Literal<'a>> {
         // A stream is searched as it comes, so a literal that only a transform makes is not found.
+        // Nor does a search run expressions, or see a buffer that is absent.
         let searchable = rule
             .sections
             .iter()
-            .filter(|section| section.buffer != Buffer::Payload || section.transforms.is_empty());
+            .filter(|section| section.buffer != Buffer::Payload || section.transforms.is_empty())
+            .filter(|section| {
+                !section.may_be_absent()
+                    && !section
+                        .transforms
+                        .iter()
+                        .any(|transform| matches!(transform, Transform::Capture(_)))
+            });
         let contents = searchable.flat_map(|section| {
             placed_contents(section, sizes(rule, section).most)
                 .map(move |(content, ends)| (section, content, ends))

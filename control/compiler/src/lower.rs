@@ -1,17 +1,15 @@
-//! From a rule to its signature: names become numbers, and patterns are compiled.
+//! From a rule to its signature: names become numbers, and lists are found.
 
 use std::sync::Arc;
 
-use baleen_config::{self as config, Condition, Effect, FlowintValue, Pcre, PcreFlags, Rule};
-use baleen_inspect::tables::{
-    Change, Check, Literal, Name, Pattern, Regex, Section, Signature, Step, Value,
-};
-use baleen_matchers::{Kernel, Needle};
+use baleen_config::{self as config, Condition, Effect, FlowintValue, Rule};
+use baleen_inspect::tables::{Change, Check, Extras, Name, Section, Signature, Step, Value};
+use baleen_lists::{ListError, Lists};
 use baleen_protocols::{NumberTest, Stage};
 use hashbrown::HashMap;
 
-use crate::literal::case_of;
 use crate::shape;
+use crate::steps::StepCompiler;
 
 /// Flowbits, flowints and xbits may have the same names.
 #[derive(Clone, Copy)]
@@ -25,30 +23,16 @@ enum Namespace {
 #[derive(Default)]
 pub(crate) struct Lowering {
     names: [HashMap<Box<str>, Name>; 3],
-    regexes: HashMap<(Box<str>, PcreFlags), Arc<Regex>>,
-    pcre_steps: u32,
-    kernel: Option<Kernel>,
+    pub(crate) steps: StepCompiler,
 }
 
 impl Lowering {
-    pub(crate) fn begin(&mut self, pcre_steps: u32, kernel: Kernel) {
-        self.kernel = Some(kernel);
-        if std::mem::replace(&mut self.pcre_steps, pcre_steps) != pcre_steps {
-            self.regexes.clear();
-        }
-    }
-
-    /// Forgets the expressions that no generation uses any more.
-    pub(crate) fn end(&mut self) {
-        self.regexes.retain(|_, regex| Arc::strong_count(regex) > 1);
-    }
-
     /// The rule's signature, or why it has none.
-    pub(crate) fn signature(&mut self, rule: &Rule) -> Result<Signature, String> {
+    pub(crate) fn signature(&mut self, rule: &Rule, lists: &Lists) -> Result<Signature, String> {
         let mut sections = rule
             .sections
             .iter()
-            .map(|section| self.section(section))
+            .map(|section| self.steps.section(section, lists))
             .collect::<Result<Box<[_]>, _>>()?;
         let steps = || rule.sections.iter().flat_map(|section| &section.steps);
         if !steps().any(|step| {
@@ -70,8 +54,9 @@ impl Lowering {
             checks: rule
                 .conditions
                 .iter()
-                .map(|condition| self.check(condition))
-                .collect(),
+                .filter_map(|condition| self.check(condition, lists).transpose())
+                .collect::<Result<_, _>>()
+                .map_err(|error| error.to_string())?,
             sections,
             needs_payload: shape::needs_payload(rule),
             anchoring: shape::anchoring(rule),
@@ -83,86 +68,64 @@ impl Lowering {
             changes: rule
                 .effects
                 .iter()
-                .map(|effect| self.change(effect))
+                .filter_map(|effect| self.change(effect))
                 .collect(),
             action: rule.action,
             noalert: rule.noalert,
             thresholds: rule.thresholds.as_slice().into(),
             suppressions: rule.suppressions.as_slice().into(),
             info: Arc::new(rule.info.clone()),
+            extras: self.extras(rule, lists)?,
         })
     }
 
-    fn section(&mut self, section: &config::Section) -> Result<Section, String> {
-        let transforms = section.transforms.as_slice().into();
-        let steps = self.steps(&section.steps)?;
-        Ok(Section::new(
-            section.buffer,
-            transforms,
-            steps,
-            self.pcre_steps,
-        ))
-    }
-
-    fn steps(&mut self, steps: &[config::Step]) -> Result<Box<[Step]>, String> {
-        let lowered = steps
+    fn extras(&mut self, rule: &Rule, lists: &Lists) -> Result<Option<Box<Extras>>, String> {
+        let headers = rule
+            .conditions
             .iter()
-            .enumerate()
-            .map(|(at, step)| self.step(step, &steps[at + 1..]));
-        let mut lowered: Box<[Step]> = lowered.collect::<Result<_, _>>()?;
-        lowered.sort_by_key(|step| !matches!(step, Step::Size(_)));
-        Ok(lowered)
+            .filter_map(|condition| match condition {
+                Condition::Bytes(header, section) => Some(
+                    self.steps
+                        .section(section, lists)
+                        .map(|section| (*header, section)),
+                ),
+                _ => None,
+            });
+        let rate_filters = rule.effects.iter().filter_map(|effect| match effect {
+            Effect::RateFilter(filter) => Some(*filter),
+            _ => None,
+        });
+        let extras = Extras {
+            headers: headers.collect::<Result<_, _>>()?,
+            response: rule
+                .response()
+                .map(|half| self.signature(&half, lists))
+                .transpose()?,
+            rate_filters: rate_filters.collect(),
+            bypasses: rule.effects.contains(&Effect::Bypass),
+            alerts_on_pass: rule.effects.contains(&Effect::Alert),
+        };
+        let is_empty = extras.headers.is_empty()
+            && extras.response.is_none()
+            && extras.rate_filters.is_empty();
+        Ok((!is_empty || extras.bypasses || extras.alerts_on_pass).then(|| Box::new(extras)))
     }
 
-    fn step(&mut self, step: &config::Step, rest: &[config::Step]) -> Result<Step, String> {
-        let next_use = rest
-            .iter()
-            .find(|later| shape::is_relative(later) || shape::moves_cursor(later));
-        let retry = shape::moves_cursor(step) && next_use.is_some_and(shape::is_relative);
-        Ok(match step {
-            config::Step::Content(content) => Step::Literal(Literal {
-                needle: Needle::new(content.bytes.clone(), case_of(content), self.kernel)
-                    .map_err(|error| error.to_string())?,
-                placement: content.placement,
-                negated: content.negated,
-                ends_with: content.ends_with,
-                retry,
-            }),
-            config::Step::Pcre(pcre) => Step::Pattern(Pattern {
-                regex: self.regex(pcre)?,
-                relative: pcre.relative,
-                negated: pcre.negated,
-                retry,
-            }),
-            config::Step::IsDataAt(test) => Step::IsDataAt(*test),
-            config::Step::Size(size) => Step::Size(*size),
-            config::Step::ByteTest(test) => Step::ByteTest(Box::new(*test)),
-            config::Step::ByteJump(jump) => Step::ByteJump(Box::new(*jump)),
-            config::Step::ByteExtract(extract) => Step::ByteExtract(Box::new(*extract)),
-            config::Step::ByteMath(math) => Step::ByteMath(Box::new(*math)),
-            config::Step::Base64Decode(decode) => Step::Base64 {
-                bytes: decode.bytes.unwrap_or(u32::MAX),
-                offset: decode.offset,
-                relative: decode.relative,
-                steps: self.steps(&decode.steps)?,
-            },
-        })
-    }
-
-    fn regex(&mut self, pcre: &Pcre) -> Result<Arc<Regex>, String> {
-        let key = (pcre.pattern.clone(), pcre.flags);
-        if let Some(regex) = self.regexes.get(&key) {
-            return Ok(Arc::clone(regex));
-        }
-        let regex = Regex::new(&pcre.pattern, pcre.flags, self.pcre_steps)
-            .map_err(|reason| format!("pcre: {reason}"))?;
-        Ok(Arc::clone(
-            self.regexes.entry(key).or_insert(Arc::new(regex)),
-        ))
-    }
-
-    fn check(&mut self, condition: &Condition) -> Check {
-        match condition {
+    /// The check of a condition, unless that is among the [`Extras`].
+    fn check(&mut self, condition: &Condition, lists: &Lists) -> Result<Option<Check>, ListError> {
+        Ok(Some(match condition {
+            Condition::Bytes(..) | Condition::Response(_) => return Ok(None),
+            Condition::IpOption(kind) => Check::IpOption(*kind),
+            Condition::Checksum(checksum, is_right) => Check::Checksum(*checksum, *is_right),
+            Condition::Vlan(test) => Check::Vlan(*test),
+            Condition::Reputation(test) => {
+                Check::Reputation(test.hosts, lists.category(&test.category)?, test.score)
+            }
+            Condition::Country(test) => Check::Country(test.clone(), lists.countries()?),
+            Condition::FlowAge(test) => Check::FlowAge(*test),
+            Condition::FlowCount(counter, side, test) => Check::FlowCount(*counter, *side, *test),
+            Condition::Flowvar(name, bytes) => Check::Flowvar(name.clone(), bytes.clone()),
+            Condition::AppProtocolOf(which, test) => Check::AppProtocolOf(*which, *test),
             Condition::Field(field, test) => Check::Field(*field, *test),
             Condition::TcpFlags(test) => Check::TcpFlags(*test),
             Condition::FragmentBits(test) => Check::FragmentBits(*test),
@@ -199,11 +162,13 @@ impl Lowering {
             Condition::Xbit { name, key, set } => {
                 Check::Xbit(self.name(Namespace::Xbit, name), *key, *set)
             }
-        }
+        }))
     }
 
-    fn change(&mut self, effect: &Effect) -> Change {
-        match effect {
+    /// The change that an effect makes, unless it is among the [`Extras`].
+    fn change(&mut self, effect: &Effect) -> Option<Change> {
+        Some(match effect {
+            Effect::Bypass | Effect::Alert | Effect::RateFilter(_) => return None,
             Effect::Flowbit { name, change } => {
                 Change::Flowbit(self.name(Namespace::Flowbit, name), *change)
             }
@@ -222,7 +187,7 @@ impl Lowering {
                 change,
                 expire,
             } => Change::Xbit(self.name(Namespace::Xbit, name), *key, *change, *expire),
-        }
+        })
     }
 
     fn value(&mut self, value: &FlowintValue) -> Value {

@@ -31,6 +31,13 @@ fn index_direction(
         .filter(|member| matches!(member.scope, Scope::Message(_)) && member.applies(direction))
     {
         let buffers = member.rule.buffers();
+        let may_be_absent = |buffer| {
+            member
+                .rule
+                .sections
+                .iter()
+                .any(|section| section.buffer == buffer && section.may_be_absent())
+        };
         let key = match member.literal {
             Some(literal) if literal.section.buffer == Buffer::Payload => continue,
             Some(literal) => Some((
@@ -39,7 +46,7 @@ fn index_direction(
             )),
             // Each of its buffers must be there for a match, and later ones less often are.
             None => buffers
-                .filter(|&buffer| buffer != Buffer::Payload)
+                .filter(|&buffer| buffer != Buffer::Payload && !may_be_absent(buffer))
                 .max_by_key(|&buffer| buffer.row().stage)
                 .map(|buffer| (buffer, &[][..])),
         };

@@ -6,6 +6,8 @@ use baleen_config::{Action, Condition, Effect, Rule, RulesConfig};
 /// id. Suricata sorts by action before state, so that a `drop` rule misses a flowbit that an `alert`
 /// rule sets on the same bytes.
 pub(crate) fn key(rule: &Rule, config: &RulesConfig) -> impl Ord + use<> {
+    let response = rule.response();
+    let rule = response.as_ref().unwrap_or(rule);
     let action = config.rank(rule.action);
     let rank = |writes: fn(&Effect) -> bool, reads: fn(&Condition) -> bool| match (
         rule.effects.iter().any(writes),

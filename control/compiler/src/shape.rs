@@ -10,12 +10,24 @@ use baleen_protocols::Stage;
 pub(crate) fn scope(rule: &Rule) -> Scope {
     let has = |test: fn(&Condition) -> bool| rule.conditions.iter().any(test);
     let buffers = rule.buffers().filter(|&buffer| buffer != Buffer::Payload);
-    if let Some(stage) = buffers.map(|buffer| buffer.row().stage).max() {
+    // Content is known to be absent only once its message is over.
+    let absent = rule
+        .sections
+        .iter()
+        .filter(|section| section.may_be_absent());
+    let ends = absent
+        .filter(|section| section.buffer.row().stage == Stage::Body)
+        .map(|_| Stage::Complete);
+    if let Some(stage) = buffers.map(|buffer| buffer.row().stage).chain(ends).max() {
         return Scope::Message(stage);
     }
     if rule.sections.is_empty() {
-        let is_bare =
-            rule.conditions.is_empty() && rule.app.is_none() && rule.flow == FlowFilter::default();
+        let is_bare = rule
+            .conditions
+            .iter()
+            .all(|test| matches!(test, Condition::Reputation(_) | Condition::Country(_)))
+            && rule.app.is_none()
+            && rule.flow == FlowFilter::default();
         return if is_bare && rule.effects.iter().all(only_sets) {
             Scope::Addresses
         } else {
@@ -27,7 +39,7 @@ pub(crate) fn scope(rule: &Rule) -> Scope {
         Some(config::Scope::Packet) => Scope::Packet,
         Some(config::Scope::Stream) => Scope::Stream,
         Some(config::Scope::StreamOnly) => Scope::StreamOnly,
-        None if has(needs_packet) => Scope::Packet,
+        None if has(Condition::is_of_packet) => Scope::Packet,
         None if payload_steps(rule).any(is_placed)
             || has(|test| matches!(test, Condition::StreamSize(..))) =>
         {
@@ -43,14 +55,21 @@ fn only_sets(effect: &config::Effect) -> bool {
         config::Effect::Flowbit {
             change: config::BitChange::Set,
             ..
-        }
+        } | config::Effect::Bypass
+            | config::Effect::Alert
+            | config::Effect::RateFilter(_)
     )
 }
 
 /// Whether a match on one packet decides its whole flow. As in Suricata, it does for a rule on the
 /// flow's protocol that asks nothing else of the packet or of state.
 pub(crate) fn holds_for_flow(rule: &Rule) -> bool {
-    let is_on_protocol = |test: &Condition| matches!(test, Condition::AppProtocol(_));
+    let is_on_protocol = |test: &Condition| {
+        matches!(
+            test,
+            Condition::AppProtocol(_) | Condition::AppProtocolOf(..)
+        )
+    };
     let names_protocol = rule.app.is_some() || !rule.conditions.is_empty();
     let asks_nothing_else = rule.conditions.iter().all(is_on_protocol)
         && rule.flow.established.is_none()
@@ -63,14 +82,6 @@ pub(crate) fn holds_for_flow(rule: &Rule) -> bool {
 pub(crate) fn needs_payload(rule: &Rule) -> bool {
     let wants_bytes = |test: &Condition| matches!(test, Condition::Field(Field::PayloadSize, size) if size.negated || size.min > 0);
     !rule.sections.is_empty() || rule.conditions.iter().any(wants_bytes)
-}
-
-fn needs_packet(test: &Condition) -> bool {
-    match test {
-        Condition::Field(field, _) => *field != Field::IpProtocol,
-        Condition::TcpFlags(_) | Condition::FragmentBits(_) => true,
-        _ => false,
-    }
 }
 
 fn payload_steps(rule: &Rule) -> impl Iterator<Item = &Step> {
@@ -86,7 +97,8 @@ pub(crate) fn is_relative(step: &Step) -> bool {
         Step::Content(content) => content.placement.relative,
         Step::Pcre(pcre) => pcre.relative,
         Step::IsDataAt(test) => test.relative,
-        Step::Size(_) => false,
+        Step::Captures(captures) => captures.pcre.relative,
+        Step::Size(_) | Step::Dataset(_) | Step::Entropy(_) | Step::Absent => false,
         Step::ByteTest(config::ByteTest { field, .. })
         | Step::ByteJump(config::ByteJump { field, .. })
         | Step::ByteExtract(config::ByteExtract { field, .. })
@@ -101,7 +113,7 @@ pub(crate) fn moves_cursor(step: &Step) -> bool {
         Step::Content(content) => !content.negated,
         Step::Pcre(pcre) => !pcre.negated,
         Step::ByteJump(_) | Step::ByteExtract(_) | Step::ByteMath(_) => true,
-        Step::IsDataAt(_) | Step::Size(_) | Step::ByteTest(_) | Step::Base64Decode(_) => false,
+        _ => false,
     }
 }
 
@@ -113,6 +125,7 @@ pub(crate) fn anchoring(rule: &Rule) -> Anchoring {
         anchoring = anchoring.max(match step {
             Step::ByteJump(jump) if jump.base == JumpBase::Beginning => Anchoring::Fixed,
             _ if !from_start => Anchoring::Free,
+            Step::Captures(_) => Anchoring::Free,
             Step::Content(content)
                 if content.placement.length.is_none()
                     && content.placement.start == Operand::Literal(0) =>
@@ -150,6 +163,7 @@ pub(crate) fn body_revocation(rule: &Rule) -> Revocation {
         .iter()
         .filter(|section| section.buffer.row().stage == Stage::Body);
     let of_step = |section: &config::Section, step: &Step| match step {
+        _ if section.transforms.iter().any(depends_on_end) => Revocation::Anywhere,
         _ if !may_be_undone(step) => Revocation::Never,
         Step::Size(size) if size.max == u64::MAX && !size.negated => Revocation::Never,
         Step::Content(content)
@@ -167,6 +181,14 @@ pub(crate) fn body_revocation(rule: &Rule) -> Revocation {
         .unwrap_or(Revocation::Never)
 }
 
+fn depends_on_end(transform: &config::Transform) -> bool {
+    use config::Transform::*;
+    matches!(
+        transform,
+        ToMd5 | ToSha1 | ToSha256 | Domain | Tld | Capture(_)
+    )
+}
+
 fn may_be_undone(step: &Step) -> bool {
     match step {
         Step::Content(content) => content.negated || content.ends_with,
@@ -177,9 +199,9 @@ fn may_be_undone(step: &Step) -> bool {
                     .any(|sign| pcre.pattern.contains(sign))
         }
         Step::IsDataAt(test) => test.negated,
-        Step::Size(_) => true,
+        Step::Size(_) | Step::Dataset(_) | Step::Entropy(_) | Step::Absent => true,
         Step::ByteJump(jump) => jump.base == JumpBase::End,
         Step::Base64Decode(decode) => decode.steps.iter().any(may_be_undone),
-        Step::ByteTest(_) | Step::ByteExtract(_) | Step::ByteMath(_) => false,
+        Step::Captures(_) | Step::ByteTest(_) | Step::ByteExtract(_) | Step::ByteMath(_) => false,
     }
 }

@@ -108,6 +108,7 @@ pub(crate) fn run(settings: ReadSettings, demand: Demand) -> Result<()> {
     let (successor, socket_file) = service.succession.end();
     systemd.notify(&successor.map_or("STOPPING=1".into(), |pid| format!("MAINPID={pid}")));
     let last = state.dataplane.stop();
+    state.generation().save_datasets();
     if let Err(error) = service.writer.finish() {
         tracing::warn!("{error:#}; the last events are lost");
     }

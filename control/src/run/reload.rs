@@ -166,6 +166,9 @@ impl Reloader {
 
     fn reload(&mut self, options: ReloadOptions) -> Result<Change> {
         let running = self.state.generation();
+        if !options.dry_run {
+            running.save_datasets();
+        }
         let (next, warnings) = self
             .read(&running, options.force)
             .context("the reload was refused, and the old rules stay")?;
@@ -194,7 +197,7 @@ impl Reloader {
         let config = with_rule_settings(&running.config, &saved);
         let mut warnings = Vec::new();
         if config != saved {
-            warnings.push("a reload applies [rules], [vars], [matcher] and [prefilter]; the other changes need a restart".into());
+            warnings.push("a reload applies [rules], [vars], [lists], [matcher] and [prefilter]; the other changes need a restart".into());
         }
         let loaded = Loaded::judged(&config, &mut self.compiler, |set| {
             warnings.extend(judge(set, &running.inventory, &config.rules, force)?);
@@ -220,6 +223,7 @@ fn with_rule_settings(running: &Config, saved: &Config) -> Config {
     let Config {
         rules,
         vars,
+        lists,
         matcher,
         prefilter,
         ..
@@ -227,6 +231,7 @@ fn with_rule_settings(running: &Config, saved: &Config) -> Config {
     Config {
         rules,
         vars,
+        lists,
         matcher,
         prefilter,
         ..running.clone()

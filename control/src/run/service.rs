@@ -32,6 +32,11 @@ impl Service {
             Command::CaptureMode => json!("DPDK"),
             Command::Uptime => json!(state.snapshot().uptime as u64),
             Command::Stats => json!(state.snapshot()),
+            Command::Dataset(request) => json!(request.execute(state.generation().tables.lists())?),
+            Command::SaveDatasets => {
+                state.generation().tables.lists().save()?;
+                json!("datasets dump done")
+            }
             Command::DumpCounters => state.eve_counters(),
             Command::ConfGet { key } => json!(
                 state
@@ -76,7 +81,10 @@ impl Service {
                 done()
             }
             Command::ReopenLogFiles => self.writer.reopen().map(|()| done())?,
-            Command::Upgrade => json!({ "pid": self.succession.upgrade()? }),
+            Command::Upgrade => {
+                state.generation().save_datasets();
+                json!({ "pid": self.succession.upgrade()? })
+            }
             Command::Shutdown => {
                 self.shut_down();
                 done()

@@ -28,6 +28,13 @@ pub(super) struct Generation {
 }
 
 impl Generation {
+    /// A dataset that cannot be saved stops nothing, and stays in memory.
+    pub(super) fn save_datasets(&self) {
+        if let Err(error) = self.tables.lists().save() {
+            tracing::error!("{error}");
+        }
+    }
+
     pub(super) fn new(config: Config, loaded: Loaded) -> Self {
         Self {
             config,

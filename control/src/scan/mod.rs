@@ -102,6 +102,7 @@ impl Scan {
         inventory
             .warnings()
             .for_each(|warning| terminal::tell(format_args!("warning: {warning}")));
+        let rule_set = Arc::clone(&tables.rules);
         let tables = vec![tables; self.workers];
 
         let inputs = inventory
@@ -126,6 +127,7 @@ impl Scan {
         }
         let uses_stdout = outputs.uses_stdout();
         outputs.finish()?;
+        rule_set.lists.save()?;
 
         let mut report = summary::summary(
             &counters,

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::dataset::{DatasetRequest, Operation, Spelling};
+
 /// A request that the service carries out.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[allow(
@@ -11,6 +13,7 @@ use serde::{Deserialize, Serialize};
 pub enum Command {
     CaptureMode,
     ConfGet { key: String },
+    Dataset(DatasetRequest),
     DumpCounters,
     FailedRules,
     IfaceList,
@@ -23,6 +26,7 @@ pub enum Command {
     Rollback,
     RulesetStats,
     RunningMode,
+    SaveDatasets,
     Shutdown,
     Stats,
     Upgrade,
@@ -47,8 +51,30 @@ pub struct ReloadOptions {
 pub(super) struct Arguments {
     variable: Option<String>,
     iface: Option<String>,
+    setname: Option<String>,
+    settype: Option<String>,
+    datavalue: Option<String>,
+    /// `datavalue`, but a string is not in base64.
+    text: Option<String>,
     #[serde(flatten)]
     reload: ReloadOptions,
+}
+
+impl Arguments {
+    fn dataset(self, operation: Operation) -> Result<Command, &'static str> {
+        let name = self.setname.ok_or("setname")?;
+        let value = match (self.datavalue, self.text) {
+            (Some(value), _) => Spelling::Encoded(value),
+            (None, None) if operation != Operation::Clear => return Err("datavalue"),
+            (None, text) => Spelling::Plain(text.unwrap_or_default()),
+        };
+        Ok(Command::Dataset(DatasetRequest {
+            operation,
+            name,
+            kind: self.settype,
+            value,
+        }))
+    }
 }
 
 /// Makes a command from its arguments, or names the one that is missing.
@@ -82,6 +108,11 @@ const COMMANDS: &[(&str, Build)] = &[
             port: given.iface.ok_or("iface")?,
         })
     }),
+    ("dataset-add", |given| given.dataset(Operation::Add)),
+    ("dataset-remove", |given| given.dataset(Operation::Remove)),
+    ("dataset-lookup", |given| given.dataset(Operation::Lookup)),
+    ("dataset-clear", |given| given.dataset(Operation::Clear)),
+    ("dataset-dump", |_| Ok(Command::SaveDatasets)),
     // Our own.
     ("reload", |given| Ok(Command::Reload(given.reload))),
     ("rollback", |_| Ok(Command::Rollback)),

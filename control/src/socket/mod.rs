@@ -2,6 +2,7 @@
 
 mod client;
 mod command;
+mod dataset;
 mod protocol;
 mod replies;
 

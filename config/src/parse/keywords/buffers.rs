@@ -1,7 +1,7 @@
 //! Keywords that select, measure or decode a buffer.
 
 use crate::{
-    AppProtocol, Base64Decode, Buffer, Comparison, Direction, IsDataAt, Operand, Step,
+    AppProtocol, Base64Decode, Buffer, Comparison, IsDataAt, Operand, Step,
     parse::{
         Draft, Fault, Parsed,
         fault::require,
@@ -32,6 +32,19 @@ pub(super) fn select(draft: &mut Draft<'_>, buffer: Buffer) -> Parsed {
     draft.sections.select(buffer)
 }
 
+/// A sticky keyword, which may name a direction as `http.connection:to_client` does.
+pub(super) fn sticky(draft: &mut Draft<'_>, buffer: Buffer, value: &str) -> Parsed {
+    if value.is_empty() {
+        return select(draft, buffer);
+    }
+    let side = lookup(value, &super::numbers::DIRECTIONS).filter(|&side| buffer.exists_in(side));
+    let side = side
+        .ok_or_else(|| Fault::malformed("takes no value but a direction that it has").at(value))?;
+    draft.require_buffer(buffer)?;
+    draft.require_direction(side)?;
+    draft.sections.select_side(buffer, side)
+}
+
 pub(super) fn modify(draft: &mut Draft<'_>, buffer: Buffer) -> Parsed {
     draft.require_buffer(buffer)?;
     draft.sections.move_last_content(buffer)
@@ -52,8 +65,7 @@ pub(super) fn narrowed(buffer: Buffer, value: &str) -> Parsed<Buffer> {
 
 pub(super) fn response_body(draft: &mut Draft<'_>) -> Parsed {
     draft.require_app(AppProtocol::Http)?;
-    draft.require_direction(Direction::ToClient)?;
-    select(draft, Buffer::FileData)
+    sticky(draft, Buffer::FileData, "to_client")
 }
 
 /// Unlike `http.response_body`, this asks for no direction: Suricata lets it match uploads.
@@ -82,9 +94,34 @@ pub(super) fn urilen(draft: &mut Draft<'_>, value: &str) -> Parsed {
         decimal::<u64>(last.trim())?;
         decimal(first.trim()).map(Comparison::equal)
     })?;
+    interject(draft, buffer, Step::Size(size))
+}
+
+/// Adds a step on `buffer`, whatever is sticky.
+pub(super) fn interject(draft: &mut Draft<'_>, buffer: Buffer, step: Step) -> Parsed {
     draft.require_buffer(buffer)?;
     let section = draft.sections.interject(buffer)?;
-    draft.sections.push(section, Step::Size(size))
+    draft.sections.push(section, step)
+}
+
+/// With `or_else`, the steps after it test the buffer if it does come.
+pub(super) fn absent(draft: &mut Draft<'_>, value: &str) -> Parsed {
+    one_of(value, &[("", ()), ("or_else", ())])?;
+    let section = draft
+        .sections
+        .sticky()
+        .filter(|&section| !draft.sections.has_steps(section));
+    let section =
+        section.ok_or_else(|| Fault::malformed("must come first after a sticky buffer"))?;
+    draft.sections.push(section, Step::Absent)
+}
+
+/// baleen stores no file, but the rule still needs one to match.
+pub(super) fn filestore(draft: &mut Draft<'_>, _scope: &str) -> Parsed {
+    draft.sections.require_any(
+        Buffer::FileData,
+        Step::Size(Comparison::between(0, u64::MAX)),
+    )
 }
 
 /// With `relative`, it measures what is left after the cursor.

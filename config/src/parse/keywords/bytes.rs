@@ -48,9 +48,8 @@ impl Format {
                 (self.is_text, self.radix) = (true, Some(one_of(radix, &RADIXES)?))
             }
             ("dec" | "hex" | "oct", "") => self.radix = lookup(name, &RADIXES),
-            ("dce", "") | ("endian", "dce") => {
-                return Err(Fault::unsupported("`dce` is not supported").at(argument));
-            }
+            // DCE/RPC lets a client choose, and every one in use chooses this.
+            ("dce", "") | ("endian", "dce") => self.byte_order = Some(Encoding::LittleEndian),
             ("big" | "little", "") => self.byte_order = lookup(name, &BYTE_ORDERS),
             ("endian", order) => self.byte_order = Some(one_of(order, &BYTE_ORDERS)?),
             ("bitmask", mask) => self.bitmask = Some(c_number(mask)?).filter(|&mask| mask != 0),

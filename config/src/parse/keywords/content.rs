@@ -67,7 +67,7 @@ fn modifier(draft: &mut Draft<'_>, text: &str) -> Parsed {
 }
 
 /// The bytes of a content's string: text, `\` escapes, and `|0d 0a|` runs of hexadecimal.
-fn unescape(literal: &str) -> Parsed<Box<[u8]>> {
+pub(super) fn unescape(literal: &str) -> Parsed<Box<[u8]>> {
     let mut bytes = Vec::with_capacity(literal.len());
     let mut rest = literal;
     while let Some(special) = memchr::memchr2(b'|', b'\\', rest.as_bytes()) {

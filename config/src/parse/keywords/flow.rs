@@ -1,7 +1,8 @@
 //! Tests of a packet's flow.
 
 use crate::{
-    AppProtocol, AppProtocolTest, Buffer, Condition, Direction, Scope, StreamSide,
+    AppProtocol, AppProtocolTest, Buffer, Condition, Direction, FlowCounter, Scope, StreamSide,
+    WhichProtocol,
     parse::{
         Draft, Fault, Parsed,
         draft::agree,
@@ -76,15 +77,48 @@ pub(super) fn stream_size(draft: &mut Draft<'_>, value: &str) -> Parsed {
     Ok(())
 }
 
+pub(super) fn age(draft: &mut Draft<'_>, value: &str) -> Parsed {
+    let seconds = comparison(value, u32::MAX.into())?;
+    draft.rule.conditions.push(Condition::FlowAge(seconds));
+    Ok(())
+}
+
+/// `toserver,>10`, or `>10` after a keyword that names the side.
+pub(super) fn count(
+    draft: &mut Draft<'_>,
+    counter: FlowCounter,
+    side: Option<StreamSide>,
+    value: &str,
+) -> Parsed {
+    const SIDES: [(&str, StreamSide); 6] = [
+        ("toserver", StreamSide::Client),
+        ("to_server", StreamSide::Client),
+        ("toclient", StreamSide::Server),
+        ("to_client", StreamSide::Server),
+        ("either", StreamSide::Either),
+        ("both", StreamSide::Both),
+    ];
+    let (side, test) = match (side, value.split_once(',')) {
+        (Some(side), _) => (side, value),
+        (None, Some((side, test))) => (one_of(side.trim(), &SIDES)?, test.trim()),
+        (None, None) => return Err(Fault::malformed("expected a direction and a number").at(value)),
+    };
+    let test = comparison(test, u64::MAX)?;
+    draft
+        .rule
+        .conditions
+        .push(Condition::FlowCount(counter, side, test));
+    Ok(())
+}
+
 pub(super) fn app_layer_protocol(draft: &mut Draft<'_>, value: &str) -> Parsed {
-    // A flow has one protocol for both directions, so only `original` differs from the rest.
-    const MODES: [(&str, bool); 6] = [
-        ("direction", false),
-        ("to_server", false),
-        ("to_client", false),
-        ("either", false),
-        ("final", false),
-        ("original", true),
+    const MODES: [(&str, Option<WhichProtocol>); 6] = [
+        ("direction", None),
+        ("to_server", Some(WhichProtocol::Of(StreamSide::Client))),
+        ("to_client", Some(WhichProtocol::Of(StreamSide::Server))),
+        ("either", Some(WhichProtocol::Of(StreamSide::Either))),
+        ("final", Some(WhichProtocol::Final)),
+        ("original", None),
     ];
     let (name, mode) = value.split_once(',').unwrap_or((value, "direction"));
     let (negated, name) = negation(name.trim());
@@ -96,9 +130,15 @@ pub(super) fn app_layer_protocol(draft: &mut Draft<'_>, value: &str) -> Parsed {
     let test = AppProtocolTest {
         protocol,
         negated,
-        original: one_of(mode.trim(), &MODES)?,
+        original: mode.trim().eq_ignore_ascii_case("original"),
     };
-    draft.rule.conditions.push(Condition::AppProtocol(test));
+    draft
+        .rule
+        .conditions
+        .push(match one_of(mode.trim(), &MODES)? {
+            Some(which) => Condition::AppProtocolOf(which, test),
+            None => Condition::AppProtocol(test),
+        });
     Ok(())
 }
 

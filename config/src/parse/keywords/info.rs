@@ -1,7 +1,7 @@
 //! The keywords that describe a rule.
 
 use crate::{
-    Target,
+    Effect, Target,
     parse::{
         Draft, Fault, Parsed,
         draft::agree,
@@ -117,5 +117,17 @@ pub(super) fn target(draft: &mut Draft<'_>, value: &str) -> Parsed {
 
 pub(super) fn noalert(draft: &mut Draft<'_>) -> Parsed {
     draft.rule.noalert = true;
+    Ok(())
+}
+
+/// It undoes an earlier `noalert`, and makes a `pass` rule alert.
+pub(super) fn alert(draft: &mut Draft<'_>) -> Parsed {
+    draft.rule.noalert = false;
+    draft.rule.effects.push(Effect::Alert);
+    Ok(())
+}
+
+pub(super) fn bypass(draft: &mut Draft<'_>) -> Parsed {
+    draft.rule.effects.push(Effect::Bypass);
     Ok(())
 }

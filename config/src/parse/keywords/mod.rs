@@ -5,24 +5,28 @@ mod bytes;
 mod content;
 mod flow;
 mod info;
+mod lists;
 mod numbers;
 mod packet;
 mod pcre;
+mod shorthand;
 mod state;
 pub(super) mod threshold;
+mod transforms;
 
 use std::sync::LazyLock;
 
 use Dialect::{Classic, Snort3};
 use Meaning::{
-    Flag, Ignored, Modifier, ModifierOrSticky, Number, NumberIn, Step, Sticky, Transforms, Value,
+    Count, Flag, Header, Ignored, Modifier, ModifierOrSticky, Number, NumberIn, Step, Sticky, Sum,
+    Transforms, Value,
 };
 use baleen_protocols::Syntax;
 use foldhash::HashMap;
 
-use super::{Dialect, Draft, Fault, Parsed};
+use super::{Dialect, Draft, Fault, Parsed, requirements};
 use crate::{
-    Buffer, Field, Transform,
+    Buffer, Checksum, DataType, Field, FlowCounter, PacketBuffer, StreamSide, Transform,
     report::{nearest, quoted, suggestion},
 };
 
@@ -39,6 +43,12 @@ pub(super) enum Meaning {
     Number(Field),
     /// Tests a number of a transaction.
     NumberIn(Buffer),
+    /// Tests one of its checksums.
+    Sum(Checksum),
+    /// Tests a count of the flow, for a side that the value names unless this does.
+    Count(FlowCounter, Option<StreamSide>),
+    /// Selects a header or an address for the steps after it.
+    Header(PacketBuffer),
     /// Selects the buffer for the steps after it.
     Sticky(Buffer),
     /// Moves the content before it to a buffer.
@@ -101,6 +111,7 @@ const TABLES: [(Option<Dialect>, Table); 3] = [
         ("fragbits", Value(packet::fragbits)),
         ("fragoffset", Number(Field::FragmentOffset)),
         ("sameip", Flag(packet::sameip)),
+        ("ipopts", Value(packet::ipopts)),
         ("flags", Value(packet::flags)),
         ("seq", Number(Field::TcpSequence)),
         ("ack", Number(Field::TcpAcknowledgement)),
@@ -145,6 +156,65 @@ const TABLES: [(Option<Dialect>, Table); 3] = [
         ("tcp.seq", Number(Field::TcpSequence)),
         ("tcp.ack", Number(Field::TcpAcknowledgement)),
         ("tcp.window", Number(Field::TcpWindow)),
+        ("tcp.mss", Number(Field::TcpMss)),
+        ("tcp.wscale", Number(Field::TcpWindowScale)),
+        ("icmpv6.mtu", Number(Field::Icmpv6Mtu)),
+        ("vlan.layers", Number(Field::VlanLayers)),
+        ("vlan.id", Value(packet::vlan_id)),
+        ("l3_proto", Value(packet::l3_proto)),
+        ("ip.src", Header(PacketBuffer::Source)),
+        ("ip.dst", Header(PacketBuffer::Destination)),
+        ("ipv4.hdr", Header(PacketBuffer::Ipv4)),
+        ("ipv6.hdr", Header(PacketBuffer::Ipv6)),
+        ("tcp.hdr", Header(PacketBuffer::Tcp)),
+        ("udp.hdr", Header(PacketBuffer::Udp)),
+        ("icmpv4.hdr", Header(PacketBuffer::Icmpv4)),
+        ("icmpv6.hdr", Header(PacketBuffer::Icmpv6)),
+        ("ipv4-csum", Sum(Checksum::Ipv4)),
+        ("icmpv4-csum", Sum(Checksum::OverIpv4(1))),
+        ("tcpv4-csum", Sum(Checksum::OverIpv4(6))),
+        ("udpv4-csum", Sum(Checksum::OverIpv4(17))),
+        ("icmpv6-csum", Sum(Checksum::OverIpv6(58))),
+        ("tcpv6-csum", Sum(Checksum::OverIpv6(6))),
+        ("udpv6-csum", Sum(Checksum::OverIpv6(17))),
+        ("flow.age", Value(flow::age)),
+        ("flow.pkts", Count(FlowCounter::Packets, None)),
+        ("flow.pkts_toserver", Count(FlowCounter::Packets, Some(StreamSide::Client))),
+        ("flow.pkts_toclient", Count(FlowCounter::Packets, Some(StreamSide::Server))),
+        ("flow.bytes", Count(FlowCounter::Bytes, None)),
+        ("flow.bytes_toserver", Count(FlowCounter::Bytes, Some(StreamSide::Client))),
+        ("flow.bytes_toclient", Count(FlowCounter::Bytes, Some(StreamSide::Server))),
+        ("hostbits", Value(state::hostbits)),
+        ("flowvar", Value(state::flowvar)),
+        ("dataset", Step(lists::dataset)),
+        ("datarep", Step(lists::datarep)),
+        ("filemd5", Step(|draft, file| lists::file_digest(draft, Buffer::FileMd5, DataType::Md5, file))),
+        ("filesha1", Step(|draft, file| lists::file_digest(draft, Buffer::FileSha1, DataType::Sha1, file))),
+        ("filesha256", Step(|draft, file| lists::file_digest(draft, Buffer::FileSha256, DataType::Sha256, file))),
+        ("iprep", Value(lists::iprep)),
+        ("geoip", Value(lists::geoip)),
+        ("alert", Flag(info::alert)),
+        ("bypass", Flag(info::bypass)),
+        ("requires", Value(|_, value| requirements::require(value))),
+        ("filename", Step(shorthand::filename)),
+        ("fileext", Step(shorthand::fileext)),
+        ("tls.subject", Step(shorthand::tls_subject)),
+        ("tls.issuerdn", Step(shorthand::tls_issuerdn)),
+        ("tls.fingerprint", Step(shorthand::tls_fingerprint)),
+        ("filestore", Value(buffers::filestore)),
+        ("tls.store", Ignored),
+        ("tls_store", Ignored),
+        ("absent", Step(buffers::absent)),
+        ("entropy", Step(transforms::entropy)),
+        ("strip_pseudo_headers", Transforms(Transform::StripPseudoHeaders)),
+        ("to_md5", Transforms(Transform::ToMd5)),
+        ("to_sha1", Transforms(Transform::ToSha1)),
+        ("to_sha256", Transforms(Transform::ToSha256)),
+        ("domain", Transforms(Transform::Domain)),
+        ("tld", Transforms(Transform::Tld)),
+        ("xor", Value(transforms::xor)),
+        ("from_base64", Value(transforms::from_base64)),
+        ("pcrexform", Value(transforms::pcrexform)),
     ]),
     (Some(Snort3), &[
         ("service", Ignored),
@@ -158,15 +228,12 @@ const TABLES: [(Option<Dialect>, Table); 3] = [
 ];
 
 /// How the keywords begin that Snort or Suricata has and baleen lacks, other than dotted ones.
-const FOREIGN_PREFIXES: &str = "absent activate alert app-layer- appids asn1 ber_ bypass cip_ \
-    config cvs datarep dataset dce_ decode-event dnp3_ domain enable engine-event enip_ entropy \
-    file flowvar frame from_base64 ftp geoip gtp_ hash hostbits http2 http_encode http_header_test \
+const FOREIGN_PREFIXES: &str = "activate app-layer- appids asn1 ber_ cip_ config cvs decode-event \
+    dnp3_ enable engine-event enip_ file frame ftp gtp_ hash http2 http_encode http_header_test \
     http_max_ http_num_ http_param http_raw_body http_raw_trailer http_trailer http_true_ip \
-    http_version_match icmpv iec104_ ipopts iprep ipv4- ja4 js_data krb5_ l3_proto length logto \
-    lua md5 mms_ modbus nfq_ nfs_ pcrexform pktvar protected_content react regex replace requires \
-    resp rpc s7commplus_ sd_pattern session sha256 sha512 sip_ smb_ so ssl_ stream-event \
-    stream_reassemble strip_pseudo_headers tcpv tld tls_cert_expired tls_cert_not tls_cert_valid \
-    tls_store to_md5 to_sha udpv vba_data xor";
+    http_version_match iec104_ ja4 js_data length logto lua md5 mms_ modbus nfq_ nfs_ pktvar \
+    protected_content react regex replace resp rpc s7commplus_ sd_pattern session sha256 sha512 \
+    sip_ smb_ so ssl_ stream-event stream_reassemble vba_data";
 
 /// One line of the table.
 pub(super) struct Keyword {
@@ -251,12 +318,16 @@ impl Keyword {
             Step(apply) | Value(apply) => apply(draft, value),
             Number(field) => packet::number(draft, field, value),
             NumberIn(buffer) => numbers::test(draft, buffer, value),
+            Sum(checksum) => packet::checksum(draft, checksum, value),
+            Count(counter, side) => flow::count(draft, counter, side, value),
             ModifierOrSticky(buffer) if draft.dialect == Snort3 => {
                 buffers::select(draft, buffers::narrowed(buffer, value)?)
             }
+            Sticky(buffer) => buffers::sticky(draft, buffer, value),
             _ if !value.is_empty() => Err(Fault::malformed("takes no value").at(value)),
             Flag(apply) => apply(draft),
-            Sticky(buffer) => buffers::select(draft, buffer),
+            Header(buffer) => draft.sections.select_in_packet(buffer),
+
             Modifier(buffer) | ModifierOrSticky(buffer) => buffers::modify(draft, buffer),
             Transforms(transform) => draft.sections.transform(transform),
         }

@@ -20,7 +20,7 @@ const UNITS: [(&str, u64); 6] = [
     ("mb", 1 << 20),
     ("gb", 1 << 30),
 ];
-const DIRECTIONS: [(&str, Direction); 2] = [
+pub(super) const DIRECTIONS: [(&str, Direction); 2] = [
     ("to_server", Direction::ToServer),
     ("to_client", Direction::ToClient),
 ];
@@ -45,9 +45,7 @@ pub(super) fn test(draft: &mut Draft<'_>, buffer: Buffer, value: &str) -> Parsed
         }
         Syntax::Sticky | Syntax::Internal => return Err(Fault::malformed("is not a number")),
     };
-    let condition = Condition::Number(buffer, Box::new(test));
-    draft.rule.conditions.push(condition);
-    Ok(())
+    draft.push_number(buffer, Condition::Number(buffer, Box::new(test)))
 }
 
 fn named_or_compared(argument: &str, names: &[(&str, u64)]) -> Parsed<Comparison> {

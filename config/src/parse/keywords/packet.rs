@@ -1,12 +1,12 @@
 //! Tests of a packet's headers.
 
 use crate::{
-    BitMode, BitTest, Comparison, Condition, Field,
+    BitMode, BitTest, Checksum, Comparison, Condition, Field, VlanLayer, VlanTest,
     parse::{
         Draft, Fault, Parsed,
         draft::agree,
         fault::require,
-        value::{comparison, lookup, negation},
+        value::{comparison, decimal, lookup, negation, one_of},
     },
     report::quoted,
 };
@@ -48,7 +48,7 @@ pub(super) fn number(draft: &mut Draft<'_>, field: Field, value: &str) -> Parsed
         Field::Ttl | Field::Tos | Field::IpProtocol | Field::IcmpType | Field::IcmpCode => {
             u8::MAX.into()
         }
-        Field::TcpSequence | Field::TcpAcknowledgement => u32::MAX.into(),
+        Field::TcpSequence | Field::TcpAcknowledgement | Field::Icmpv6Mtu => u32::MAX.into(),
         _ => u16::MAX.into(),
     };
     draft
@@ -91,6 +91,57 @@ pub(super) fn ip_proto(draft: &mut Draft<'_>, value: &str) -> Parsed {
 
 pub(super) fn sameip(draft: &mut Draft<'_>) -> Parsed {
     draft.rule.conditions.push(Condition::SameIp);
+    Ok(())
+}
+
+pub(super) fn ipopts(draft: &mut Draft<'_>, value: &str) -> Parsed {
+    #[rustfmt::skip]
+    const OPTIONS: [(&str, Option<u8>); 11] = [
+        ("eol", Some(0)), ("nop", Some(1)), ("rr", Some(7)), ("ts", Some(68)), ("sec", Some(130)),
+        ("lsrr", Some(131)), ("lsrre", Some(132)), ("esec", Some(133)), ("satid", Some(136)),
+        ("ssrr", Some(137)), ("any", None),
+    ];
+    draft
+        .rule
+        .conditions
+        .push(Condition::IpOption(one_of(value, &OPTIONS)?));
+    Ok(())
+}
+
+pub(super) fn checksum(draft: &mut Draft<'_>, checksum: Checksum, value: &str) -> Parsed {
+    let is_right = one_of(value, &[("valid", true), ("invalid", false)])?;
+    draft
+        .rule
+        .conditions
+        .push(Condition::Checksum(checksum, is_right));
+    Ok(())
+}
+
+/// `300`, `>100,all` or `400,-1`.
+pub(super) fn vlan_id(draft: &mut Draft<'_>, value: &str) -> Parsed {
+    let (id, layer) = value.split_once(',').unwrap_or((value, "any"));
+    let layer = match lookup(
+        layer.trim(),
+        &[("any", VlanLayer::Any), ("all", VlanLayer::All)],
+    ) {
+        Some(layer) => layer,
+        None => VlanLayer::At(decimal(layer.trim())?),
+    };
+    let id = comparison(id.trim(), 4095)?;
+    draft
+        .rule
+        .conditions
+        .push(Condition::Vlan(VlanTest { id, layer }));
+    Ok(())
+}
+
+pub(super) fn l3_proto(draft: &mut Draft<'_>, value: &str) -> Parsed {
+    const VERSIONS: [(&str, u64); 4] = [("ipv4", 4), ("ip4", 4), ("ipv6", 6), ("ip6", 6)];
+    let version = Comparison::equal(one_of(value, &VERSIONS)?);
+    draft
+        .rule
+        .conditions
+        .push(Condition::Field(Field::IpVersion, version));
     Ok(())
 }
 

@@ -3,11 +3,11 @@
 use std::fmt::Write;
 
 use crate::{
-    AppProtocol, Buffer, Pcre, PcreFlags, Step,
+    AppProtocol, Buffer, Captures, Lifetime, Pcre, PcreFlags, Step,
     parse::{
         Dialect, Draft, Fault, Parsed,
         fault::require,
-        value::{arguments, negation, unknown_argument, unquoted},
+        value::{arguments, lookup, negation, unknown_argument, unquoted},
     },
     text::raw_byte,
 };
@@ -52,7 +52,16 @@ pub(super) fn pcre(draft: &mut Draft<'_>, value: &str) -> Parsed {
     .ok_or_else(|| Fault::malformed("expected \"/pattern/flags\"").at(value))?;
     let mut suffix = arguments(suffix);
     let letters = suffix.next().unwrap_or_default();
-    suffix.try_for_each(check_capture)?;
+    let mut variables = suffix
+        .map(|text| variable(text).ok_or_else(|| unknown_argument(text)))
+        .collect::<Parsed<Box<[_]>>>()?;
+    if variables.is_empty() {
+        let names = pattern
+            .split("(?P<")
+            .skip(1)
+            .filter_map(|group| group.split_once('>'));
+        variables = names.filter_map(|(name, _)| variable(name)).collect();
+    }
 
     let mut pcre = Pcre {
         pattern: with_raw_bytes_escaped(pattern),
@@ -75,6 +84,13 @@ pub(super) fn pcre(draft: &mut Draft<'_>, value: &str) -> Parsed {
         !is_adrift,
         "flag `R` needs a match before it in the same buffer",
     )?;
+    if !variables.is_empty() && !negated {
+        let pcre = pcre.clone();
+        draft.sections.push(
+            section,
+            Step::Captures(Box::new(Captures { pcre, variables })),
+        )?;
+    }
     draft.sections.push(section, Step::Pcre(pcre))
 }
 
@@ -106,17 +122,18 @@ fn read_flags(pcre: &mut Pcre, letters: &str) -> Parsed<Option<Buffer>> {
     Ok(buffer)
 }
 
-/// Suricata logs a capture under a name such as `flow:user`. It has no bearing on the match.
-fn check_capture(capture: &str) -> Parsed {
-    let scope = capture.split([':', '_']).next();
-    if matches!(scope, Some("flow" | "pkt" | "alert")) {
-        Ok(())
-    } else {
-        Err(unknown_argument(capture))
-    }
+/// The variable that a name such as `flow:user` or `pkt_user` stands for.
+fn variable(text: &str) -> Option<(Lifetime, Box<str>)> {
+    const LIFETIMES: [(&str, Lifetime); 3] = [
+        ("flow", Lifetime::Flow),
+        ("pkt", Lifetime::Packet),
+        ("alert", Lifetime::Alert),
+    ];
+    let (lifetime, name) = text.split_once([':', '_'])?;
+    Some((lookup(lifetime, &LIFETIMES)?, name.trim().into()))
 }
 
-fn with_raw_bytes_escaped(pattern: &str) -> Box<str> {
+pub(super) fn with_raw_bytes_escaped(pattern: &str) -> Box<str> {
     if pattern.is_ascii() {
         return pattern.into();
     }

@@ -1,11 +1,13 @@
-//! The keywords that keep state between packets: `flowbits`, `flowint` and `xbits`.
+//! The keywords that keep state between packets: `flowbits`, `flowint`, `flowvar`, `xbits` and `hostbits`.
 
 use crate::{
     BitChange, Condition, Effect, FlowintChange, FlowintValue, HostKey,
     parse::{
         Draft, Fault, Parsed,
         fault::require,
-        value::{RELATIONS, arguments, decimal, lookup, one_of, setting, unknown_argument},
+        value::{
+            RELATIONS, arguments, decimal, lookup, one_of, setting, unknown_argument, unquoted,
+        },
     },
 };
 
@@ -80,6 +82,23 @@ pub(super) fn flowbits(draft: &mut Draft<'_>, value: &str) -> Parsed {
 }
 
 pub(super) fn xbits(draft: &mut Draft<'_>, value: &str) -> Parsed {
+    shared_bit(draft, value, host_bit)
+}
+
+/// `set, name, dst`. These are the bits of `xbits` under an older name.
+pub(super) fn hostbits(draft: &mut Draft<'_>, value: &str) -> Parsed {
+    const EXPIRY: u32 = 300;
+    shared_bit(draft, value, |text| {
+        let (bit, side) = text.split_once(',').unwrap_or((text, "src"));
+        let sides = [("src", HostKey::Source), ("dst", HostKey::Destination)];
+        Ok((name(bit)?, one_of(side.trim(), &sides)?, EXPIRY))
+    })
+}
+
+/// A bit's name, whose it is, and for how many seconds it stays set.
+type HostBit = (Box<str>, HostKey, u32);
+
+fn shared_bit(draft: &mut Draft<'_>, value: &str, host_bit: fn(&str) -> Parsed<HostBit>) -> Parsed {
     let (command, rest) = command(value)?;
     match command {
         BitCommand::NoAlert => noalert(draft, rest)?,
@@ -104,7 +123,7 @@ pub(super) fn xbits(draft: &mut Draft<'_>, value: &str) -> Parsed {
 }
 
 /// `name, track ip_src, expire 60`.
-fn host_bit(text: &str) -> Parsed<(Box<str>, HostKey, u32)> {
+fn host_bit(text: &str) -> Parsed<HostBit> {
     const KEYS: [(&str, HostKey); 3] = [
         ("ip_src", HostKey::Source),
         ("ip_dst", HostKey::Destination),
@@ -114,7 +133,11 @@ fn host_bit(text: &str) -> Parsed<(Box<str>, HostKey, u32)> {
     let name = name(arguments.next().unwrap_or(text))?;
     let (mut key, mut expire) = (None, DEFAULT_EXPIRY);
     for argument in arguments {
-        match setting(argument) {
+        // Published rules also write `expire: 10` and `expire:10`.
+        let with_colon = argument
+            .split_once(':')
+            .map(|(name, value)| (name.trim(), value.trim()));
+        match with_colon.unwrap_or(setting(argument)) {
             ("track", "tx") => {
                 return Err(Fault::unsupported("`track tx` is not supported").at(argument));
             }
@@ -173,5 +196,19 @@ pub(super) fn flowint(draft: &mut Draft<'_>, value: &str) -> Parsed {
         }
         _ => return Err(Fault::malformed("expected name, operator, value").at(value)),
     }
+    Ok(())
+}
+
+/// `name, "bytes"`.
+pub(super) fn flowvar(draft: &mut Draft<'_>, value: &str) -> Parsed {
+    let (variable, text) = value
+        .split_once(',')
+        .ok_or_else(|| Fault::malformed("expected name, value").at(value))?;
+    let text = text.trim();
+    let bytes = super::content::unescape(unquoted(text).unwrap_or(text))?;
+    draft
+        .rule
+        .conditions
+        .push(Condition::Flowvar(name(variable)?, bytes));
     Ok(())
 }

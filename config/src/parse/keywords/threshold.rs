@@ -1,7 +1,7 @@
 //! `threshold` and `detection_filter`.
 
 use crate::{
-    Threshold, ThresholdKind, Track,
+    Action, RateFilter, RejectTarget, Threshold, ThresholdKind, Track,
     parse::{
         Draft, Fault, Parsed,
         fault::require,
@@ -87,5 +87,41 @@ pub(in crate::parse) fn parse<'a>(
         track,
         count,
         seconds: seconds.ok_or_else(|| needs("seconds"))?,
+    })
+}
+
+/// Reads `track`, `count`, `seconds`, `new_action` and `timeout`, in any order.
+pub(in crate::parse) fn rate_filter<'a>(
+    arguments: impl Iterator<Item = &'a str>,
+) -> Parsed<RateFilter> {
+    const ACTIONS: [(&str, Action); 4] = [
+        ("alert", Action::Alert),
+        ("drop", Action::Drop),
+        ("pass", Action::Pass),
+        ("reject", Action::Reject(RejectTarget::Source)),
+    ];
+    let (mut action, mut timeout, mut others) = (None, None, Vec::new());
+    for argument in arguments {
+        match setting(argument) {
+            ("new_action", value) => action = Some(one_of(value, &ACTIONS)?),
+            ("timeout", value) => timeout = Some(decimal(value)?),
+            _ => others.push(argument),
+        }
+    }
+    let Threshold {
+        track,
+        count,
+        seconds,
+        ..
+    } = parse(others.into_iter(), Some(ThresholdKind::DetectionFilter))?;
+    let (action, timeout) = action
+        .zip(timeout)
+        .ok_or_else(|| Fault::malformed("needs `new_action` and `timeout`"))?;
+    Ok(RateFilter {
+        track,
+        count,
+        seconds,
+        action,
+        timeout,
     })
 }

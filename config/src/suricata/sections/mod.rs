@@ -4,6 +4,7 @@ mod engine;
 mod eve_types;
 mod exceptions;
 mod interfaces;
+mod lists;
 mod outputs;
 mod protocols;
 mod rules;
@@ -15,6 +16,7 @@ use crate::Error;
 pub(super) fn translate(yaml: &Node<'_>, flags: &Flags, out: &mut Settings) -> Result<(), Error> {
     yaml.at("suricata-version").accept();
     rules::translate(yaml, flags, out)?;
+    lists::translate(yaml, flags, out)?;
     let is_ips = interfaces::translate(yaml, flags, out)?;
     outputs::translate(yaml, flags, out)?;
     engine::translate(yaml, flags, out)?;

@@ -1,5 +1,7 @@
 //! The Internet checksum (RFC 1071).
 
+use baleen_config::Checksum;
+
 use super::ip::{Chain, IPV4_HEADER, Version, extension};
 use super::transport::UDP_HEADER;
 use super::{Packet, be16, field, icmp, options, protocol};
@@ -99,6 +101,19 @@ impl Packet<'_> {
             ChecksumStatus::Unknown => {
                 self.is_whole() && self.header_sum_ok() && self.body_sum_ok()
             }
+        }
+    }
+
+    /// Whether one of its checksums is right, whatever a device has said; `None` if it has no such one.
+    pub(crate) fn is_right(&self, checksum: Checksum) -> Option<bool> {
+        let has = |protocol| self.protocol() == protocol && self.has_transport() && self.is_whole();
+        match (checksum, self.version()) {
+            (Checksum::Ipv4, Version::V4) => Some(self.header_sum_ok()),
+            (Checksum::OverIpv4(protocol), Version::V4)
+            | (Checksum::OverIpv6(protocol), Version::V6) => {
+                has(protocol).then(|| self.body_sum_ok())
+            }
+            _ => None,
         }
     }
 

@@ -4,6 +4,7 @@
 //! bytes, so the work is bounded by the frame however its headers are stacked.
 
 pub(crate) mod checksum;
+mod headers;
 mod icmp;
 pub(crate) mod ip;
 pub(crate) mod link;
@@ -16,6 +17,7 @@ mod transport;
 mod tunnel;
 
 pub(crate) use icmp::{Icmp, Quoted};
+pub(crate) use link::vlan_tags;
 pub use offload::checksums_look_offloaded;
 pub(crate) use packet::{Fragment, Packet};
 pub(crate) use tcp::{Tcp, TcpFlags};

@@ -134,6 +134,15 @@ impl<'a> Packet<'a> {
         self.vlans
     }
 
+    /// The same packet, on no VLAN unless `by_vlan`.
+    #[inline(always)]
+    pub(crate) fn told_apart(self, by_vlan: bool) -> Self {
+        Self {
+            vlans: if by_vlan { self.vlans } else { [0; 2] },
+            ..self
+        }
+    }
+
     /// How many tunnels lie around this packet.
     pub(crate) fn depth(&self) -> u8 {
         self.depth

@@ -4,16 +4,19 @@ use std::ops::Range;
 
 use baleen_config::{ByteJump, ByteMath, IsDataAt, JumpBase, MathOperator, Slot};
 
+use super::notes::Notes;
 use super::number::{self, Slots};
 use super::transform;
 use crate::tables::regex::{Budget, GaveUp, RegexScratch};
-use crate::tables::{Literal, Pattern, Step};
+use crate::tables::{Captures, Literal, Pattern, Step};
 
 /// How many steps remember where they have failed.
 const REMEMBERED_STEPS: usize = 32;
 /// What starting a search for a literal costs, and how many bytes it then reads in a step.
 const SEARCH_STEPS: usize = 3;
 const BYTES_PER_STEP: usize = 64;
+/// What the logarithms of an entropy cost.
+const ENTROPY_STEPS: usize = 256;
 
 /// Runs chains. It holds all the memory that they need.
 pub(super) struct ChainRunner {
@@ -23,6 +26,7 @@ pub(super) struct ChainRunner {
     pub(super) is_final: bool,
     /// Whether a literal was found absent from a window that the end of its buffer cut short.
     pub(super) saw_end: bool,
+    pub(super) notes: Notes,
     decoded: Vec<u8>,
     slots: Slots,
     /// For each literal that may lie anywhere ahead, an offset from which the chain is known to
@@ -39,6 +43,7 @@ impl ChainRunner {
             saw_end: false,
             decoded: Vec::with_capacity(1 << 16),
             slots: Slots::default(),
+            notes: Notes::default(),
             fails_from: [u32::MAX; REMEMBERED_STEPS],
         }
     }
@@ -88,6 +93,18 @@ impl ChainRunner {
                     self.run_decoded(steps, &text[..text.len().min(*most as usize)])?
                         .then_some(cursor)
                 }
+                Step::Captures(captures) => {
+                    self.capture(captures, bytes, cursor)?.then_some(cursor)
+                }
+                Step::Lookup(lookup) => {
+                    self.budget
+                        .spend(SEARCH_STEPS + bytes.len() / BYTES_PER_STEP)?;
+                    self.notes.look_up(lookup, bytes).then_some(cursor)
+                }
+                Step::Entropy(test) => {
+                    self.budget.spend(ENTROPY_STEPS + bytes.len() / 8)?;
+                    self.notes.measure(test, bytes).then_some(cursor)
+                }
                 _ => self.read_number(step, bytes, cursor),
             };
             let Some(moved) = moved else { return Ok(false) };
@@ -120,8 +137,35 @@ impl ChainRunner {
                 Some(end)
             }
             Step::ByteMath(math) => self.calculate(math, bytes, cursor),
-            Step::Literal(_) | Step::Pattern(_) | Step::Base64 { .. } => None,
+            _ => None,
         }
+    }
+
+    /// Notes what an expression captures, and tells whether it matches.
+    fn capture(
+        &mut self,
+        captures: &Captures,
+        bytes: &[u8],
+        cursor: usize,
+    ) -> Result<bool, GaveUp> {
+        let subject = &bytes[if captures.relative { cursor } else { 0 }..];
+        if captures
+            .regex
+            .find(subject, 0, &mut self.regex, &mut self.budget)?
+            .is_none()
+        {
+            return Ok(false);
+        }
+        for (group, variable) in captures.variables.iter().enumerate() {
+            if let Some(captured) = captures
+                .regex
+                .group(group, &self.regex)
+                .and_then(|span| subject.get(span))
+            {
+                self.notes.capture(variable, captured);
+            }
+        }
+        Ok(true)
     }
 
     fn try_each_occurrence(

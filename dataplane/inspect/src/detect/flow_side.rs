@@ -1,16 +1,17 @@
 //! What a rule sees beside bytes: headers, the flow, and state.
 
+use arrayvec::ArrayVec;
 use baleen_config::{
-    AppProtocolTest, BitChange, Direction, Endpoint, Field, FlowintChange, HostKey, Protocol,
-    StreamSide,
+    AppProtocolTest, BitChange, Direction, Endpoint, Field, FlowCounter, FlowintChange, HostKey,
+    PacketBuffer, Protocol, WhichProtocol,
 };
 
-use crate::decode::{Packet, protocol};
+use crate::decode::{Packet, protocol, vlan_tags};
 use crate::flow::Flow;
 use crate::shared::{ExpiringCount, TableFull};
 use crate::stream::{Assembler, Phase};
 use crate::tables::{Change, Check, Name, Signature, Value};
-use crate::{Detected, Shared, Timestamp};
+use crate::{Detected, Frame, Shared, Timestamp};
 use baleen_protocols::{AppProtocol, Message, PerDirection, Session};
 
 /// One direction of a flow, and the packet at hand if there is one.
@@ -18,6 +19,8 @@ pub(crate) struct FlowSide<'a> {
     pub(crate) flow: &'a mut Flow,
     pub(crate) direction: Direction,
     pub(crate) packet: Option<&'a Packet<'a>>,
+    /// The frame that the packet came in.
+    pub(crate) frame: Option<&'a Frame<'a>>,
     pub(crate) time: Timestamp,
     /// Whether the packet was put together from fragments.
     pub(crate) defragmented: bool,
@@ -52,6 +55,7 @@ impl<'a> FlowSide<'a> {
             flow,
             direction,
             packet: None,
+            frame: None,
             defragmented: false,
             ends_handshake: false,
             connection: None,
@@ -76,6 +80,39 @@ impl<'a> FlowSide<'a> {
             self.flow.key.port(sender),
             self.flow.key.port(sender.other()),
         )
+    }
+
+    /// The VLAN ids of the frame at hand, outermost first, or else those of the flow.
+    pub(crate) fn vlans(&self) -> ArrayVec<u16, 8> {
+        match self.frame {
+            Some(frame) => vlan_tags(frame).take(8).collect(),
+            None => self
+                .flow
+                .key
+                .vlans()
+                .into_iter()
+                .filter(|&id| id != 0)
+                .collect(),
+        }
+    }
+
+    /// Whether the packet has this header or address, and it passes `test`.
+    pub(super) fn test_header(
+        &self,
+        header: PacketBuffer,
+        test: impl FnOnce(&[u8]) -> bool,
+    ) -> bool {
+        let address = match header {
+            PacketBuffer::Source => self.addresses().0,
+            PacketBuffer::Destination => self.addresses().1,
+            _ => {
+                return self
+                    .packet
+                    .and_then(|packet| packet.header(header))
+                    .is_some_and(test);
+            }
+        };
+        test(&address.to_be_bytes()[if self.flow.key.is_ipv6() { 0 } else { 12 }..])
     }
 
     /// Whether the packet is in no flow, for want of a transport header.
@@ -175,21 +212,62 @@ impl<'a> FlowSide<'a> {
     /// The outcome of a check, or `None` if what it asks about does not exist.
     fn passes(&self, check: &Check, source: Source<'_>, shared: &Shared) -> Option<bool> {
         Some(match check {
+            Check::Field(Field::VlanLayers, test) => test.matches(self.vlans().len() as u64),
+            Check::Field(Field::IpVersion, test) => {
+                test.matches(if self.flow.key.is_ipv6() { 6 } else { 4 })
+            }
             Check::Field(field, test) => test.matches(read_field(self.packet?, *field)?),
             Check::TcpFlags(test) => test.matches(self.packet?.tcp()?.flags().0),
             Check::FragmentBits(test) => test.matches(self.packet?.ipv4_flags()?),
             Check::SameIp => self.addresses().0 == self.addresses().1,
             Check::StreamSize(side, test) => {
                 // Suricata counts the SYN as a byte.
-                let [client, server] = self.stream_sizes()?.map(|sent| test.matches(sent + 1));
-                match side {
-                    StreamSide::Client => client,
-                    StreamSide::Server => server,
-                    StreamSide::Both => client && server,
-                    StreamSide::Either => client || server,
-                }
+                side.pass(self.stream_sizes()?.map(|sent| test.matches(sent + 1)))
             }
-            Check::AppProtocol(test) => self.is_app_protocol(test)?,
+            Check::IpOption(kind) => self.packet?.has_ip_option(*kind),
+            Check::Checksum(checksum, is_right) => self.packet?.is_right(*checksum)? == *is_right,
+            Check::Vlan(test) => test.matches(&self.vlans()),
+            Check::Reputation(hosts, category, wanted) => hosts.pass(self.addresses(), |address| {
+                match (category.score(address), wanted) {
+                    (Some(score), Some(test)) => test.matches(score.into()),
+                    (score, wanted) => score.is_none() && wanted.is_none(),
+                }
+            }),
+            Check::Country(test, database) => test.hosts.pass(self.addresses(), |address| {
+                database
+                    .of(address)
+                    .is_some_and(|code| test.countries.contains(&code) != test.negated)
+            }),
+            Check::FlowAge(test) => test.matches(self.flow.age().as_secs()),
+            Check::FlowCount(counter, side, test) => {
+                let counts = Direction::ALL.map(|direction| self.flow.sent(direction));
+                side.pass(counts.map(|(packets, bytes)| {
+                    test.matches(if *counter == FlowCounter::Packets {
+                        packets
+                    } else {
+                        bytes
+                    })
+                }))
+            }
+            Check::Flowvar(name, wanted) => {
+                let captured = &self
+                    .flow
+                    .vars
+                    .captures()
+                    .iter()
+                    .find(|known| *known.0 == **name)?
+                    .1;
+                memchr::memmem::find(captured, wanted).is_some()
+            }
+            Check::AppProtocol(test) => {
+                is_protocol(test, self.protocol_of(self.direction, test.original))?
+            }
+            Check::AppProtocolOf(WhichProtocol::Of(side), test) => {
+                side.pass(Direction::ALL.map(|direction| {
+                    is_protocol(test, self.protocol_of(direction, false)) == Some(true)
+                }))
+            }
+            Check::AppProtocolOf(_, test) => is_protocol(test, self.flow.app)?,
             Check::Number(buffer, test) => match source {
                 Source::Message(_, message) => {
                     message.values(*buffer).any(|value| test.matches(value))
@@ -220,23 +298,14 @@ impl<'a> FlowSide<'a> {
         }))
     }
 
-    fn is_app_protocol(&self, test: &AppProtocolTest) -> Option<bool> {
-        let detected = match self.connection {
-            Some(connection) if test.original => connection.session.original(),
-            Some(connection) => connection.session.protocol_of(self.direction),
+    /// The protocol that one side speaks, or else the `original` one of the flow.
+    fn protocol_of(&self, direction: Direction, original: bool) -> Detected {
+        match self.connection {
+            Some(connection) if original => connection.session.original(),
+            Some(connection) => connection.session.protocol_of(direction),
             None if self.flow.key.protocol() == protocol::TCP => Detected::Unknown,
             None => self.flow.app,
-        };
-        let detected = match detected {
-            Detected::Unknown => return None,
-            Detected::Failed => None,
-            Detected::Protocol(protocol) => Some(protocol),
-        };
-        let is_it = match test.protocol.zip(detected) {
-            Some((wanted, detected)) => wanted.covers(detected),
-            None => test.protocol == detected,
-        };
-        Some(is_it != test.negated)
+        }
     }
 
     fn value(&self, value: Value) -> u32 {
@@ -284,6 +353,16 @@ impl<'a> FlowSide<'a> {
     }
 }
 
+/// The outcome of `test`, or `None` while the protocol is not known.
+fn is_protocol(test: &AppProtocolTest, detected: Detected) -> Option<bool> {
+    let is_it = match detected {
+        Detected::Unknown => return None,
+        Detected::Failed => test.protocol.is_none(),
+        Detected::Protocol(protocol) => test.protocol.is_some_and(|wanted| wanted.covers(protocol)),
+    };
+    Some(is_it != test.negated)
+}
+
 fn is_set_after(change: BitChange, was_set: bool) -> bool {
     match change {
         BitChange::Set => true,
@@ -307,6 +386,10 @@ fn read_field(packet: &Packet<'_>, field: Field) -> Option<u64> {
         Field::TcpSequence => packet.tcp()?.seq().into(),
         Field::TcpAcknowledgement => packet.tcp()?.ack().into(),
         Field::TcpWindow => packet.tcp()?.window().into(),
+        Field::TcpMss => packet.tcp_mss()?.into(),
+        Field::TcpWindowScale => packet.tcp_window_scale()?.into(),
+        Field::Icmpv6Mtu => packet.icmpv6_mtu()?.into(),
+        Field::IpVersion | Field::VlanLayers => return None,
         Field::IcmpType => packet.icmp()?.kind().into(),
         Field::IcmpCode => packet.icmp()?.code().into(),
         Field::IcmpId => packet.icmp()?.id_and_seq()?.0.into(),

@@ -125,7 +125,7 @@ impl Detection<'_> {
             return Outcome::Open;
         }
         self.work.runner.take_saw_end();
-        if self.work.check(rule, |runner| {
+        if self.check(rule, signature, |runner| {
             sections_hold(runner, signature, look, waiter)
         }) {
             let is_provisional = (waits_for_end
@@ -182,7 +182,7 @@ fn sections_hold(
     waiter: &mut Waiter,
 ) -> bool {
     let (others, on_content) = match signature.sections.split_last() {
-        Some((last, others)) if is_on_content(last) => (others, Some(last)),
+        Some((last, others)) if is_on_content(last) && !last.may_be_absent => (others, Some(last)),
         _ => (&signature.sections[..], None),
     };
     let mut is_head_known = on_content.is_some();
@@ -192,6 +192,7 @@ fn sections_hold(
         is_head_known &= !section.keeps_numbers;
         let holds = match section.buffer {
             _ if waiter.head_holds && !changes => true,
+            buffer if section.may_be_absent && look.message.values(buffer).next().is_none() => true,
             Buffer::Payload => (look.payload.unwrap_or_default())
                 .satisfies(signature, |bytes| runner.matches(section, bytes)),
             buffer => look

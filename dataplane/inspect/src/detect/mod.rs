@@ -6,6 +6,7 @@ mod effort;
 mod evidence;
 mod flow_side;
 mod message;
+mod notes;
 mod number;
 mod payload;
 mod profile;
@@ -26,6 +27,7 @@ use baleen_protocols::RecordOptions;
 use candidates::Candidates;
 pub(crate) use evidence::Evidence;
 pub(crate) use flow_side::{ConnectionView, FlowSide};
+pub(crate) use notes::Remarks;
 pub(crate) use payload::PacketRules;
 use profile::Profile;
 pub use profile::RuleCost;
@@ -100,6 +102,7 @@ pub(crate) struct Match {
     pub(crate) on_flow: bool,
     /// The transaction that it matched, if it may raise an alert.
     pub(crate) evidence: Option<Box<Evidence>>,
+    pub(crate) remarks: Option<Box<Remarks>>,
 }
 
 /// Detection at work on one packet, or on the end of one direction of a flow.
@@ -262,6 +265,32 @@ impl Work {
 }
 
 impl Detection<'_> {
+    /// Runs a rule's tests of headers and then `test`, and starts its notes afresh.
+    #[inline]
+    fn check(
+        &mut self,
+        rule: RuleId,
+        signature: &Signature,
+        test: impl FnOnce(&mut Runner) -> bool,
+    ) -> bool {
+        self.work.runner.notes().pending.clear();
+        let headers = signature
+            .extras
+            .as_ref()
+            .map_or(&[][..], |extras| &extras.headers);
+        let matched = self.work.check(rule, |runner| {
+            let mut headers = headers.iter();
+            headers.all(|(header, section)| {
+                self.side
+                    .test_header(*header, |bytes| runner.matches(section, bytes))
+            }) && test(runner)
+        });
+        if let Some((buffer, entropy)) = self.work.runner.notes().measured.take() {
+            self.side.flow.vars.note_entropy(buffer, entropy);
+        }
+        matched
+    }
+
     /// Checks the rules on addresses alone, once for each direction and generation.
     #[inline(always)]
     pub(crate) fn addresses(&mut self) {
@@ -286,7 +315,9 @@ impl Detection<'_> {
         for at in self.work.candidates.sorted() {
             let rule = self.work.candidates[at].rule;
             let signature = self.tables.signature(rule);
-            if self.side.concerns(signature) {
+            if self.side.concerns(signature)
+                && self.holds(rule, signature, flow_side::Source::Packet, &[])
+            {
                 self.record(rule, signature, true, None);
             }
         }
@@ -309,6 +340,7 @@ impl Detection<'_> {
                 self.work.fail(Failure::Thresholds);
             }
         }
+        let remarks = self.take_notes();
         if !signature.is_inert() {
             let direction = self.side.direction;
             self.work.findings.matches.push(Match {
@@ -316,6 +348,7 @@ impl Detection<'_> {
                 direction,
                 on_flow,
                 evidence,
+                remarks,
             });
         }
     }

@@ -157,9 +157,9 @@ impl<'a> Detection<'a> {
     ) -> bool {
         !(signature.needs_payload && bytes.is_empty())
             && self.side.allows(signature, source, &self.work.shared)
-            && self
-                .work
-                .check(rule, |runner| runner.matches_all(signature, bytes))
+            && self.check(rule, signature, |runner| {
+                runner.matches_all(signature, bytes)
+            })
     }
 }
 

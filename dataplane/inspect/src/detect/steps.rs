@@ -3,8 +3,11 @@
 //! A chain first gets a few steps. If those are not enough, the automaton of its outline reads the
 //! buffer once, and only if that leaves a doubt does the chain get its whole budget.
 
+use baleen_config::Transform;
+
 use super::chain::ChainRunner;
 use super::effort::Effort;
+use super::notes::Notes;
 use super::transform;
 use crate::tables::regex::{self, Answer, Budget, GaveUp, Outline, Position};
 use crate::tables::{Section, Step};
@@ -52,18 +55,60 @@ impl Runner {
         bookmark: &mut Bookmark,
     ) -> bool {
         self.chains.is_final = section.transforms.is_empty();
+        let noted = self.chains.notes.pending.len();
         let matched = if section.transforms.is_empty() {
             self.check_chains(section, bytes, bookmark)
         } else {
             self.effort.add(bytes.len() * section.transforms.len());
             let mut room = std::mem::take(&mut self.transformed);
-            let bytes = transform::apply(&section.transforms, bytes, &mut room);
-            let matched = self.check_chains(section, bytes, &mut Bookmark::default());
+            let matched = self.transform(section, bytes, &mut room)
+                && self.check_chains(section, &room, &mut Bookmark::default());
             self.transformed = room;
             matched
         };
         self.is_final = self.chains.is_final;
+        let notes = &mut self.chains.notes;
+        if let Some(entropy) = notes.entropy.take() {
+            notes.measured = Some((section.buffer, entropy));
+        }
+        if !matched {
+            notes.pending.truncate(noted);
+        }
         matched
+    }
+
+    #[inline]
+    pub(super) fn notes(&mut self) -> &mut Notes {
+        &mut self.chains.notes
+    }
+
+    /// Puts `bytes` in `room`, transformed. It is false if an expression gave up.
+    fn transform(&mut self, section: &Section, bytes: &[u8], room: &mut Vec<u8>) -> bool {
+        room.clear();
+        room.extend_from_slice(bytes);
+        let mut captures = section.captures.iter();
+        for &transform in &section.transforms {
+            let Some(regex) = matches!(transform, Transform::Capture(_))
+                .then(|| captures.next())
+                .flatten()
+            else {
+                transform::change(room, transform);
+                continue;
+            };
+            let steps = whole_budget(section, room);
+            let (scratch, mut budget) = (&mut self.chains.regex, Budget::new(steps));
+            let found = regex.find(room, 0, scratch, &mut budget);
+            self.effort.add_steps(steps - budget.left());
+            let Ok(found) = found else {
+                self.gave_up = true;
+                return false;
+            };
+            if let Some(group) = found.and_then(|_| regex.group(0, scratch)) {
+                room.truncate(group.end);
+                room.drain(..group.start.min(group.end));
+            }
+        }
+        true
     }
 
     /// Whether, since this was last asked, a negated literal's window has reached the end of its buffer.
@@ -110,8 +155,7 @@ impl Runner {
         self.effort.add_steps(steps);
         let matched = match answer {
             Answer::Maybe => {
-                let budget = section.allowance as usize + STEPS_PER_BYTE * bytes.len();
-                let outcome = self.run(chain, bytes, budget);
+                let outcome = self.run(chain, bytes, whole_budget(section, bytes));
                 self.gave_up |= outcome.is_err();
                 outcome == Ok(true)
             }
@@ -128,6 +172,10 @@ impl Runner {
         self.effort.add_steps(steps - self.chains.budget.left());
         outcome
     }
+}
+
+fn whole_budget(section: &Section, bytes: &[u8]) -> usize {
+    section.allowance as usize + STEPS_PER_BYTE * bytes.len()
 }
 
 #[cfg(test)]

@@ -312,7 +312,7 @@ impl Detection<'_> {
         end: u64,
     ) -> bool {
         let matched = !window.bytes().is_empty()
-            && self.work.check(rule, |runner| {
+            && self.check(rule, signature, |runner| {
                 let first = signature.sections.first();
                 !first
                     .is_some_and(|section| watched.awaited.rules_out(section, window.bytes(), end))

@@ -1,10 +1,10 @@
-//! Which of a rule's matches alert.
+//! Which of a rule's matches alert, and which take another action.
 
-use baleen_config::{Threshold, ThresholdKind, Track};
+use baleen_config::{Action, RateFilter, Threshold, ThresholdKind, Track};
 
 use super::Detection;
 use crate::Failure;
-use crate::shared::ExpiringCount;
+use crate::shared::{ExpiringCount, TableFull};
 use crate::tables::Signature;
 
 /// How long a flow's count for `backoff` is kept after its latest match.
@@ -34,13 +34,7 @@ impl Detection<'_> {
             Admission::Alert
         };
         for (number, threshold) in signature.thresholds.iter().enumerate() {
-            let tracked = match threshold.track {
-                Track::Source => (source, 0),
-                Track::Destination => (destination, 0),
-                Track::Pair => (source.min(destination), source.max(destination)),
-                Track::Rule => (0, 0),
-                Track::Flow => (self.side.flow.id().into(), 0),
-            };
+            let tracked = self.tracked(threshold.track);
             admission = admission.min(self.count(
                 (signature.info.gid, signature.info.sid, number, tracked),
                 threshold,
@@ -50,6 +44,62 @@ impl Detection<'_> {
             }
         }
         admission
+    }
+
+    /// Counts a match against the rule's rate filters, and gives the action that it takes.
+    pub(crate) fn action(&mut self, signature: &Signature) -> Action {
+        let mut action = signature.action;
+        for (number, filter) in signature
+            .extras
+            .iter()
+            .flat_map(|extras| &extras.rate_filters)
+            .enumerate()
+        {
+            let key = (
+                signature.info.gid,
+                signature.info.sid,
+                number,
+                self.tracked(filter.track),
+            );
+            match self.is_over_rate(key, filter) {
+                Ok(true) => action = filter.action,
+                Ok(false) => {}
+                Err(TableFull) => self.work.fail(Failure::Thresholds),
+            }
+        }
+        action
+    }
+
+    fn is_over_rate(
+        &self,
+        key: impl std::hash::Hash,
+        filter: &RateFilter,
+    ) -> Result<bool, TableFull> {
+        let now = self.side.time;
+        let limit = filter.count.min(ExpiringCount::MAX_COUNT - 1);
+        // The match that passes the limit turns the period into the timeout.
+        let counted = self.work.shared.update(("rate", key), now, |count| {
+            let period = match count {
+                Some(count) if count.count == limit => {
+                    ExpiringCount::begin(now, filter.timeout).counting_on_from(Some(count))
+                }
+                Some(count) => count,
+                None => ExpiringCount::begin(now, filter.seconds),
+            };
+            Some(period.plus_one())
+        })?;
+        Ok(counted.is_some_and(|counted| counted.count > limit))
+    }
+
+    fn tracked(&self, track: Track) -> (u128, u128) {
+        let (source, destination) = self.side.addresses();
+        match track {
+            Track::Source => (source, 0),
+            Track::Destination => (destination, 0),
+            Track::Pair => (source.min(destination), source.max(destination)),
+            Track::Rule => (0, 0),
+            Track::Flow => (self.side.flow.id().into(), 0),
+        }
     }
 
     fn count(&mut self, key: impl std::hash::Hash, threshold: &Threshold) -> Admission {

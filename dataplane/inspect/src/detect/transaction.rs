@@ -7,7 +7,7 @@ use super::message::{Look, Outcome, Waiter};
 use super::waiting::{RecheckBudget, RuleMemory, WaitList};
 use super::{Candidates, Detection, Evidence, Match, Window, Work, transform};
 use crate::Failure;
-use crate::tables::{BufferGroup, LeadingLiterals, Scope, Signature, Trigger};
+use crate::tables::{BufferGroup, LeadingLiterals, RuleId, Scope, Signature, Trigger};
 
 /// Where nothing can be dropped, content is checked each time it has grown by this much.
 const CONTENT_STEP: usize = 32 << 10;
@@ -99,14 +99,14 @@ impl Detection<'_> {
             if (look.progress, look.is_answered) != (watch.seen, watch.was_answered) {
                 let mut watch = std::mem::take(watch);
                 self.side.direction = direction;
-                self.look_at(&mut watch, &look);
+                self.look_at(slot, &mut watch, &look);
                 self.work.watches.of(slot)[direction] = watch;
             }
         }
         self.side.direction = fed;
     }
 
-    fn look_at(&mut self, watch: &mut MessageWatch, look: &Look<'_>) {
+    fn look_at(&mut self, slot: Slot, watch: &mut MessageWatch, look: &Look<'_>) {
         // After a reload the message is searched anew, but what was final is not raised again.
         let mut checked_before = None;
         if watch.generation != self.work.generation {
@@ -132,7 +132,7 @@ impl Detection<'_> {
         let (now, before) = (look.progress, watch.seen);
         let has_new_values = (now.values, now.file_count) != (before.values, before.file_count);
         for (rule, waiter) in watch.waiting.iter_mut() {
-            let signature = self.tables.signature(rule);
+            let signature = self.tables.signature(rule).half(self.side.direction);
             let ready = ready_at(signature);
             if has_new_values {
                 waiter.reopen();
@@ -141,9 +141,14 @@ impl Detection<'_> {
             {
                 continue;
             }
-            if self.check_message(rule, signature, look, waiter) == Outcome::Matched
-                && !self.comes_too_late(signature, look)
+            if self.check_message(rule, signature, look, waiter) != Outcome::Matched
+                || self.comes_too_late(signature, look)
             {
+                continue;
+            }
+            if signature.response().is_some() {
+                self.await_response(slot, rule);
+            } else {
                 let evidence =
                     (!signature.is_inert()).then(|| self.work.evidence(look.transaction));
                 self.record(rule, signature, true, evidence);
@@ -179,6 +184,18 @@ impl Detection<'_> {
         self.work.inline
             && signature.action == Action::Pass
             && self.work.findings.matches.iter().any(drops_earlier_message)
+    }
+
+    /// Puts a `=>` rule whose request has matched among those that wait on the response.
+    #[cold]
+    fn await_response(&mut self, slot: Slot, rule: RuleId) {
+        self.take_notes();
+        let response = &mut self.work.watches.of(slot)[Direction::ToClient];
+        if response.seen.stage.is_none() && response.generation != self.work.generation {
+            response.release(&mut self.work.rule_memory);
+            response.generation = self.work.generation;
+        }
+        response.waiting.entry(rule);
     }
 
     /// Inline, content is checked on every packet for as long as that is affordable.

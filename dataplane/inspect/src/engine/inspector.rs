@@ -34,6 +34,7 @@ pub(super) struct Input<'a> {
 pub(super) struct Policy {
     pub(super) schedule: Schedule,
     pub(super) shadow: bool,
+    pub(super) by_vlan: bool,
     pub(super) drop_on_failure: bool,
     pub(super) checksums: bool,
     pub(super) midstream: bool,
@@ -92,6 +93,7 @@ impl<'a> Input<'a> {
             flow,
             direction,
             packet: Some(self.packet),
+            frame: Some(self.frame),
             time: self.frame.time,
             defragmented: self.defragmented,
             ends_handshake: self.ends_handshake,
@@ -123,6 +125,7 @@ impl Inspector {
                 Schedule::Passive
             },
             shadow: config.dataplane.shadow,
+            by_vlan: config.flow.by_vlan,
             drop_on_failure: inline && config.limits.on_failure == FailurePolicy::Drop,
             checksums: config.decode.checksums != Switch::Off,
             midstream: config.stream.midstream,

@@ -21,6 +21,8 @@ struct Actions {
     /// Whether to tell the packet's sender, and its receiver.
     reject: [bool; 2],
     passed: bool,
+    /// Whether a rule asks that the flow be inspected no further, and its sid and fingerprint.
+    bypassed_by: Option<(u32, u64)>,
     /// What becomes of the rest of the flow, and the sid and fingerprint of the rule that says so.
     on_flow: Option<(Fate, Option<(u32, u64)>)>,
 }
@@ -128,8 +130,10 @@ impl Inspector {
             if admission == Admission::Nothing {
                 continue;
             }
-            actions.take(signature, found.on_flow);
-            if admission == Admission::Silent || signature.action == Action::Pass {
+            let action = detection.action(signature);
+            actions.take(signature, action, found.on_flow);
+            let is_quiet = action == Action::Pass && !signature.has(|extras| extras.alerts_on_pass);
+            if admission == Admission::Silent || is_quiet {
                 continue;
             }
             if raised == self.policy.alerts_per_packet {
@@ -150,7 +154,7 @@ impl Inspector {
             let alert = Alert {
                 traffic: report::traffic(&detection.side, found.direction),
                 rule: Arc::clone(&signature.info),
-                outcome: match signature.blocks() {
+                outcome: match matches!(action, Action::Drop | Action::Reject(_)) {
                     false => Outcome::Allowed,
                     true if can_drop => Outcome::Blocked,
                     true => Outcome::WouldBlock,
@@ -162,6 +166,11 @@ impl Inspector {
             sink.event(input.map(|input| input.index), Event::Alert(alert));
         }
         self.detector.work().findings.matches = matches;
+        if actions.bypassed_by.is_some() && actions.dropped_by.is_none() {
+            actions
+                .on_flow
+                .get_or_insert((Fate::Passed, actions.bypassed_by));
+        }
         actions
     }
 
@@ -198,8 +207,11 @@ impl Inspector {
 }
 
 impl Actions {
-    fn take(&mut self, signature: &Signature, on_flow: bool) {
-        let fate = match signature.action {
+    fn take(&mut self, signature: &Signature, action: Action, on_flow: bool) {
+        if signature.has(|extras| extras.bypasses) {
+            self.bypassed_by = Some((signature.info.sid, signature.fingerprint));
+        }
+        let fate = match action {
             Action::Alert => return,
             // `rules.order` has put the drop first.
             Action::Pass if self.dropped_by.is_some() => return,
@@ -207,11 +219,11 @@ impl Actions {
             Action::Drop | Action::Reject(_) => Fate::Blocked(DropCause::BlockedFlow),
         };
         self.passed |= fate == Fate::Passed;
-        if signature.blocks() {
+        if fate != Fate::Passed {
             self.dropped_by
                 .get_or_insert_with(|| Arc::clone(&signature.info));
         }
-        if let Action::Reject(target) = signature.action {
+        if let Action::Reject(target) = action {
             self.reject[0] |= target != RejectTarget::Destination;
             self.reject[1] |= target != RejectTarget::Source;
         }

@@ -165,7 +165,11 @@ impl Engine {
         let burst = &frames[*done..];
         let mut prepared = ArrayVec::<Prepared<'_>, BURST>::new();
         for frame in burst {
-            prepared.push(decode(frame).map(|packet| (packet, self.flows.prepare(&packet))));
+            prepared.push(
+                decode(frame)
+                    .map(|packet| packet.told_apart(self.inspector.policy.by_vlan))
+                    .map(|packet| (packet, self.flows.prepare(&packet))),
+            );
             // The first few flows are fetched while the last frames are decoded.
             if prepared.len() == burst.len() - burst.len() / 3 {
                 for (_, lookup) in prepared.iter().take(FETCH_AHEAD).flatten() {

@@ -130,6 +130,20 @@ impl Flow {
         }
     }
 
+    /// How long it has lasted.
+    pub(crate) fn age(&self) -> std::time::Duration {
+        std::time::Duration::from_nanos(
+            self.last_seen
+                .as_nanos()
+                .saturating_sub(self.start.as_nanos()),
+        )
+    }
+
+    /// The packets, and the bytes, that have been sent in `direction`.
+    pub(crate) fn sent(&self, direction: Direction) -> (u64, u64) {
+        (self.packets[direction].into(), self.bytes[direction])
+    }
+
     pub(crate) fn last_seen(&self) -> Timestamp {
         self.last_seen
     }

@@ -1,5 +1,9 @@
 //! A flow's flowbits and flowints, and what else only some flows have.
 
+use std::sync::Arc;
+
+use baleen_config::Buffer;
+
 use super::Decision;
 use crate::tables::Name;
 
@@ -13,6 +17,8 @@ pub(crate) struct FlowVars(Option<Box<Rare>>);
 struct Rare {
     /// In order of name.
     values: Vec<(Name, u32)>,
+    captures: Vec<(Arc<str>, Vec<u8>)>,
+    entropies: Vec<(Buffer, f64)>,
     decision: Option<Box<Decision>>,
 }
 
@@ -37,6 +43,28 @@ impl FlowVars {
         }
     }
 
+    /// What expressions have captured for the flow, by name.
+    pub(crate) fn captures(&self) -> &[(Arc<str>, Vec<u8>)] {
+        self.0.as_ref().map_or(&[], |vars| &vars.captures)
+    }
+
+    pub(crate) fn capture(&mut self, name: Arc<str>, bytes: Vec<u8>) {
+        put(&mut self.0.get_or_insert_default().captures, name, bytes);
+    }
+
+    /// The latest entropy that a rule has measured in each buffer.
+    pub(crate) fn entropies(&self) -> &[(Buffer, f64)] {
+        self.0.as_ref().map_or(&[], |vars| &vars.entropies)
+    }
+
+    pub(crate) fn note_entropy(&mut self, buffer: Buffer, entropy: f64) {
+        put(
+            &mut self.0.get_or_insert_default().entropies,
+            buffer,
+            entropy,
+        );
+    }
+
     /// Why the flow is passed or blocked.
     #[inline]
     pub(crate) fn decision(&self) -> Option<&Decision> {
@@ -53,5 +81,12 @@ impl FlowVars {
         {
             vars.values.remove(at);
         }
+    }
+}
+
+fn put<K: PartialEq, V>(list: &mut Vec<(K, V)>, key: K, value: V) {
+    match list.iter_mut().find(|known| known.0 == key) {
+        Some(known) => known.1 = value,
+        None => list.push((key, value)),
     }
 }

@@ -15,6 +15,7 @@ use std::array::from_fn;
 use std::sync::Arc;
 
 use baleen_config::{Buffer, Transform};
+use baleen_lists::Lists;
 use baleen_matchers::Kernel;
 use baleen_protocols::{BufferSet, ProtocolSet};
 
@@ -26,8 +27,10 @@ pub use group::{Group, Search, Trigger};
 pub use leading::LeadingLiterals;
 pub use ports::PortMap;
 pub use regex::Regex;
-pub use signature::{Anchoring, Change, Check, Name, Revocation, RuleId, Scope, Signature, Value};
-pub use step::{Literal, Pattern, Section, Step};
+pub use signature::{
+    Anchoring, Change, Check, Extras, Name, Revocation, RuleId, Scope, Signature, Value,
+};
+pub use step::{Captures, Literal, Lookup, Pattern, Section, Step};
 
 /// One generation of compiled rules.
 ///
@@ -50,6 +53,12 @@ impl Tables {
     /// How many rules they hold.
     pub fn rules(&self) -> usize {
         self.rules.signatures.len()
+    }
+
+    /// The lists that its rules look things up in.
+    #[doc(hidden)]
+    pub fn lists(&self) -> &Lists {
+        &self.rules.lists
     }
 
     /// The bytes that each clone takes.
@@ -95,6 +104,7 @@ impl Default for Tables {
                 protocols: ProtocolSet::default(),
                 allow_list: Box::default(),
                 fingerprints: Box::default(),
+                lists: Lists::default(),
             }),
             payload: PayloadIndex {
                 groups: Box::default(),
@@ -120,6 +130,8 @@ pub struct Rules {
     pub allow_list: Box<[RuleId]>,
     /// The fingerprint of each rule, in ascending order.
     pub fingerprints: Box<[u64]>,
+    /// The lists that they, or the configuration, name.
+    pub lists: Lists,
 }
 
 /// The transport protocols whose payload rules are kept apart.

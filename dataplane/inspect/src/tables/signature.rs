@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use baleen_config::{
-    Action, AppProtocol, AppProtocolTest, BitChange, BitTest, Comparison, Endpoint, Field,
-    FlowFilter, FlowintChange, HostKey, Protocol, Relation, RuleInfo, StreamSide, Suppression,
-    Threshold,
+    Action, AppProtocol, AppProtocolTest, BitChange, BitTest, Checksum, Comparison, CountryTest,
+    Endpoint, Field, FlowCounter, FlowFilter, FlowintChange, HostKey, Hosts, PacketBuffer,
+    Protocol, RateFilter, Relation, RuleInfo, StreamSide, Suppression, Threshold, VlanTest,
+    WhichProtocol,
 };
+use baleen_lists::{Category, Countries};
 
 use baleen_protocols::{Buffer, NumberTest, Stage};
 
@@ -74,6 +76,23 @@ pub struct Signature {
     pub suppressions: Box<[Suppression]>,
     /// What an alert says about it.
     pub info: Arc<RuleInfo>,
+    /// What few rules have.
+    pub extras: Option<Box<Extras>>,
+}
+
+/// The parts of a [`Signature`] that most do without.
+#[derive(Default)]
+pub struct Extras {
+    /// Tests of a packet's headers and addresses. They run before the sections.
+    pub headers: Box<[(PacketBuffer, Section)]>,
+    /// For a `=>` rule, the half that the response must match once the request has.
+    pub response: Option<Signature>,
+    /// Other actions, for when it matches too often.
+    pub rate_filters: Box<[RateFilter]>,
+    /// Whether a match ends the inspection of its flow.
+    pub bypasses: bool,
+    /// Whether it raises an alert even when its action is `pass`.
+    pub alerts_on_pass: bool,
 }
 
 /// What a rule is checked against.
@@ -126,6 +145,24 @@ pub enum Check {
     FragmentBits(BitTest),
     /// `sameip`.
     SameIp,
+    /// `ipopts`.
+    IpOption(Option<u8>),
+    /// A checksum is right, or is wrong.
+    Checksum(Checksum, bool),
+    /// `vlan.id`.
+    Vlan(VlanTest),
+    /// `iprep`.
+    Reputation(Hosts, Arc<Category>, Option<Comparison>),
+    /// `geoip`.
+    Country(CountryTest, Arc<Countries>),
+    /// `flow.age`.
+    FlowAge(Comparison),
+    /// `flow.pkts` and `flow.bytes`.
+    FlowCount(FlowCounter, StreamSide, Comparison),
+    /// `flowvar`.
+    Flowvar(Box<str>, Box<[u8]>),
+    /// `app-layer-protocol`, of another side than the one at hand.
+    AppProtocolOf(WhichProtocol, AppProtocolTest),
     /// `stream_size`.
     StreamSize(StreamSide, Comparison),
     /// `app-layer-protocol`.
@@ -169,6 +206,26 @@ impl Signature {
         }
     }
 
+    /// Whether it has extras, and they pass `test`.
+    #[inline]
+    pub(crate) fn has(&self, test: impl FnOnce(&Extras) -> bool) -> bool {
+        self.extras.as_deref().is_some_and(test)
+    }
+
+    /// The second half of a `=>` rule.
+    #[inline]
+    pub(crate) fn response(&self) -> Option<&Self> {
+        self.extras.as_ref()?.response.as_ref()
+    }
+
+    /// The half that is checked in `direction`, which for most rules is the whole.
+    #[inline]
+    pub(crate) fn half(&self, direction: baleen_config::Direction) -> &Self {
+        self.response()
+            .filter(|half| half.flow.direction == Some(direction))
+            .unwrap_or(self)
+    }
+
     /// Whether a match keeps traffic from its receiver.
     pub(crate) fn blocks(&self) -> bool {
         matches!(self.action, Action::Drop | Action::Reject(_))
@@ -176,6 +233,6 @@ impl Signature {
 
     /// Whether a match does nothing but change state.
     pub(crate) fn is_inert(&self) -> bool {
-        self.noalert && self.action == Action::Alert
+        self.noalert && self.action == Action::Alert && self.extras.is_none()
     }
 }

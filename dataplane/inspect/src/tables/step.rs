@@ -3,9 +3,11 @@
 use std::sync::Arc;
 
 use baleen_config::{
-    Buffer, ByteExtract, ByteJump, ByteMath, ByteTest, Comparison, IsDataAt, Placement, Transform,
+    Buffer, ByteExtract, ByteJump, ByteMath, ByteTest, Comparison, DatasetCommand, Entropy,
+    IsDataAt, Lifetime, Placement, Transform,
 };
 
+use baleen_lists::Dataset;
 use baleen_matchers::Needle;
 
 use super::regex::{OutlineId, Regex};
@@ -16,12 +18,16 @@ pub struct Section {
     pub buffer: Buffer,
     /// What is done to it first.
     pub transforms: Box<[Transform]>,
+    /// The expression of each [`Transform::Capture`] among them.
+    pub captures: Box<[Arc<Regex>]>,
+    /// Whether it passes if its buffer never comes.
+    pub may_be_absent: bool,
     /// The steps, which share a cursor.
     pub steps: Box<[Step]>,
     /// The steps of work that a check of one chain may take, beside those for each byte.
     pub(crate) allowance: u32,
     pub(crate) id: OutlineId,
-    /// Whether a step keeps a number, on which any later step may depend.
+    /// Whether a step keeps a number for later ones, or leaves a note. It must then run in each check.
     pub(crate) keeps_numbers: bool,
 }
 
@@ -31,6 +37,12 @@ pub enum Step {
     Literal(Literal),
     /// `pcre`.
     Pattern(Pattern),
+    /// What the `pcre` after it captures.
+    Captures(Box<Captures>),
+    /// `dataset` and its kin.
+    Lookup(Box<Lookup>),
+    /// `entropy`.
+    Entropy(Box<Entropy>),
     /// `isdataat`.
     IsDataAt(IsDataAt),
     /// `bsize` and `urilen`.
@@ -82,6 +94,26 @@ pub struct Pattern {
     pub retry: bool,
 }
 
+/// Keeps the groups of an expression in variables.
+pub struct Captures {
+    /// The expression, compiled with those groups.
+    pub regex: Arc<Regex>,
+    /// Whether the subject starts at the cursor.
+    pub relative: bool,
+    /// A variable for each group, from the first.
+    pub variables: Box<[(Lifetime, Arc<str>)]>,
+}
+
+/// A test of a whole buffer against a dataset.
+pub struct Lookup {
+    /// The dataset.
+    pub dataset: Arc<Dataset>,
+    /// The test.
+    pub command: DatasetCommand,
+    /// The name under which an alert holds the entry's JSON.
+    pub context_key: Option<Arc<str>>,
+}
+
 impl Step {
     /// Whether it moves the cursor to a place that no earlier step bears on.
     pub(crate) fn opens_chain(&self) -> bool {
@@ -95,7 +127,10 @@ impl Step {
     fn keeps_number(&self) -> bool {
         match self {
             Self::Base64 { steps, .. } => steps.iter().any(Self::keeps_number),
-            _ => matches!(self, Self::ByteExtract(_) | Self::ByteMath(_)),
+            _ => matches!(
+                self,
+                Self::ByteExtract(_) | Self::ByteMath(_) | Self::Captures(_) | Self::Lookup(_)
+            ),
         }
     }
 }
@@ -111,6 +146,8 @@ impl Section {
         Self {
             buffer,
             transforms,
+            captures: Box::default(),
+            may_be_absent: false,
             keeps_numbers: steps.iter().any(Step::keeps_number),
             steps,
             allowance,

@@ -92,6 +92,15 @@ impl Backtracker {
         }
         Ok(None)
     }
+
+    /// What a kept group captured in the latest match.
+    pub(super) fn group(&self, group: usize) -> Option<Range<usize>> {
+        let (start, end) = (
+            *self.registers.get(2 * group)?,
+            *self.registers.get(2 * group + 1)?,
+        );
+        (end != UNSET).then_some(start..end)
+    }
 }
 
 impl Search<'_> {

@@ -68,6 +68,11 @@ impl Foreign {
 }
 
 impl ForeignScratch {
+    /// What a group captured in the latest match.
+    pub(super) fn group(&self, group: usize) -> Option<Range<usize>> {
+        self.0.get(group + 1).map(|(start, end)| start..end)
+    }
+
     pub(super) fn new() -> Self {
         let widest = RegexBuilder::new()
             .jit_if_available(true)

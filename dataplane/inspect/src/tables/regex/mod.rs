@@ -59,7 +59,18 @@ pub(crate) fn first_try(bytes: usize) -> usize {
 impl Regex {
     /// Compiles `pattern`. If only PCRE2 can run it, that gives up after `steps` steps.
     pub fn new(pattern: &str, flags: PcreFlags, steps: u32) -> Result<Self, String> {
-        let engine = match parse::parse(pattern, flags).and_then(|tree| Program::new(&tree)) {
+        Self::capturing(pattern, flags, steps, 0)
+    }
+
+    /// The same for an expression whose first `groups` groups are wanted.
+    pub fn capturing(
+        pattern: &str,
+        flags: PcreFlags,
+        steps: u32,
+        groups: usize,
+    ) -> Result<Self, String> {
+        let engine = match parse::parse(pattern, flags).and_then(|tree| Program::new(&tree, groups))
+        {
             Some(program) => Engine::Own(program),
             None => Engine::Foreign(Foreign::new(pattern, flags, steps)?),
         };
@@ -91,6 +102,14 @@ impl Regex {
                 scratch.backtracker.find(program, subject, start, budget)
             }
             Engine::Foreign(regex) => regex.find(subject, from, &mut scratch.foreign, budget),
+        }
+    }
+
+    /// What a wanted group, counted from 0, captured in the match that was just found.
+    pub(crate) fn group(&self, group: usize, scratch: &RegexScratch) -> Option<Range<usize>> {
+        match self.engine {
+            Engine::Own(_) => scratch.backtracker.group(group),
+            Engine::Foreign(_) => scratch.foreign.group(group),
         }
     }
 

@@ -64,30 +64,34 @@ pub(super) struct Program {
 struct Writer<'a> {
     program: Program,
     tree: &'a Node,
-    /// The first register of each group that is referred to.
+    /// The first register of each group that is kept or referred to.
     groups: Vec<(usize, u16)>,
     /// How many loops that test for an empty round enclose the node at hand.
     guarded_loops: usize,
 }
 
 impl Program {
-    /// The program of `tree`, unless it is too long.
-    pub(super) fn new(tree: &Node) -> Option<Self> {
+    /// The program of `tree`, unless it is too long. Its first `kept` groups are kept in the first registers.
+    pub(super) fn new(tree: &Node, kept: usize) -> Option<Self> {
         let mut writer = Writer {
             program: Self::default(),
             tree,
             groups: Vec::new(),
             guarded_loops: 0,
         };
+        (0..kept).for_each(|group| _ = writer.register_of(group));
         writer.node(tree)?;
         writer.push(Instruction::Match)?;
+        let has_references = tree
+            .find(&|node| matches!(node, Node::Backreference { .. }))
+            .is_some();
         let mut program = writer.program;
         for address in 0..program.instructions.len() as Address {
             if let Instruction::Run(run) = program.instructions[usize::from(address)] {
                 let followers = program.first_bytes(address + 1, &mut 64);
                 let run = &mut program.runs[usize::from(run)];
                 run.followers = followers.map(|set| (set, Finder::new(set)));
-                run.is_context_free &= writer.groups.is_empty();
+                run.is_context_free &= !has_references;
             }
         }
         program.opening = program.first_bytes(0, &mut 1024).map(Finder::new);
@@ -174,7 +178,9 @@ impl Writer<'_> {
             },
             Node::Capture(number, ref node) => {
                 let refers = |node: &Node| matches!(node, Node::Backreference { group, .. } if *group == number);
-                if self.tree.find(&refers).is_none() {
+                if self.groups.iter().all(|kept| kept.0 != number)
+                    && self.tree.find(&refers).is_none()
+                {
                     return self.node(node);
                 }
                 let register = self.register_of(number);
