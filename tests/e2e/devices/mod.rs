@@ -7,6 +7,7 @@ mod link;
 mod namespaces;
 mod network;
 mod pcap;
+mod quic;
 mod restart;
 mod setup;
 mod virtio;

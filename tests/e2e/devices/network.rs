@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::net::{TcpListener, TcpStream, UdpSocket};
-use std::process::{self, Command};
+use std::process::{self, Child, Command};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::thread;
 use std::time::Duration;
@@ -15,7 +15,7 @@ use crate::harness::{BALEEN, Ran};
 /// How long a socket waits before its test fails. It is no measure of speed.
 const PATIENCE: Duration = Duration::from_secs(60);
 const CLIENT: &str = "10.77.0.1";
-const SERVER: &str = "10.77.0.2";
+pub(super) const SERVER: &str = "10.77.0.2";
 
 /// Three namespaces, which are deleted when it is dropped.
 pub(super) struct Network {
@@ -67,10 +67,16 @@ impl Network {
         network
     }
 
+    pub(super) fn at_the_client(&self, bench: &Bench, program: &str) -> Command {
+        command_in(&self.client, bench, program)
+    }
+
     pub(super) fn in_the_middle(&self, bench: &Bench, program: &str) -> Command {
-        let mut command = bench.command("ip");
-        command.args(["netns", "exec", &self.middle, program]);
-        command
+        command_in(&self.middle, bench, program)
+    }
+
+    pub(super) fn at_the_server(&self, bench: &Bench, program: &str) -> Command {
+        command_in(&self.server, bench, program)
     }
 
     pub(super) fn start<'a>(
@@ -134,6 +140,28 @@ impl Drop for Network {
                 .ok();
         }
     }
+}
+
+/// A program that is killed when it is dropped.
+pub(super) struct Background(pub(super) Child);
+
+impl Background {
+    pub(super) fn start(command: &mut Command) -> Self {
+        Self(command.spawn().unwrap())
+    }
+}
+
+impl Drop for Background {
+    fn drop(&mut self) {
+        self.0.kill().ok();
+        self.0.wait().ok();
+    }
+}
+
+fn command_in(namespace: &str, bench: &Bench, program: &str) -> Command {
+    let mut command = bench.command("ip");
+    command.args(["netns", "exec", namespace, program]);
+    command
 }
 
 fn ip(arguments: &str) {
