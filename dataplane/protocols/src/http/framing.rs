@@ -11,9 +11,9 @@ pub(super) enum Framing {
     Sized(u64),
     Chunked,
     UntilClose,
-    /// Up to the next start line. Receivers differ on an upload that names no length, and on a
-    /// message that names several.
-    Unclear,
+    /// This much, and then all up to the next start line. Receivers differ on an upload that names no
+    /// length, and on a message that names several.
+    AtLeast(u64),
     /// The headers name a length or a coding that makes no sense.
     Invalid,
     /// Both ends have agreed that the connection stops being HTTP/1 after this head.
@@ -26,7 +26,7 @@ impl Framing {
             (Some(b"CONNECT"), _) => Self::Sized(0),
             (_, Some(stated)) => stated,
             _ if request.has(Buffer::HttpTransferEncoding) => Self::Invalid,
-            (Some(b"POST" | b"PUT"), None) => Self::Unclear,
+            (Some(b"POST" | b"PUT"), None) => Self::AtLeast(0),
             (_, None) => Self::Sized(0),
         }
     }
@@ -51,11 +51,13 @@ impl Framing {
         if coding.is_some_and(|coding| after_word(coding, b"chunked").is_some()) {
             return Some(Self::Chunked);
         }
-        if message.has(Buffer::HttpLengthInDoubt) {
-            return Some(Self::Unclear);
-        }
-        let length = message.get(Buffer::HttpContentLength)?;
-        Some(first_number(length).map_or(Self::Invalid, Self::Sized))
+        Some(
+            match first_number(message.get(Buffer::HttpContentLength)?) {
+                Some(length) if message.has(Buffer::HttpLengthInDoubt) => Self::AtLeast(length),
+                Some(length) => Self::Sized(length),
+                None => Self::Invalid,
+            },
+        )
     }
 }
 

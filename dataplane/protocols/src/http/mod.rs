@@ -55,6 +55,9 @@ impl Parser for Http {
         let (side, other) = self.sides.split(feed.direction);
         let end = side.read(input, &mut self.exchanges, feed)?;
         if end.is_some() {
+            if feed.direction == Direction::ToClient {
+                other.end_bare_request(&mut self.exchanges, feed);
+            }
             other.expect_start_line();
         }
         Ok(end.unwrap_or(Next::Same))

@@ -1,5 +1,8 @@
 //! EVE's `http` object.
 
+use std::collections::BTreeMap;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Serialize;
 
 pub(crate) use super::framing::status;
@@ -12,6 +15,9 @@ use crate::{
     AppContext, Buffer, Direction, HttpContext, Message, PerDirection, Purpose, Record, Transaction,
 };
 
+/// The most of a body that an alert carries.
+const LONGEST_BODY: usize = 4 << 10;
+
 /// The operator's choices of what the `http` log holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -22,6 +28,10 @@ pub struct HttpOptions {
     pub headers: PerDirection<bool>,
     /// The names of headers that it lists in any case.
     pub custom: Vec<String>,
+    /// Whether alerts have the start of the bodies in base64.
+    pub body: bool,
+    /// The same as text.
+    pub body_printable: bool,
 }
 
 impl Default for HttpOptions {
@@ -30,6 +40,8 @@ impl Default for HttpOptions {
             extended: true,
             headers: PerDirection::default(),
             custom: Vec::new(),
+            body: false,
+            body_printable: false,
         }
     }
 }
@@ -98,6 +110,8 @@ struct Http<'a> {
     request_headers: Vec<Header<'a>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     response_headers: Vec<Header<'a>>,
+    #[serde(flatten)]
+    bodies: BTreeMap<&'static str, String>,
 }
 
 /// Bytes from the wire as a field of bounded length.
@@ -192,8 +206,46 @@ pub(super) fn write(transaction: &Transaction, record: &mut Record<'_>) {
         extended: (options.extended || !is_log).then(|| Extended::of(transaction)),
         request_headers: headers(ToServer),
         response_headers: headers(ToClient),
+        bodies: bodies(transaction, record),
     };
     record.member("http", &http);
+}
+
+/// The start of each body that is still held, if the record is an alert's and should have it.
+fn bodies(transaction: &Transaction, record: &Record<'_>) -> BTreeMap<&'static str, String> {
+    let (options, mut fields) = (&record.options.http, BTreeMap::new());
+    for (direction, buffer, coded, printable) in [
+        (
+            ToServer,
+            Buffer::HttpRequestBody,
+            "http_request_body",
+            "http_request_body_printable",
+        ),
+        (
+            ToClient,
+            Buffer::FileData,
+            "http_response_body",
+            "http_response_body_printable",
+        ),
+    ] {
+        let body = transaction.message(direction).values(buffer).next();
+        let Some(body) = body.filter(|body| !body.is_empty() && record.purpose == Purpose::Alert)
+        else {
+            continue;
+        };
+        let body = &body[..body.len().min(LONGEST_BODY)];
+        if options.body {
+            fields.insert(coded, BASE64_STANDARD.encode(body));
+        }
+        if options.body_printable {
+            let shown = |&byte: &u8| match byte {
+                b' '..=b'~' | b'\r' | b'\n' => char::from(byte),
+                _ => '.',
+            };
+            fields.insert(printable, body.iter().map(shown).collect());
+        }
+    }
+    fields
 }
 
 /// Whether it has a request or a final response, and not just stray bytes or an interim response.

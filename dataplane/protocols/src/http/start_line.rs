@@ -57,7 +57,7 @@ pub(super) fn recognise_request(bytes: &[u8]) -> Recognition {
             }
         }
         (method, [b' ' | b'\t', ..]) if is_known(method) => Recognition::Yes,
-        (_, rest @ [b' ' | b'\t', ..]) => ends_in_version(rest),
+        (method, rest @ [b' ' | b'\t', ..]) if !method.contains(&b'%') => ends_in_version(rest),
         _ => Recognition::No,
     }
 }
@@ -106,9 +106,13 @@ impl<'a> StartLine<'a> {
         let line = trim_end(line, is_line_end);
         let (first, rest) = split_before(line, is_space);
         let rest = trim_start(rest, is_space);
-        let (second, rest) = match memchr::memchr(b' ', rest) {
-            // A target may hold other white space, as long as a space ends it.
-            Some(end) if direction == Direction::ToServer => rest.split_at(end),
+        // A target may hold spaces if a version ends the line, and other white space if a space ends it.
+        let before_version =
+            memchr::memrchr(b' ', rest).filter(|&at| rest[at..].starts_with(b" HTTP/"));
+        let (second, rest) = match before_version.or_else(|| memchr::memchr(b' ', rest)) {
+            Some(end) if direction == Direction::ToServer => {
+                (trim_end(&rest[..end], |&byte| byte == b' '), &rest[end..])
+            }
             _ => split_before(rest, is_space),
         };
         let parts = [first, second, trim_start(rest, is_space)];

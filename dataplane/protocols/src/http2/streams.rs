@@ -82,6 +82,14 @@ impl Streams {
         if frame.kind == PUSH_PROMISE && !is_handover(frame) {
             self.note(frame, block.fields, feed)?;
         }
+        // Rules read no more of a complete message, so further headers begin another.
+        let is_over = |&at: &usize| {
+            let transaction = feed.transaction(self.open[at].transaction);
+            transaction.is_none_or(|open| open.message(direction).stage() == Some(Stage::Complete))
+        };
+        if let Some(at) = self.find(id).filter(is_over) {
+            self.remove(at, feed);
+        }
         let at = self.find_or_open(id, feed)?;
         let stream = &mut self.open[at];
         let blocks = &mut stream.halves[direction].blocks;

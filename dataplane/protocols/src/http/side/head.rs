@@ -83,7 +83,8 @@ impl Side {
             Framing::Sized(length) => State::Sized(length),
             Framing::Chunked => State::ChunkLine(ChunkLine::Blank),
             Framing::UntilClose => State::UntilClose,
-            Framing::Unclear => State::LineStart(Stray::Body),
+            Framing::AtLeast(0) => State::LineStart(Stray::Body),
+            Framing::AtLeast(length) => State::AtLeast(length),
             Framing::Invalid => {
                 feed.fault(Fault::Syntax);
                 State::LineStart(Stray::Body)

@@ -24,6 +24,8 @@ enum State {
     Headers,
     /// In a body, with this much to go.
     Sized(u64),
+    /// The same, but stray lines after that are body too.
+    AtLeast(u64),
     UntilClose,
     ChunkLine(ChunkLine),
     /// In a chunk, with this much to go.
@@ -35,13 +37,15 @@ enum State {
 
 impl Default for State {
     fn default() -> Self {
-        Self::LineStart(Stray::Unexpected)
+        Self::LineStart(Stray::Opening)
     }
 }
 
 /// What becomes of lines that begin no message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Stray {
+    /// Nothing has been sent yet. From a client, any line is then a request line.
+    Opening,
     /// A message is due. They open a body that has no head.
     Unexpected,
     /// They are the body of the open message, whose length is not known.
@@ -98,7 +102,7 @@ impl Side {
             }
             State::UntilClose => self.push_body(mem::take(input), u64::MAX, feed),
             State::ChunkLine(line) => self.read_chunk_line(line, input, feed),
-            State::Chunk(rest) => {
+            State::Chunk(rest) | State::AtLeast(rest) => {
                 let piece = take_up_to(input, rest.try_into().unwrap_or(usize::MAX));
                 self.push_body(piece, u64::MAX, feed);
                 self.pass_over(piece.len() as u64);
@@ -179,7 +183,7 @@ impl Side {
     /// How many of the next bytes are known to be content.
     fn bytes_due(&self) -> u64 {
         match self.state {
-            State::Sized(rest) | State::Chunk(rest) => rest,
+            State::Sized(rest) | State::AtLeast(rest) | State::Chunk(rest) => rest,
             State::UntilClose => u64::MAX,
             _ => 0,
         }
@@ -189,6 +193,8 @@ impl Side {
     fn pass_over(&mut self, length: u64) {
         self.state = match self.state {
             State::Sized(rest) => State::Sized(rest.saturating_sub(length)),
+            State::AtLeast(rest) if length < rest => State::AtLeast(rest - length),
+            State::AtLeast(_) => State::LineStart(Stray::Body),
             State::Chunk(rest) if length < rest => State::Chunk(rest - length),
             State::Chunk(_) => State::ChunkEnd,
             other => other,
@@ -249,7 +255,7 @@ impl Side {
 
     /// Completes the open message, if there is one, and gives its transaction.
     fn finish(&mut self, end: FileEnd, feed: &mut Feed<'_>) -> Option<TransactionId> {
-        self.state = State::default();
+        self.state = State::LineStart(Stray::Unexpected);
         let id = self.open.take()?;
         if let Some(mut writer) = feed.write(id) {
             self.body.end(end, &mut writer);

@@ -5,7 +5,6 @@
 use std::mem;
 
 use super::{Side, State, Step, Stray, writer};
-use crate::Fault;
 use crate::http::exchanges::Exchanges;
 use crate::http::start_line::{begins_message, is_padding};
 use crate::http::text::split_before;
@@ -13,12 +12,46 @@ use crate::parser::{Feed, Next};
 use crate::protocol::Recognition;
 use crate::transaction::FileEnd;
 use crate::wire::{take_line, take_up_to};
+use crate::{Buffer, Direction, Fault, Stage};
+
+impl Stray {
+    /// Whether the receiver expects a message here.
+    fn is_due(self) -> bool {
+        matches!(self, Self::Opening | Self::Unexpected)
+    }
+}
 
 impl Side {
     /// Notes that the other end has sent a message. This end's next may then begin with no line end before it.
     pub(in crate::http) fn expect_start_line(&mut self) {
-        if let State::MidLine(stray) = self.state {
-            self.state = State::LineStart(stray);
+        match self.state {
+            State::MidLine(stray) => self.state = State::LineStart(stray),
+            State::LineStart(Stray::Opening) => self.state = State::LineStart(Stray::Unexpected),
+            _ => {}
+        }
+    }
+
+    /// Ends a request that has been answered, if its first line named no version. It was HTTP/0.9, or
+    /// the tail of an upload, and the next request must not be taken for its headers.
+    pub(in crate::http) fn end_bare_request(
+        &mut self,
+        exchanges: &mut Exchanges,
+        feed: &mut Feed<'_>,
+    ) {
+        let open = self.open.filter(|_| self.state == State::Headers);
+        let is_answered = open
+            .and_then(|id| feed.transaction(id))
+            .is_some_and(|transaction| {
+                let version = transaction
+                    .message(Direction::ToServer)
+                    .get(Buffer::HttpProtocol);
+                !version.is_some_and(|version| version.starts_with(b"HTTP/"))
+                    && transaction.message(Direction::ToClient).stage() == Some(Stage::Complete)
+            });
+        if is_answered {
+            let at_hand = mem::replace(&mut feed.direction, Direction::ToServer);
+            self.abandon(exchanges, feed);
+            feed.direction = at_hand;
         }
     }
 
@@ -45,7 +78,10 @@ impl Side {
             feed.pool().append(&mut self.held, line)?;
             line = &self.held;
         }
-        let answer = begins_message(line, feed.direction, stray == Stray::Unexpected);
+        let answer = match (stray, feed.direction) {
+            (Stray::Opening, Direction::ToServer) if line.ends_with(b"\n") => Recognition::Yes,
+            _ => begins_message(line, feed.direction, stray.is_due()),
+        };
         let may_grow = line.len() < longest;
         self.held.truncate(before);
         match answer {
@@ -70,7 +106,7 @@ impl Side {
         exchanges: &Exchanges,
         feed: &mut Feed<'_>,
     ) -> Result<(), Fault> {
-        if stray == Stray::Unexpected {
+        if stray.is_due() {
             self.open = Some(exchanges.headless(feed)?);
             if let Some(mut writer) = writer(self.open, feed) {
                 self.body.begin(&mut writer);

@@ -164,3 +164,23 @@ fn brotli_and_zstd_are_undone() {
         );
     }
 }
+
+#[test]
+fn a_first_line_that_is_answered_in_http_is_a_request_line() {
+    let flow = cut_anywhere("varchar(\r\nHost: a\r\n\r\n", OK);
+    assert_eq!(flow.values(HttpRequestLine), ["varchar("]);
+    for tail in ["the tail\nof an upload", "the tail"] {
+        let turns = [
+            (ToServer, tail),
+            (ToClient, OK),
+            (ToServer, "GET /next HTTP/1.1\r\n\r\n"),
+        ];
+        let flow = assert_no_cut_matters(80, &turns.map(|(to, text)| (to, text.into())).into());
+        assert!(
+            flow.values(HttpRequestLine)
+                .last()
+                .unwrap()
+                .ends_with("GET /next HTTP/1.1")
+        );
+    }
+}

@@ -100,6 +100,7 @@ fn odd_request_lines_are_read() {
             "\r\n  SEARCH  /a HTTP/1.1\r\n\r\n",
             &["SEARCH", "/a", "HTTP/1.1"],
         ),
+        ("GET /a b  HTTP/1.1\r\n", &["GET", "/a b", "HTTP/1.1"]),
         ("GET /a\r\n", &["GET", "/a"]),
         ("GET /never/ended", &["GET", "/never/ended"]),
     ] {

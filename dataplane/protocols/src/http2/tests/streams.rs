@@ -227,3 +227,17 @@ fn a_gap_within_data_leaves_the_framing_whole() {
     );
     assert_eq!(flow.values(FileData), ["abef"]);
 }
+
+#[test]
+fn a_promise_cannot_hide_the_clients_own_request() {
+    let promise = [&[0, 0, 0, 1], &request("GET", "/decoy")[..]].concat();
+    let mut flow = Flow::to(80);
+    flow.server(server(&[frame(PUSH_PROMISE, END_HEADERS, 0, &promise)]));
+    flow.client(client(&[frame(
+        HEADERS,
+        WHOLE,
+        1,
+        &request("GET", "/real"),
+    )]));
+    assert_eq!(flow.close().values(HttpUri), ["/decoy", "/real"]);
+}
