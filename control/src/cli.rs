@@ -9,7 +9,7 @@ use anyhow::Result;
 use baleen_config::Config;
 use clap::{Args, Parser, Subcommand};
 
-use crate::socket::ReloadOptions;
+use crate::socket::{ReloadOptions, UnblockOptions};
 use crate::suricata::{ImportArgs, SuricataArgs};
 
 /// Where the Debian package puts the configuration.
@@ -225,6 +225,8 @@ pub(crate) enum CtlRequest {
     Reload(ReloadOptions),
     /// Return at once to the rules that ran before the present ones
     Rollback,
+    /// Have blocked flows inspected again; one that matches again is blocked again
+    Unblock(UnblockOptions),
     /// Show the counters of each worker and port
     Stats,
     /// Look at a dataset, or change it without a reload

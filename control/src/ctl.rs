@@ -13,6 +13,7 @@ pub(crate) fn run(args: CtlArgs) -> Result<()> {
         CtlRequest::Reload(options) => client.call_with("reload", options)?,
         CtlRequest::Dataset(request) => dataset(&mut client, request)?,
         CtlRequest::Rollback => client.call("rollback")?,
+        CtlRequest::Unblock(options) => client.call_with("unblock", options)?,
         CtlRequest::Stats => client.call("stats")?,
         CtlRequest::ReopenLogs => client.call("reopen-log-files")?,
         CtlRequest::Shutdown => client.call_last("shutdown")?,
@@ -37,6 +38,13 @@ pub(crate) fn run(args: CtlArgs) -> Result<()> {
         }
         CtlRequest::Stats => terminal::print(status::totals(&serde_json::from_value(reply)?))?,
         CtlRequest::Dataset(_) => terminal::print(reply.as_str().unwrap_or_default())?,
+        CtlRequest::Unblock(_) => {
+            let flows: u64 = serde_json::from_value(reply["flows"].clone())?;
+            terminal::print(format_args!(
+                "Unblocked {}",
+                terminal::counted(flows, "flow")
+            ))?;
+        }
         CtlRequest::Upgrade => {
             terminal::print(format_args!("Process {} has taken over", reply["pid"]))?
         }

@@ -4,14 +4,21 @@ use std::fmt::Write;
 
 use anyhow::{Result, ensure};
 use baleen_config::Config;
-use baleen_host::{Finding, Grade};
+use baleen_host::{Finding, Grade, Host, Survey, flow_offload};
 #[cfg(feature = "dpdk")]
 use baleen_runtime::survey;
 
 use crate::terminal::{self, counted};
 
 pub(crate) fn run(config: &Config) -> Result<()> {
-    let findings = survey(config).findings;
+    let Survey {
+        ports,
+        mut findings,
+        ..
+    } = survey(config);
+    if config.offload.enabled {
+        findings.extend(flow_offload(&Host::this(), &ports));
+    }
     findings
         .iter()
         .map(describe)
@@ -27,12 +34,10 @@ pub(crate) fn run(config: &Config) -> Result<()> {
 }
 
 #[cfg(not(feature = "dpdk"))]
-fn survey(config: &Config) -> baleen_host::Survey {
+fn survey(config: &Config) -> Survey {
     /// Enough for the packet buffers of a few ports and workers.
     const USUAL_MEMORY: u64 = 512 << 20;
-    baleen_host::Survey::new(&baleen_host::Host::this(), &config.dataplane, |_| {
-        USUAL_MEMORY
-    })
+    Survey::new(&Host::this(), &config.dataplane, |_| USUAL_MEMORY)
 }
 
 fn describe(finding: &Finding) -> String {

@@ -77,7 +77,12 @@ pub(crate) fn totals(now: &Snapshot) -> String {
             &by_cause(drop_causes(&traffic.drops)).unwrap_or_else(|| "0".into()),
         ]);
     }
-    format!("{}\n{workers}\n{ports}{}", headline(now), troubles(now))
+    let offload = offloaded(now).unwrap_or_default() + &offload_abilities(now);
+    format!(
+        "{}\n{workers}\n{ports}{offload}{}",
+        headline(now),
+        troubles(now)
+    )
 }
 
 /// What happened between two snapshots.
@@ -204,6 +209,34 @@ pub(crate) fn headline(now: &Snapshot) -> String {
         seconds % 60,
         now.dataplane.generation
     )
+}
+
+/// A line on flow offload, if it is on.
+pub(crate) fn offloaded(now: &Snapshot) -> Option<String> {
+    let offload = now.offload.as_ref()?;
+    let rules = by_cause(&offload.rules).map(|rules| format!(" (rules: {rules})"));
+    Some(format!(
+        "\nOffloaded: {}{}; {} in {}; {} refused",
+        counted(offload.flows, "flow"),
+        rules.unwrap_or_default(),
+        Scaled(offload.bytes as f64, "B"),
+        counted(offload.packets, "frame"),
+        Count(offload.refused),
+    ))
+}
+
+fn offload_abilities(now: &Snapshot) -> String {
+    let abilities = now.offload.iter().flat_map(|offload| &offload.abilities);
+    let line = |(port, actions): (&PortStats, &Vec<String>)| match actions.join(", ").as_str() {
+        "" => format!("\n{} takes no flow rules", port.name),
+        actions => format!("\n{} takes flow rules: {actions}", port.name),
+    };
+    now.dataplane
+        .ports
+        .iter()
+        .zip(abilities)
+        .map(line)
+        .collect()
 }
 
 /// A line for each thing that has gone wrong.

@@ -128,6 +128,12 @@ impl View {
         ];
         lines.extend(table(interval.workers()));
         lines.extend(table(interval.ports()));
+        lines.extend(
+            status::offloaded(&self.now)
+                .unwrap_or_default()
+                .lines()
+                .map(plain),
+        );
         lines.extend(status::troubles(&self.now).lines().map(plain));
         let room = height.saturating_sub(lines.len() + 2);
         lines.extend(table(

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use std::{env, fs};
 
 /// Each is a C file and its header.
-const SHIMS: [&str; 2] = ["shim", "sharing"];
+const SHIMS: [&str; 3] = ["shim", "flow", "sharing"];
 
 const FUNCTIONS: &[&str] = &[
     "baleen_.*",

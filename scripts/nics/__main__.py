@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
-from . import forwarding, hosts, keeper
+from . import forwarding, hosts, keeper, offload
 from .common import Failure
 from .guest import MODELS
 
@@ -14,6 +14,7 @@ SCENARIOS: dict[str, Callable[[], None]] = {
     "interfaces": hosts.kernel_interfaces,
     "reset": hosts.device_reset,
     "keeper": keeper.run,
+    "offload": offload.run,
 }
 
 

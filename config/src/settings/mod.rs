@@ -8,6 +8,7 @@ mod link;
 mod lists;
 mod load;
 mod matcher;
+mod offload;
 mod output;
 mod protocols;
 mod records;
@@ -25,6 +26,7 @@ pub use limits::{FailurePolicy, LimitsConfig};
 pub use link::{KeeperConfig, LinkConfig};
 pub use lists::{DataType, DatasetConfig, ListsConfig};
 pub use matcher::{KernelChoice, MatcherConfig, MatcherEngine, PrefilterConfig};
+pub use offload::OffloadConfig;
 pub use output::{ControlConfig, EventType, MetricsConfig, OutputConfig};
 pub use protocols::{ProtocolName, ProtocolsConfig};
 pub use records::{
@@ -51,6 +53,8 @@ pub struct Config {
     pub link: LinkConfig,
     /// The process that owns the ports, and outlives inspection.
     pub keeper: KeeperConfig,
+    /// Handing decided flows to the NIC.
+    pub offload: OffloadConfig,
     /// Packet decoding.
     pub decode: DecodeConfig,
     /// Flow timeouts.

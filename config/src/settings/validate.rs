@@ -18,6 +18,18 @@ impl Config {
                 0..=10_000,
             ),
             ("keeper.stall_ms", self.keeper.stall_ms.into(), 5..=20_000),
+            (
+                "offload.min_packets",
+                self.offload.min_packets.into(),
+                1..=250,
+            ),
+            (
+                "offload.max_flows",
+                self.offload.max_flows as usize,
+                1..=1 << 22,
+            ),
+            ("offload.rate", self.offload.rate as usize, 1..=100_000),
+            ("offload.timeout", self.offload.timeout.into(), 1..=3600),
             ("limits.flows", limits.flows, 1..=1 << 28),
             ("limits.http_head", limits.http_head.bytes(), 1..=1 << 30),
             ("limits.tunnel_depth", limits.tunnel_depth.into(), 0..=16),
@@ -47,11 +59,16 @@ impl Config {
         let needing_pairs = [
             ("link.propagate", self.link.propagate),
             ("keeper.enabled", self.keeper.enabled),
+            ("offload.enabled", self.offload.enabled),
         ];
         if self.dataplane.mode == Mode::Passive
             && let Some((key, _)) = needing_pairs.iter().find(|(_, is_on)| *is_on)
         {
             return Err(invalid(key, r#"needs dataplane.mode = "inline""#.into()));
+        }
+        if self.offload.enabled && self.keeper.enabled {
+            let reason = "cannot be combined with keeper.enabled: the keeper makes no flow rules";
+            return Err(invalid("offload.enabled", reason.into()));
         }
         check_variables(&self.vars)
     }

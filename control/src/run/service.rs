@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
+use baleen_inspect::Unblock;
 use crossbeam_channel::Sender;
 use serde_json::{Value, json};
 
@@ -10,7 +11,7 @@ use super::reload::{Job, Reloads};
 use super::state::State;
 use super::upgrade::Succession;
 use super::writer::Writer;
-use crate::socket::{Command, ReloadOptions};
+use crate::socket::{Command, ReloadOptions, UnblockOptions};
 
 /// The parts of a running baleen that take orders.
 pub(super) struct Service {
@@ -85,6 +86,7 @@ impl Service {
                 state.generation().save_datasets();
                 json!({ "pid": self.succession.upgrade()? })
             }
+            Command::Unblock(options) => json!({ "flows": self.unblock(options)? }),
             Command::Shutdown => {
                 self.shut_down();
                 done()
@@ -95,6 +97,22 @@ impl Service {
     pub(super) fn shut_down(&self) {
         // If the channel is full, someone has asked already.
         self.stop.try_send(()).ok();
+    }
+
+    fn unblock(&self, options: UnblockOptions) -> Result<usize> {
+        let which = match (options.address, options.flow_id, options.sid) {
+            (None, None, None) => Unblock::All,
+            (Some(address), None, None) => Unblock::Address(address),
+            (None, Some(id), None) => Unblock::Flow(id),
+            (None, None, Some(sid)) => Unblock::Sid(sid),
+            _ => bail!("unblock takes only one of address, flow-id and sid"),
+        };
+        let flows = self.state.dataplane.unblock(which)?;
+        tracing::info!(
+            "unblocked {} ({which:?})",
+            crate::terminal::counted(flows, "flow")
+        );
+        Ok(flows)
     }
 
     fn failed_rules(&self) -> Value {

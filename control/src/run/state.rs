@@ -131,6 +131,7 @@ impl State {
             events_lost_by_type: EventType::ALL.iter().map(lost).collect(),
             dataplane,
             keeper: self.dataplane.keeper_stats(),
+            offload: self.dataplane.offload_stats(),
             busiest_rules: lock(&self.alerts).iter().map(busiest).collect(),
         }
     }

@@ -1,5 +1,7 @@
 //! What a client may ask for.
 
+use std::net::IpAddr;
+
 use serde::{Deserialize, Serialize};
 
 use super::dataset::{DatasetRequest, Operation, Spelling};
@@ -29,6 +31,7 @@ pub enum Command {
     SaveDatasets,
     Shutdown,
     Stats,
+    Unblock(UnblockOptions),
     Upgrade,
     Uptime,
     Version,
@@ -46,6 +49,23 @@ pub struct ReloadOptions {
     pub dry_run: bool,
 }
 
+/// Which blocked flows to free. With none of these, it is all of them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::Args)]
+#[serde(default, rename_all = "kebab-case")]
+#[group(multiple = false)]
+pub struct UnblockOptions {
+    /// Only those with this address at either end
+    #[arg(long, value_name = "IP")]
+    pub address: Option<IpAddr>,
+    /// Only the one with this flow_id in the logs
+    #[arg(long, value_name = "ID")]
+    #[serde(alias = "flow_id")]
+    pub flow_id: Option<u64>,
+    /// Only those that this rule blocked
+    #[arg(long)]
+    pub sid: Option<u32>,
+}
+
 /// The arguments of every command; each takes those that it knows.
 #[derive(Debug, Default, Deserialize)]
 pub(super) struct Arguments {
@@ -58,6 +78,8 @@ pub(super) struct Arguments {
     text: Option<String>,
     #[serde(flatten)]
     reload: ReloadOptions,
+    #[serde(flatten)]
+    unblock: UnblockOptions,
 }
 
 impl Arguments {
@@ -117,6 +139,7 @@ const COMMANDS: &[(&str, Build)] = &[
     ("reload", |given| Ok(Command::Reload(given.reload))),
     ("rollback", |_| Ok(Command::Rollback)),
     ("stats", |_| Ok(Command::Stats)),
+    ("unblock", |given| Ok(Command::Unblock(given.unblock))),
     ("upgrade", |_| Ok(Command::Upgrade)),
 ];
 

@@ -7,7 +7,7 @@ mod protocol;
 mod replies;
 
 pub(crate) use client::Client;
-pub use command::{Command, ReloadOptions};
+pub use command::{Command, ReloadOptions, UnblockOptions};
 pub use protocol::{Answer, converse};
 #[cfg(feature = "dpdk")]
 pub(crate) use replies::BusyRule;

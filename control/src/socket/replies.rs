@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use baleen_stats::{EngineStats, KeeperStats, Stats};
+use baleen_stats::{EngineStats, KeeperStats, OffloadStats, Stats};
 use serde::{Deserialize, Serialize};
 
 use crate::terminal::{Count, counted};
@@ -26,6 +26,7 @@ pub(crate) struct Snapshot {
     pub(crate) events_lost_by_type: BTreeMap<String, u64>,
     pub(crate) dataplane: Stats,
     pub(crate) keeper: Option<KeeperStats>,
+    pub(crate) offload: Option<OffloadStats>,
     /// For each worker, the rules that have alerted most.
     pub(crate) busiest_rules: Vec<Vec<BusyRule>>,
 }

@@ -29,6 +29,7 @@ MBUF_FIELD(OL_FLAGS, ol_flags, uint64_t);
 MBUF_FIELD(PACKET_TYPE, packet_type, uint32_t);
 MBUF_FIELD(VLAN_TCI, vlan_tci, uint16_t);
 MBUF_FIELD(VLAN_TCI_OUTER, vlan_tci_outer, uint16_t);
+MBUF_FIELD(MARK, hash.fdir.hi, uint32_t);
 MBUF_FIELD(NEXT, next, void *);
 
 #define CONSTANT(type, name) static const type BALEEN_##name = RTE_##name
@@ -43,6 +44,7 @@ CONSTANT(uint64_t, ETH_RSS_UDP);
 CONSTANT(uint64_t, ETH_RX_OFFLOAD_CHECKSUM);
 CONSTANT(uint64_t, ETH_RX_OFFLOAD_SCATTER);
 CONSTANT(uint64_t, ETH_TX_OFFLOAD_MULTI_SEGS);
+CONSTANT(uint64_t, MBUF_F_RX_FDIR_ID);
 CONSTANT(uint64_t, MBUF_F_RX_IP_CKSUM_BAD);
 CONSTANT(uint64_t, MBUF_F_RX_L4_CKSUM_GOOD);
 CONSTANT(uint64_t, MBUF_F_RX_L4_CKSUM_MASK);

@@ -12,6 +12,7 @@ mod device;
 mod drivers;
 mod eal;
 mod error;
+mod flow;
 mod kernel;
 mod link_control;
 pub mod log;
@@ -30,6 +31,8 @@ pub use batch::{BURST, Batch};
 pub use device::{Capabilities, Device, PortSettings, Rss, Started};
 pub use eal::{Eal, Lcore};
 pub use error::Error;
+#[doc(hidden)]
+pub use flow::{FlowAction, FlowRule, FlowTuple, FlowUsage, InstalledRule};
 pub use kernel::{interface_exists, prefer_huge_pages, prefer_numa_node};
 pub use mbuf::Mbuf;
 pub use mempool::{Mempool, Placement};

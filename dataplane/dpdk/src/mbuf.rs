@@ -73,6 +73,13 @@ impl Mbuf {
             && is_plain_tcp_or_udp(self.head())
     }
 
+    /// The mark that a flow rule gave it.
+    #[inline]
+    pub fn mark(&self) -> Option<u32> {
+        (self.flags() & sys::BALEEN_MBUF_F_RX_FDIR_ID != 0)
+            .then(|| field!(self.0, BALEEN_MBUF_MARK: u32))
+    }
+
     /// Whether the device took a VLAN tag out of the frame, as some do even when asked not to.
     #[inline]
     pub(crate) fn lost_vlan_tags(&self) -> bool {

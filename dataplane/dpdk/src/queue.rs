@@ -27,6 +27,11 @@ impl RxQueue {
         }
     }
 
+    /// Its number among its port's receive queues.
+    pub fn index(&self) -> u16 {
+        self.index
+    }
+
     /// Replaces the contents of `batch` with the frames that are waiting, as they were on the wire.
     #[inline]
     pub fn receive(&mut self, batch: &mut Batch) {

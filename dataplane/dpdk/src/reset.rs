@@ -47,6 +47,8 @@ pub(crate) struct Recovery {
 struct State {
     /// When the last reset failed, if it did. The driver is then fit only for another.
     failed_at: Option<Instant>,
+    /// How many were begun.
+    resets: u64,
     /// What the driver had counted before it.
     earlier: DeviceCounters,
 }
@@ -65,6 +67,11 @@ impl Recovery {
     /// Whether the device is out of order until it has been reset.
     pub(crate) fn is_due(&self) -> bool {
         self.requested.load(Ordering::Relaxed) || lock(&self.state).failed_at.is_some()
+    }
+
+    /// How many resets were begun. Each ends the life of every flow rule.
+    pub(crate) fn resets(&self) -> u64 {
+        lock(&self.state).resets
     }
 
     /// Returns once no queue is inside the driver on the old terms.
@@ -96,6 +103,8 @@ impl Port {
 
         // SAFETY: we hold the control path, and the gates keep every queue out of the driver.
         let result = unsafe {
+            // Some drivers would keep them, with nobody left to remove them.
+            sys::baleen_flow_flush(self.id);
             let result = match sys::rte_eth_dev_reset(self.id) {
                 // Such a driver resets the device whenever it starts it.
                 refusal if refusal == -libc::ENOTSUP => sys::rte_eth_dev_stop(self.id),
@@ -106,7 +115,12 @@ impl Port {
                 .map(|()| _ = sys::rte_eth_stats_reset(self.id))
         };
         let failed_at = result.is_err().then(Instant::now);
-        *lock(&recovery.state) = State { failed_at, earlier };
+        let resets = recovery.resets() + 1;
+        *lock(&recovery.state) = State {
+            failed_at,
+            resets,
+            earlier,
+        };
         if result.is_ok() {
             recovery.set_gates(GateState::Open);
         }
@@ -125,7 +139,9 @@ impl Port {
 
     /// What the driver has counted, across resets. The caller holds the control path.
     pub(crate) fn driver_counters(&self) -> DeviceCounters {
-        let State { failed_at, earlier } = *lock(&self.recovery.state);
+        let State {
+            failed_at, earlier, ..
+        } = *lock(&self.recovery.state);
         let mut stats = sys::rte_eth_stats::default();
         if failed_at.is_none() {
             // SAFETY: the port is open and its driver whole, and the control path is held.

@@ -16,6 +16,7 @@ mod tests;
 
 use baleen_config::DataplaneConfig;
 
+pub use checks::flow_offload;
 pub use finding::{Finding, Grade};
 pub use host::Host;
 pub use port_spec::{PortKind, PortSpec, RingShape, pci_address};

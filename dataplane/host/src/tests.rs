@@ -279,3 +279,13 @@ fn entries_take_the_form_that_dpdk_wants() {
         );
     }
 }
+
+#[test]
+fn offload_is_promised_only_where_the_driver_has_it() {
+    let server = Server::new(ON_NIC);
+    let root = server.root.path().into();
+    let findings = crate::flow_offload(&Host { root, interface }, &server.survey().ports);
+    let grades: Vec<_> = findings.iter().map(|finding| finding.grade).collect();
+    assert_eq!(grades, [Grade::Fine, Grade::Advice]);
+    assert!(findings[0].text.ends_with("it can drop and mark flows"));
+}

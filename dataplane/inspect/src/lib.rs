@@ -29,6 +29,8 @@ pub use baleen_protocols::{
 pub use counters::Counters;
 pub use decode::checksums_look_offloaded;
 pub use detect::RuleCost;
+#[doc(hidden)]
+pub use engine::{DecidedFlow, FlowHandle, OffloadChange};
 pub use engine::{Engine, Unblock};
 pub use event::*;
 pub use frame::{ChecksumStatus, Frame, LinkType, Timestamp};

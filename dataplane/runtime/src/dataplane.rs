@@ -4,20 +4,21 @@ use std::iter;
 use std::sync::{Arc, Mutex};
 
 use baleen_config::Config;
-use baleen_inspect::{Shared, Tables};
-use baleen_stats::{KeeperStats, Stats};
+use baleen_inspect::{Shared, Tables, Unblock};
+use baleen_stats::{KeeperStats, OffloadStats, Stats};
 use tracing::info;
 
-use crate::error::{InstallError, StartError};
+use crate::error::{InstallError, StartError, UnblockError};
 use crate::events::Events;
 use crate::inspector::EngineParts;
 use crate::keeper::{Client, Detached};
 use crate::mailbox::WorkerGroup;
 use crate::monitor::Links;
+use crate::offload::Offloader;
 use crate::ports::OwnPorts;
 use crate::swap::Installer;
 use crate::threads::{Source, WorkerThreads};
-use crate::{lock, setup};
+use crate::{lock, setup, unblock};
 
 /// Running workers. A process can start one, once. Dropping it stops them.
 pub struct Dataplane {
@@ -32,6 +33,7 @@ struct State {
     /// The latest figures, which become the final ones.
     stats: Stats,
     keeper: Option<KeeperStats>,
+    offload: Option<OffloadStats>,
 }
 
 enum Ports {
@@ -67,6 +69,7 @@ impl Dataplane {
                 running: Some((WorkerThreads::new(Arc::clone(&group)), ports)),
                 stats: Stats::default(),
                 keeper: None,
+                offload: None,
             }),
         };
         if let Some((workers, ports)) = &mut lock(&dataplane.state).running {
@@ -92,6 +95,11 @@ impl Dataplane {
         lock(&self.installer).install(&self.group, tables)
     }
 
+    /// Returns blocked flows to inspection, and gives how many there were.
+    pub fn unblock(&self, which: Unblock) -> Result<usize, UnblockError> {
+        unblock::unblock(&self.group, which)
+    }
+
     /// Asks each worker for its counts. After a stop, gives the final ones.
     pub fn stats(&self) -> Stats {
         let state = &mut *lock(&self.state);
@@ -105,6 +113,11 @@ impl Dataplane {
     /// The keeper's own counts at the last call of [`Dataplane::stats`], if there is a keeper.
     pub fn keeper_stats(&self) -> Option<KeeperStats> {
         lock(&self.state).keeper
+    }
+
+    /// The same for flow offload, if it is on.
+    pub fn offload_stats(&self) -> Option<OffloadStats> {
+        lock(&self.state).offload.clone()
     }
 
     /// Asks the keeper, if there is one, whether it still lends its frames to this process.
@@ -133,7 +146,7 @@ impl Dataplane {
         }
         state.update();
         if let Some((_, Ports::Own(ports))) = state.running.take() {
-            ports.close(&mut state.stats);
+            state.offload = ports.close(&mut state.stats);
         }
         state.stats.clone()
     }
@@ -151,7 +164,10 @@ impl State {
             return;
         };
         match ports {
-            Ports::Own(ports) => ports.describe(&mut self.stats, |port| workers.traffic(port)),
+            Ports::Own(ports) => {
+                ports.describe(&mut self.stats, |port| workers.traffic(port));
+                self.offload = ports.offloader.as_ref().map(Offloader::stats);
+            }
             Ports::Keeper(keeper) => {
                 // If it has gone, its last figures stand.
                 let _ = keeper.check();
@@ -178,7 +194,18 @@ impl Ports {
         let mut site = setup::prepare(config, 0)?;
         let links = Links::new(site.ports.len());
         let ports = OwnPorts::watch(config, &mut site, links.clone())?;
-        let source = |queues| Source::Ports(site.eal, queues, site.steering.clone());
+        let mut channels = ports
+            .offloader
+            .iter()
+            .flat_map(|offloader| &offloader.channels);
+        let source = |queues| {
+            Source::Ports(
+                site.eal,
+                queues,
+                site.steering.clone(),
+                channels.next().cloned(),
+            )
+        };
         let sources = site.queues.into_iter().map(source).collect();
         Ok((Self::Own(ports), links, sources))
     }

@@ -1,4 +1,4 @@
-//! Why the dataplane would not start, or take new tables.
+//! Why the dataplane would not start, take new tables or free flows.
 
 use std::fmt::Display;
 
@@ -49,6 +49,21 @@ pub enum InstallError {
         worker: usize,
         /// The number that the tables were given.
         generation: u64,
+    },
+    /// The workers have stopped.
+    #[error("baleen is shutting down")]
+    Stopped,
+}
+
+/// Why not every worker has freed its flows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum UnblockError {
+    /// A worker does not answer.
+    #[error("worker {worker} is stalled, so flows may still be blocked")]
+    Stalled {
+        /// Its index.
+        worker: usize,
     },
     /// The workers have stopped.
     #[error("baleen is shutting down")]

@@ -4,11 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+use arrayvec::ArrayVec;
 use baleen_config::Config;
+use baleen_dpdk::BURST;
 use baleen_inspect::{Engine, Event, Frame, Record, Shared, Sink, Timestamp, Toward, Verdict};
 use baleen_matchers::Kernel;
 
 use crate::mailbox::{Generation, Mailbox};
+use crate::offload::Tickets;
 use crate::report::{Report, WorkerCounts};
 
 /// How long the records of the flows that end at shutdown may wait for room. A stall is longer.
@@ -17,6 +20,8 @@ const LINGER: Duration = Duration::from_secs(1);
 pub(crate) struct Inspector<'a> {
     engine: Engine,
     outbox: Outbox<'a>,
+    /// If flows are offloaded.
+    tickets: Option<Tickets>,
     generation: u64,
     kernel: Kernel,
     /// The number of the last request for a report that was answered.
@@ -36,10 +41,13 @@ pub(crate) trait Replies {
 }
 
 impl<'a> Inspector<'a> {
-    pub(crate) fn new(parts: EngineParts, mailbox: &'a Mailbox) -> Self {
+    pub(crate) fn new(parts: EngineParts, mailbox: &'a Mailbox, tickets: Option<Tickets>) -> Self {
         let Generation { number, tables } = parts.first;
         let kernel = tables.kernel();
-        let engine = Engine::new(&parts.config, tables, parts.shared);
+        let mut engine = Engine::new(&parts.config, tables, parts.shared);
+        if tickets.is_some() {
+            engine.start_offering(&parts.config.offload);
+        }
         if let Err(error) = (engine.flow_memory()).try_for_each(baleen_dpdk::prefer_huge_pages) {
             tracing::debug!("flows are kept in small pages: {error}");
         }
@@ -49,6 +57,7 @@ impl<'a> Inspector<'a> {
                 mailbox,
                 events_lost: 0,
             },
+            tickets,
             generation: number,
             kernel,
             answered: 0,
@@ -66,9 +75,44 @@ impl<'a> Inspector<'a> {
     ) {
         let mut sink = self.outbox.sink(Occasion::Burst { port, replies });
         self.engine.inspect(frames, verdicts, &mut sink);
+        if let Some(tickets) = &mut self.tickets {
+            tickets.follow(&mut self.engine, Some(port));
+        }
     }
 
-    /// Takes new tables, ends flows that have timed out, and reports if asked to.
+    /// Whether frames may bear the marks of offloaded flows.
+    #[inline]
+    pub(crate) fn heeds_marks(&self) -> bool {
+        self.tickets.is_some()
+    }
+
+    /// As [`Inspector::inspect`], but a frame whose mark tells its verdict skips the engine.
+    pub(crate) fn inspect_marked(
+        &mut self,
+        port: usize,
+        frames: &[Frame<'_>],
+        marks: impl Iterator<Item = Option<u32>>,
+        verdicts: &mut [Verdict],
+        replies: &mut dyn Replies,
+    ) {
+        let (mut others, mut places) = (ArrayVec::<_, BURST>::new(), ArrayVec::<_, BURST>::new());
+        for ((frame, mark), place) in frames.iter().zip(marks).zip(verdicts) {
+            let tickets = self.tickets.as_mut().zip(mark);
+            match tickets.and_then(|(tickets, mark)| tickets.verdict(mark, frame.data)) {
+                Some(verdict) => *place = verdict,
+                None => {
+                    others.push(*frame);
+                    places.push(place);
+                }
+            }
+        }
+        let verdicts = &mut [Verdict::Forward; BURST][..others.len()];
+        self.inspect(port, &others, verdicts, replies);
+        (places.into_iter().zip(verdicts)).for_each(|(place, verdict)| *place = *verdict);
+    }
+
+    /// Takes new tables, frees the flows that it is told to, ends those that have timed out,
+    /// and reports if asked to.
     pub(crate) fn do_housekeeping(&mut self, now: Timestamp, counts: &WorkerCounts) {
         let mailbox = self.outbox.mailbox;
         mailbox.beat(now);
@@ -77,9 +121,19 @@ impl<'a> Inspector<'a> {
             self.kernel = tables.kernel();
             let tables = self.engine.swap_tables(tables);
             mailbox.retired.push(Generation { number, tables });
+            if let Some(tickets) = &self.tickets {
+                tickets.review(&mut self.engine);
+            }
+        }
+        if let Some((which, reply)) = mailbox.unblocks.pop() {
+            let _ = reply.try_send(self.engine.unblock(which));
         }
         self.engine
             .tick(now, &mut self.outbox.sink(Occasion::Housekeeping));
+        if let Some(tickets) = &mut self.tickets {
+            tickets.follow(&mut self.engine, None);
+            tickets.take_notices(&mut self.engine, now);
+        }
         let asked = mailbox.asked.load(Ordering::Relaxed);
         if asked > self.answered {
             self.answered = asked;

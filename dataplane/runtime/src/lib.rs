@@ -19,6 +19,7 @@ mod latency;
 mod link;
 mod mailbox;
 mod monitor;
+mod offload;
 mod poll;
 mod ports;
 mod report;
@@ -26,6 +27,7 @@ mod setup;
 mod steering;
 mod swap;
 mod threads;
+mod unblock;
 mod worker;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -33,7 +35,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 #[doc(hidden)]
 pub use baleen_dpdk::{receive_file, send_file};
 pub use dataplane::Dataplane;
-pub use error::{InstallError, StartError};
+pub use error::{InstallError, StartError, UnblockError};
 pub use events::{Events, Received, WorkerEvent};
 pub use keeper::Detached;
 #[doc(hidden)]

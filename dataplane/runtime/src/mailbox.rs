@@ -13,6 +13,7 @@ use crate::clock::Clock;
 use crate::events::EventRings;
 use crate::monitor::Links;
 use crate::report::Report;
+use crate::unblock::UnblockOrder;
 
 /// A worker that has not come round its loop for this long is stalled.
 const STALL: Duration = Duration::from_secs(2);
@@ -37,6 +38,7 @@ pub(crate) struct Mailbox {
     pub(crate) offered: ArrayQueue<Generation>,
     /// Tables that it is done with, each under the number of those that took their place.
     pub(crate) retired: SegQueue<Generation>,
+    pub(crate) unblocks: SegQueue<UnblockOrder>,
     /// The number of the last request for a report.
     pub(crate) asked: AtomicU64,
     pub(crate) reports: SegQueue<Report>,
@@ -103,6 +105,7 @@ impl WorkerGroup {
         let mailbox = |_| Mailbox {
             offered: ArrayQueue::new(1),
             retired: SegQueue::new(),
+            unblocks: SegQueue::new(),
             asked: AtomicU64::new(0),
             reports: SegQueue::new(),
             events: EventRings::new(event_capacity),

@@ -2,10 +2,11 @@
 
 use baleen_config::Config;
 use baleen_dpdk::Mempool;
-use baleen_stats::{Link, Mbufs, PortStats, Stats, Traffic};
+use baleen_stats::{Link, Mbufs, OffloadStats, PortStats, Stats, Traffic};
 
 use crate::error::StartError;
 use crate::monitor::{Links, Monitor, write_dpdk_log};
+use crate::offload::Offloader;
 use crate::setup::{OpenPort, Site};
 
 pub(crate) struct OwnPorts {
@@ -13,6 +14,7 @@ pub(crate) struct OwnPorts {
     pools: Vec<Mempool>,
     links: Links,
     monitor: Monitor,
+    pub(crate) offloader: Option<Offloader>,
     hugepages: bool,
     steering: &'static str,
 }
@@ -24,7 +26,9 @@ impl OwnPorts {
         site: &mut Site,
         links: Links,
     ) -> Result<Self, StartError> {
+        let offloader = || Offloader::spawn(config, site.ports.clone());
         Ok(Self {
+            offloader: config.offload.enabled.then(offloader).transpose()?,
             monitor: Monitor::spawn(config, links.clone(), site.ports.clone())?,
             ports: std::mem::take(&mut site.ports),
             pools: site.pools.clone(),
@@ -59,11 +63,14 @@ impl OwnPorts {
     }
 
     /// Closing a port returns the mbufs in its queues, so they are counted again afterwards.
-    pub(crate) fn close(self, stats: &mut Stats) {
+    /// Returns the last counts of offload, if it is on.
+    pub(crate) fn close(self, stats: &mut Stats) -> Option<OffloadStats> {
+        let offload = self.offloader.map(Offloader::stop);
         self.monitor.stop();
         drop(self.ports);
         stats.mbufs = count_mbufs(&self.pools);
         write_dpdk_log();
+        offload
     }
 }
 

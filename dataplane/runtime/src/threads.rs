@@ -14,6 +14,7 @@ use crate::error::StartError;
 use crate::inspector::EngineParts;
 use crate::keeper::{LaneWorker, Lanes};
 use crate::mailbox::WorkerGroup;
+use crate::offload;
 use crate::poll::{Poller, spawn_pinned};
 use crate::report::Report;
 use crate::steering::Steering;
@@ -27,7 +28,7 @@ const POLL_INTERVAL: Duration = Duration::from_micros(250);
 
 /// Where a worker gets its frames.
 pub(crate) enum Source {
-    Ports(Eal, Queues, Steering),
+    Ports(Eal, Queues, Steering, Option<Arc<offload::Channel>>),
     Keeper(Lanes),
 }
 
@@ -59,9 +60,9 @@ impl WorkerThreads {
         let (thread, report) = spawn_pinned(format!("worker-{index}"), core, move |ready| {
             let poller = Poller::new(&parts.config, group.clock, &group.stopping);
             match source {
-                Source::Ports(eal, queues, steering) => {
+                Source::Ports(eal, queues, steering, offload) => {
                     let _lcore = eal.register_thread()?;
-                    Worker::new(index, &group, queues, steering, parts).run(poller, ready);
+                    Worker::new(index, &group, queues, steering, offload, parts).run(poller, ready);
                 }
                 Source::Keeper(lanes) => {
                     LaneWorker::new(index, &group, lanes, parts).run(poller, ready);

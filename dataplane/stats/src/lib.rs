@@ -4,6 +4,7 @@
 
 mod engine;
 mod keeper;
+mod offload;
 
 use std::iter::Sum;
 
@@ -11,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 pub use engine::EngineStats;
 pub use keeper::KeeperStats;
+pub use offload::OffloadStats;
 
 /// The state of the whole dataplane.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

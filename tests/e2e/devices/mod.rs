@@ -1,5 +1,6 @@
 //! `baleen run` on DPDK's virtual devices.
 
+mod blocked;
 mod faults;
 mod interfaces;
 mod keeper;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use baleen_inspect::Counters;
-use baleen_stats::{Link, PortStats, WorkerStats};
+use baleen_stats::{KeeperStats, Link, OffloadStats, PortStats, WorkerStats};
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric, prometheus_text};
 use prometheus_client::metrics::TypedMetric;
@@ -30,6 +30,8 @@ impl Collector for Metrics {
     fn encode(&self, encoder: DescriptorEncoder<'_>) -> fmt::Result {
         let out = &mut Families(encoder);
         service(out, &self.0)?;
+        optional(out, OF_THE_KEEPER, self.0.keeper.as_ref())?;
+        optional(out, OF_OFFLOAD, self.0.offload.as_ref())?;
         ports(out, &self.0.dataplane.ports)?;
         workers(out, &self.0.dataplane.workers)?;
         engines(out, &self.0.dataplane.workers)
@@ -109,6 +111,29 @@ const OF_A_WORKER: &[Metric<WorkerStats>] = &[
     ("worker_stalled", "Whether the worker has stopped polling.", |worker| worker.stalled.into()),
     ("rule_generation", "The generation of the worker's rules.", |worker| worker.generation),
 ];
+
+#[rustfmt::skip]
+const OF_THE_KEEPER: &[Metric<KeeperStats>] = &[
+    ("keeper_passed_uninspected_total", "Frames that the keeper let through without a verdict.", |keeper| keeper.passed_uninspected),
+    ("keeper_dropped_uninspected_total", "Frames that it dropped for want of a verdict.", |keeper| keeper.dropped_uninspected),
+    ("keeper_stalls_total", "Times that it gave up waiting for a worker.", |keeper| keeper.stalls),
+];
+
+#[rustfmt::skip]
+const OF_OFFLOAD: &[Metric<OffloadStats>] = &[
+    ("offload_flows", "Flows that have a rule in a device.", |offload| offload.flows),
+    ("offload_installed_total", "Times that a flow was given a rule.", |offload| offload.installed),
+    ("offload_refused_total", "Times that the devices took no rule for a flow.", |offload| offload.refused),
+    ("offload_packets_total", "Frames that devices counted or marked, and no engine saw.", |offload| offload.packets),
+    ("offload_bytes_total", "Bytes in them.", |offload| offload.bytes),
+];
+
+/// The metrics of a part that may be turned off.
+fn optional<T>(out: &mut Families<'_>, metrics: &[Metric<T>], part: Option<&T>) -> fmt::Result {
+    let Some(part) = part else { return Ok(()) };
+    (metrics.iter())
+        .try_for_each(|(name, help, read)| out.counts(name, help, [(Labels::new(), read(part))]))
+}
 
 fn ports(out: &mut Families<'_>, ports: &[PortStats]) -> fmt::Result {
     for (name, help, read) in OF_A_PORT {

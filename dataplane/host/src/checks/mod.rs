@@ -4,6 +4,7 @@ mod cores;
 mod files;
 mod interfaces;
 mod memory;
+mod offload;
 mod pci;
 mod settings;
 
@@ -13,6 +14,7 @@ pub(crate) use self::cores::cores;
 pub(crate) use self::files::capture_files;
 pub(crate) use self::interfaces::interfaces;
 pub(crate) use self::memory::hugepages;
+pub use self::offload::flow_offload;
 pub(crate) use self::pci::pci_devices;
 pub(crate) use self::settings::settings;
 use crate::finding::{Finding, Grade};

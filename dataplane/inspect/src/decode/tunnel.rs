@@ -30,6 +30,13 @@ impl<'a> Packet<'a> {
         }
     }
 
+    /// Whether either of its ports is that of a tunnel over UDP.
+    pub(crate) fn has_tunnel_port(&self) -> bool {
+        let is_tunnels = |port| matches!(port, VXLAN_PORT | GENEVE_PORT);
+        self.protocol() == protocol::UDP
+            && (is_tunnels(self.ports().0) || is_tunnels(self.ports().1))
+    }
+
     #[inline(never)]
     fn open(&self, max_depth: u8) -> Result<Option<Packet<'a>>, DecodeError> {
         let load = match self.protocol() {

@@ -69,11 +69,12 @@ impl Inspector {
         (fate, rule): (Fate, Option<(u32, u64)>),
         output: &mut Output<'_>,
     ) {
+        self.recall(flow);
         flow.fate = fate;
         *flow.vars.decision_mut() = Some(Box::new(Decision {
             rule,
             generation: self.detector.generation(),
-            successor: None,
+            ..Decision::default()
         }));
         self.detector.work().counters.stopped_at_pass += u64::from(fate == Fate::Passed);
         if !self.is_followed(flow) {
@@ -84,7 +85,13 @@ impl Inspector {
     /// Whether the flow's packets are parsed: for the rules or, if it is passed, for the logs.
     #[inline(always)]
     pub(super) fn is_followed(&self, flow: &Flow) -> bool {
-        flow.fate == Fate::Inspected || (flow.fate == Fate::Passed && self.logs.are_on())
+        let was_offered = || {
+            flow.vars
+                .decision()
+                .is_some_and(|decision| decision.was_offered)
+        };
+        flow.fate == Fate::Inspected
+            || (flow.fate == Fate::Passed && self.logs.are_on() && !was_offered())
     }
 
     /// Returns a flow to inspection if the rule that decided it is no longer loaded.
@@ -117,6 +124,7 @@ impl Inspector {
 
     /// Has a decided flow inspected again, from where its streams now stand.
     pub(super) fn resume_inspection(&mut self, flow: &mut Flow) {
+        self.recall(flow);
         if !self.is_followed(flow) {
             flow.handshake.forget_origins();
         }

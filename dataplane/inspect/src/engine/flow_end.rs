@@ -19,6 +19,7 @@ impl Inspector {
         _reason: EndReason,
         sink: &mut dyn Sink,
     ) {
+        self.recall(flow);
         self.end_connection(flow, connection, sink);
     }
 

@@ -7,6 +7,7 @@ use baleen_protocols::{ProtocolSet, Workspace};
 
 use super::connection::{Connection, Connections};
 use super::logs::Logs;
+use super::offload::Offers;
 use super::pipeline::Schedule;
 use super::workspace;
 use crate::decode::{DecodeError, Packet};
@@ -63,6 +64,8 @@ pub(super) struct Inspector {
     pub(super) logs: Logs,
     pub(super) connections: Connections,
     pub(super) reply: Vec<u8>,
+    /// If decided flows are offered for offload.
+    pub(super) offers: Option<Offers>,
 }
 
 impl<'a> Input<'a> {
@@ -155,6 +158,7 @@ impl Inspector {
             logs,
             connections: Connections::default(),
             reply: Vec::new(),
+            offers: None,
         }
     }
 

@@ -118,6 +118,9 @@ impl Engine {
                 self.inspect_alone(input, lookup, sink)
             }
         };
+        if let (Some(_), Some(slot)) = (&self.inspector.offers, slot) {
+            self.consider_offload(slot, lookup.sender, input, sink);
+        }
         self.at_work = None;
         cause
     }

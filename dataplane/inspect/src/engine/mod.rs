@@ -9,6 +9,7 @@ mod inspector;
 mod judge;
 mod layers;
 mod logs;
+mod offload;
 mod orient;
 mod pipeline;
 mod report;
@@ -29,6 +30,7 @@ use connection::Connection;
 pub use decided::Unblock;
 use inspector::{Input, Inspector};
 use logs::Output;
+pub use offload::{DecidedFlow, FlowHandle, OffloadChange};
 
 use crate::decode::{DecodeError, Packet, decode};
 use crate::defrag::{Defrag, Policy};
@@ -259,6 +261,7 @@ impl Engine {
             .take()
             .and_then(|slot| self.flows.get_mut(slot))
         {
+            self.inspector.recall(flow);
             flow.fate = cause.map_or(Fate::Passed, Fate::Blocked);
             // The connection is in no known state. If even its release fails, it is just freed.
             let release = || {

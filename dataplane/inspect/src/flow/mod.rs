@@ -10,7 +10,7 @@ use std::hash::BuildHasher;
 
 use baleen_config::{Direction, FlowConfig};
 
-pub(crate) use decision::Decision;
+pub(crate) use decision::{Decision, Offload};
 pub(crate) use key::{End, FlowKey};
 pub(crate) use table::{FlowTable, Lookup, Slot};
 use vars::FlowVars;
@@ -109,6 +109,20 @@ impl Flow {
         self.bytes[direction] += bytes as u64;
         self.last_seen = now;
         direction
+    }
+
+    /// Counts frames that a device has handled.
+    pub(crate) fn credit(
+        &mut self,
+        direction: Direction,
+        packets: u64,
+        bytes: u64,
+        now: Timestamp,
+    ) {
+        let packets = packets.try_into().unwrap_or(u32::MAX);
+        self.packets[direction] = self.packets[direction].saturating_add(packets);
+        self.bytes[direction] = self.bytes[direction].saturating_add(bytes);
+        self.last_seen = now;
     }
 
     /// Makes the server the client, for a connection that was picked up from the wrong end.

@@ -48,7 +48,7 @@ impl<'a> LaneWorker<'a> {
         Self {
             lanes,
             gathered: Vec::new(),
-            inspector: Inspector::new(parts, &group.mailboxes[index]),
+            inspector: Inspector::new(parts, &group.mailboxes[index], None),
             counts: WorkerCounts::new(group.links.len()),
             clock: group.clock,
         }

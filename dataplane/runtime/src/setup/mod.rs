@@ -61,7 +61,9 @@ pub(crate) fn prepare(config: &Config, on_loan: u32) -> Result<Site, StartError>
     let site = ports::open(eal, config, specs, &memory)?;
     write_dpdk_log();
     match user {
-        Some(user) if config.link.propagate => user.assume_with_net_admin()?,
+        Some(user) if config.link.propagate || config.offload.enabled => {
+            user.assume_with_net_admin()?
+        }
         Some(user) => user.assume()?,
         None => {}
     }

@@ -3,7 +3,7 @@
 use std::mem;
 
 use arrayvec::ArrayVec;
-use baleen_dpdk::{BURST, Batch, Mempool};
+use baleen_dpdk::{BURST, Batch, Mbuf, Mempool};
 use baleen_inspect::{ChecksumStatus, Frame, Timestamp, Toward, Verdict};
 
 use crate::inspector::{Inspector, Replies};
@@ -48,7 +48,12 @@ impl Filter {
         }
 
         let mut verdicts = [Verdict::Forward; BURST];
-        inspector.inspect(port, frames, &mut verdicts[..received], &mut self.replies);
+        let (own, replies) = (&mut verdicts[..received], &mut self.replies);
+        if inspector.heeds_marks() && batch.iter().any(|mbuf| mbuf.mark().is_some()) {
+            inspector.inspect_marked(port, frames, batch.iter().map(Mbuf::mark), own, replies);
+        } else {
+            inspector.inspect(port, frames, own, replies);
+        }
 
         if verdicts != [Verdict::Forward; BURST] {
             let mut verdicts = verdicts.into_iter();

@@ -7,6 +7,7 @@ mod egress;
 mod filter;
 mod relay;
 
+use std::sync::Arc;
 use std::thread;
 
 use baleen_config::Mode;
@@ -20,6 +21,7 @@ use self::relay::Relay;
 use crate::inspector::{EngineParts, Inspector};
 use crate::link::partner_of;
 use crate::mailbox::{Handoff, Mailbox, Phase, Task, WorkerGroup};
+use crate::offload::{self, Tickets};
 use crate::poll::{Poll, Poller};
 use crate::report::{Report, WorkerCounts};
 use crate::steering::Steering;
@@ -60,9 +62,16 @@ impl<'a> Worker<'a> {
         group: &'a WorkerGroup,
         queues: Queues,
         steering: Steering,
+        offload: Option<Arc<offload::Channel>>,
         parts: EngineParts,
     ) -> Self {
         let (mailbox, settings) = (&group.mailboxes[index], &parts.config.dataplane);
+        let own_queue = |port| {
+            let source = queues.sources.iter().find(|source| source.0 == port);
+            source.map_or(0, |(_, queue)| queue.index())
+        };
+        let own_queues = (0..group.links.len()).map(own_queue);
+        let tickets = offload.map(|channel| Tickets::new(channel, own_queues.collect()));
         Self {
             index,
             group,
@@ -74,7 +83,7 @@ impl<'a> Worker<'a> {
             steering,
             sorted: group.mailboxes.iter().map(|_| Batch::default()).collect(),
             relay: Relay::new(group),
-            inspector: Inspector::new(parts, mailbox),
+            inspector: Inspector::new(parts, mailbox, tickets),
             filter: Filter::new(queues.pool),
             counts: WorkerCounts::new(group.links.len()),
             now: group.clock.now(),
