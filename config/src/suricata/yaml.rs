@@ -9,7 +9,7 @@ use saphyr_parser::{Event, Marker, Parser, ScalarStyle, StrInput};
 
 use super::tree::Tree;
 use crate::{
-    Error, Size, printable,
+    Error, Size, Unreadable, printable,
     report::{excerpt, printable_path},
     text,
 };
@@ -31,6 +31,9 @@ impl Files<'_> {
     /// Lays the settings of the file at `path` over `tree`.
     pub(super) fn read(&mut self, path: &Path, tree: &mut Tree, depth: usize) -> Result<(), Error> {
         let text = text::read(path, MAX_FILE_SIZE)?;
+        if self.read.is_empty() && text.trim().is_empty() {
+            return Err(Unreadable::new(path, "it is empty").into());
+        }
         self.read.push(path.to_owned());
         let mut file = File {
             files: self,
@@ -121,6 +124,11 @@ impl<'a> File<'a, '_> {
         loop {
             let key = match self.next()? {
                 Event::MappingEnd => return Ok(()),
+                Event::Scalar(key, ..)
+                    if key.contains(|c: char| c.is_whitespace() && !c.is_ascii()) =>
+                {
+                    return Err(self.error("this name holds a no-break space; type the line again"));
+                }
                 // Old files spell names with underscores.
                 Event::Scalar(key, ..) if holds_variables || key.contains("-groups.") => {
                     key.into_owned()

@@ -175,6 +175,12 @@ fn a_mistake_is_named_with_its_place() {
         ("include: s.yaml", "include itself"),
         ("include: lost.yaml", "s.yaml:1:10: cannot read"),
         ("baleen.flow.tcp-nwe: 1", "did you mean `tcp_new`"),
+        ("\n", "it is empty"),
+        ("stream:\n\u{a0}\u{a0}midstream: yes", "no-break space"),
+        (
+            "af-packet: [{interface: a, copy-iface: b}]",
+            "needs a copy-mode",
+        ),
         ("just words", "expected settings"),
         (&deep, "nests too deeply"),
         (

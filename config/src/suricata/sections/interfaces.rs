@@ -102,14 +102,14 @@ impl<'a> Interface<'a> {
     }
 
     fn copy_mode(&self) -> Result<CopyMode, Error> {
-        let mode = self
-            .get("copy-mode")
-            .parse("ips, tap or none", |text| match text {
+        let mode = self.get("copy-mode").parse("ips, tap or none", |text| {
+            match &*text.to_ascii_lowercase() {
                 "ips" => Some(CopyMode::Ips),
                 "tap" => Some(CopyMode::Tap),
                 "none" => Some(CopyMode::None),
                 _ => None,
-            });
+            }
+        });
         Ok(mode?.unwrap_or(CopyMode::None))
     }
 }
@@ -147,6 +147,9 @@ fn ports(
         let partner_name = partner.text()?.filter(|name| *name != "none");
         let position = |name: &str| names.iter().position(|known| *known == name);
         if own_mode == CopyMode::None {
+            if partner_name.is_some() && interface.get("copy-mode").peek().is_none() {
+                return Err(partner.invalid("it needs a copy-mode: ips, tap or none"));
+            }
             names.push(&interface.name);
             continue;
         }
