@@ -35,7 +35,7 @@ LEFT_OUT = (
 APART = (
     *("flow_id", "stats:timestamp", "stats.uptime", "stats.detect.engines.0.last_reload"),
     *("stats.tcp.reassembly_memuse", "stats.flow.active"),
-    "ip_v",  # Suricata writes it from version 8 on.
+    *("ip_v", "dns.query.0.version"),  # Suricata writes these from version 8 on.
 )
 # Suricata 7 writes these of ICMP over IPv4 with their two bytes swapped.
 SWAPPED = ("drop.icmp_id", "drop.icmp_seq")

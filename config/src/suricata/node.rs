@@ -72,6 +72,8 @@ impl<'a> Node<'a> {
 
     /// The items of a list such as `outputs`, each either `- name` or `- name: {options}`.
     pub(super) fn named_items(&self) -> Vec<(&'a str, Self)> {
+        // So that each item is reported by its name.
+        self.mark();
         let named = |item: Self| match item.peek() {
             Some(name) => Some((
                 name,

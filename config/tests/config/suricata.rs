@@ -36,6 +36,7 @@ stream: {midstream: On, checksum_validation: no, reassembly: {depth: 1.5 MB}}
 defrag: {timeout: 5}
 defrag: {memcap: 1024}
 defrag.hash-size: 7
+vlan: {use-for-tracking: false}
 action-order: [alert, pass, drop, reject]
 baleen: {metrics: {enabled: true}, dataplane: {cores: [2, 3]}}";
     let translation = assert_gives(
@@ -47,6 +48,7 @@ baleen: {metrics: {enabled: true}, dataplane: {cores: [2, 3]}}";
             "decode.checksums=false",
             "stream.depth=1572864",
             "flow.fragment=60",
+            "flow.by_vlan=false",
             "limits.fragment_memory=1024",
             r#"rules.order=["alert", "pass", "drop", "reject"]"#,
             "metrics.enabled=true",

@@ -33,6 +33,7 @@ pub(super) fn translate(yaml: &Node<'_>, flags: &Flags, out: &mut Settings) -> R
     out.set("stream.depth", 0, SURICATA_DEFAULT)?;
     out.set("limits.alerts_per_packet", 15, SURICATA_DEFAULT)?;
     out.copy("stream.midstream", yaml.at("stream.midstream"), Node::flag)?;
+    out.copy("flow.by_vlan", yaml.at("vlan.use-for-tracking"), Node::flag)?;
     for (name, key) in NUMBERS {
         out.copy(key, yaml.at(name), Node::number)?;
     }

@@ -86,11 +86,14 @@ fn ciphertext_is_searched_or_bypassed_on_request() {
     let rules = r#"alert tcp any any -> any any (content:"evil-word"; sid:1;)
         alert tcp any any -> any any (dsize:33; sid:2;)
         alert ssh any any -> any any (ssh.software; content:"nobody"; sid:3;)"#;
+    let offer = b"\0\0\0\x0c\x0a\x14\0\0\0\0\0\0\0\0\0\0";
     let new_keys = b"\0\0\0\x0c\x0a\x15\0\0\0\0\0\0\0\0\0\0";
     let frames = chat()
         .handshake()
         .server("SSH-2.0-one\r\n")
         .client("SSH-2.0-other\r\n")
+        .server(offer)
+        .client(offer)
         .server(new_keys)
         .client(new_keys)
         .server([0xaa; 64])
