@@ -1,6 +1,6 @@
 //! What the configuration decides about flows, protocols and the order of actions.
 
-use baleen_craft::{Conversation, udp};
+use baleen_craft::{Conversation, Side, udp};
 
 use crate::rig::{DROP_EVIL, ENDS, FAIL_CLOSED, NO_SIDS, Rig};
 
@@ -84,7 +84,7 @@ fn a_protocol_can_be_given_a_port_or_be_disabled() {
 #[test]
 fn ciphertext_is_searched_or_bypassed_on_request() {
     let rules = r#"alert tcp any any -> any any (content:"evil-word"; sid:1;)
-        alert tcp any any -> any any (dsize:33; sid:2;)
+        alert tcp any any -> any any (flags:R+; sid:2;)
         alert ssh any any -> any any (ssh.software; content:"nobody"; sid:3;)"#;
     let offer = b"\0\0\0\x0c\x0a\x14\0\0\0\0\0\0\0\0\0\0";
     let new_keys = b"\0\0\0\x0c\x0a\x15\0\0\0\0\0\0\0\0\0\0";
@@ -99,7 +99,8 @@ fn ciphertext_is_searched_or_bypassed_on_request() {
         .server([0xaa; 64])
         .client([0xaa; 64])
         .server([0xaa; 64])
-        .client(format!("{:33}", "evil-word"))
+        .client("evil-word")
+        .reset(Side::Client)
         .take();
     assert_eq!(sids(rules, &[], &frames), [2]);
     assert_eq!(
