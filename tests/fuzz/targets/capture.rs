@@ -1,4 +1,4 @@
-//! Capture files: pcap and pcapng, plain or gzipped.
+//! Capture files: pcap and pcapng, plain or compressed.
 
 #![no_main]
 
@@ -12,14 +12,19 @@ use flate2::{Compression, read::GzEncoder};
 target! { seeds: seeds(), run: run }
 
 fn run(input: &[u8]) {
-    // A read that stops in the middle may change nothing. Inflation stops at damage where it likes.
+    // A read that stops in the middle may change nothing. Decompression stops at damage where it likes.
     let (first, second) = input.split_at(input.len() / 2);
     let whole = read(Cursor::new(input.to_vec()));
     let halves = read(Cursor::new(first.to_vec()).chain(Cursor::new(second.to_vec())));
-    assert!(
-        whole == halves || input.starts_with(&[0x1f, 0x8b]),
-        "{whole:?} and {halves:?}"
+    let is_compressed = matches!(
+        input,
+        [0x1f, 0x8b, ..]
+            | [0x28, 0xb5, ..]
+            | [_, 0x2a, 0x4d, 0x18, ..]
+            | [0xfd, b'7', ..]
+            | [b'B', b'Z', ..]
     );
+    assert!(whole == halves || is_compressed, "{whole:?} and {halves:?}");
 }
 
 /// Each packet's time and length, and the words that the user would see at the end.
