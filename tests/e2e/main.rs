@@ -7,6 +7,7 @@ mod control;
 mod devices;
 mod eve;
 mod harness;
+mod records;
 mod scan;
 mod setup;
 mod suricata;

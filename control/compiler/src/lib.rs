@@ -118,6 +118,7 @@ impl Compiler {
             protocols: set.rules.iter().filter_map(|rule| rule.app).collect(),
             allow_list: overrule::allow_list(&signatures),
             fingerprints,
+            variables: self.lowering.variables.as_slice().into(),
             signatures,
         };
         let tables = Tables {

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use baleen_config::{self as config, Condition, Effect, FlowintValue, Rule};
-use baleen_inspect::tables::{Change, Check, Extras, Name, Section, Signature, Step, Value};
+use baleen_inspect::tables::{
+    Change, Check, Extras, Name, Section, Signature, Step, Value, VariableKind,
+};
 use baleen_lists::{ListError, Lists};
 use baleen_protocols::{NumberTest, Stage};
 use hashbrown::HashMap;
@@ -11,18 +13,12 @@ use hashbrown::HashMap;
 use crate::shape;
 use crate::steps::StepCompiler;
 
-/// Flowbits, flowints and xbits may have the same names.
-#[derive(Clone, Copy)]
-enum Namespace {
-    Flowbit,
-    Flowint,
-    Xbit,
-}
-
 /// What outlives a generation.
 #[derive(Default)]
 pub(crate) struct Lowering {
     names: [HashMap<Box<str>, Name>; 3],
+    /// What each name stands for, by its number.
+    pub(crate) variables: Vec<(VariableKind, Arc<str>)>,
     pub(crate) steps: StepCompiler,
 }
 
@@ -143,24 +139,24 @@ impl Lowering {
             Condition::Flowbits { names, set } => Check::IsSet(
                 names
                     .iter()
-                    .map(|name| self.name(Namespace::Flowbit, name))
+                    .map(|name| self.name(VariableKind::Flowbit, name))
                     .collect(),
                 *set,
             ),
             Condition::FlowintSet { name, set } => {
-                Check::IsSet([self.name(Namespace::Flowint, name)].into(), *set)
+                Check::IsSet([self.name(VariableKind::Flowint, name)].into(), *set)
             }
             Condition::Flowint {
                 name,
                 relation,
                 value,
             } => Check::Flowint(
-                self.name(Namespace::Flowint, name),
+                self.name(VariableKind::Flowint, name),
                 *relation,
                 self.value(value),
             ),
             Condition::Xbit { name, key, set } => {
-                Check::Xbit(self.name(Namespace::Xbit, name), *key, *set)
+                Check::Xbit(self.name(VariableKind::Xbit, name), *key, *set)
             }
         }))
     }
@@ -170,14 +166,14 @@ impl Lowering {
         Some(match effect {
             Effect::Bypass | Effect::Alert | Effect::RateFilter(_) => return None,
             Effect::Flowbit { name, change } => {
-                Change::Flowbit(self.name(Namespace::Flowbit, name), *change)
+                Change::Flowbit(self.name(VariableKind::Flowbit, name), *change)
             }
             Effect::Flowint {
                 name,
                 change,
                 value,
             } => Change::Flowint(
-                self.name(Namespace::Flowint, name),
+                self.name(VariableKind::Flowint, name),
                 *change,
                 self.value(value),
             ),
@@ -186,22 +182,24 @@ impl Lowering {
                 key,
                 change,
                 expire,
-            } => Change::Xbit(self.name(Namespace::Xbit, name), *key, *change, *expire),
+            } => Change::Xbit(self.name(VariableKind::Xbit, name), *key, *change, *expire),
         })
     }
 
     fn value(&mut self, value: &FlowintValue) -> Value {
         match value {
             FlowintValue::Literal(number) => Value::Literal(*number),
-            FlowintValue::Variable(name) => Value::Variable(self.name(Namespace::Flowint, name)),
+            FlowintValue::Variable(name) => Value::Variable(self.name(VariableKind::Flowint, name)),
         }
     }
 
-    fn name(&mut self, namespace: Namespace, name: &str) -> Name {
-        let next = Name(self.names.iter().map(HashMap::len).sum::<usize>() as u32);
-        *self.names[namespace as usize]
+    fn name(&mut self, kind: VariableKind, name: &str) -> Name {
+        *self.names[kind as usize]
             .entry_ref(name)
-            .or_insert(next)
+            .or_insert_with(|| {
+                self.variables.push((kind, name.into()));
+                Name(self.variables.len() as u32 - 1)
+            })
     }
 }
 

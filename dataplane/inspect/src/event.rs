@@ -89,6 +89,8 @@ pub struct Alert {
     pub members: Vec<u8>,
     /// The number of that message in its flow, if it is a datagram or the rule read its buffers.
     pub transaction: Option<u32>,
+    /// What else the configuration asks for.
+    pub annotations: Option<Box<Annotations>>,
 }
 
 /// What a match did to the traffic.
@@ -116,6 +118,8 @@ pub struct Dropped {
     pub shadow: bool,
     /// Its IP and transport headers, as far as they fit.
     pub headers: Headers,
+    /// What else the configuration asks for.
+    pub annotations: Option<Box<Annotations>>,
 }
 
 /// The fields of a packet's headers that a drop is logged with.

@@ -1,6 +1,11 @@
 //! The logs of a running baleen.
 
 use std::fs;
+use std::io::{BufRead, BufReader};
+use std::os::unix::net::UnixListener;
+use std::time::Duration;
+
+use baleen_craft::udp;
 
 use super::{Rig, fifo};
 use crate::harness::{assert_contains, wait_until};
@@ -82,4 +87,50 @@ fn a_reader_that_has_stopped_holds_up_neither_traffic_nor_shutdown() {
         .count();
     assert!(delivered > 0);
     assert_contains(&log, &format!("; {} events lost", ALERTS - delivered));
+}
+
+#[test]
+fn a_flood_of_records_displaces_no_alert_and_is_counted_by_type() {
+    const QUERIES: usize = 6000;
+    let rig = Rig::new(
+        "limits.alert_queue = 64\n[output]\nevents = ['alert', 'dns']\nfiletype = 'unix_stream'\neve = 'eve.sock'",
+    );
+    let service = rig.start();
+    let query = b"\x12\x34\x01\0\0\x01\0\0\0\0\0\0\x07example\x03org\0\0\x01\0\x01";
+    let flood = vec![udp("10.0.0.1:5000", "10.0.0.2:53", query); QUERIES];
+    rig.send_frames(&service, flood);
+    rig.send(&service, &["needle"; 50]);
+    let lost = |kind: &str| {
+        service.stats()["events_lost_by_type"][kind]
+            .as_u64()
+            .unwrap() as usize
+    };
+    wait_until("the loss is counted by type", || {
+        lost("dns") > 0 && service.stats()["events_lost"] == lost("dns")
+    });
+    let (records_lost, alerts_lost) = (lost("dns"), lost("alert"));
+
+    let listener = UnixListener::bind(rig.sandbox.path("eve.sock")).unwrap();
+    let (reader, _) = listener.accept().unwrap();
+    reader
+        .set_read_timeout(Some(Duration::from_secs(120)))
+        .unwrap();
+    let lines = BufReader::new(reader)
+        .lines()
+        .take(50 + QUERIES - records_lost);
+    let alerts = lines.filter(|line| line.as_ref().unwrap().contains(r#""event_type":"alert""#));
+    assert_eq!((alerts.count(), alerts_lost), (50, 0));
+}
+
+#[test]
+fn every_flow_that_is_open_at_shutdown_is_logged_or_counted() {
+    const FLOWS: usize = 200;
+    let rig = Rig::new("limits.alert_queue = 150\noutput.events = ['flow']");
+    let service = rig.start();
+    let datagram = |flow| udp(format!("10.0.0.1:{}", 5000 + flow), "10.0.0.2:6000", "");
+    rig.send_frames(&service, (0..FLOWS).map(datagram).collect());
+    let log = service.stop();
+    let written = rig.sandbox.events("eve.json", "flow").len();
+    assert!(written >= 150, "{written}");
+    assert_contains(&log, &format!("; {} events lost", FLOWS - written));
 }

@@ -73,19 +73,18 @@ impl Rig {
 
     /// Sends a datagram with each payload, and returns once all have been inspected.
     fn send(&self, service: &Service<'_>, payloads: &[&str]) {
+        let datagram = |payload| udp("10.0.0.1:5000", "10.0.0.2:6000", payload);
+        self.send_frames(service, payloads.iter().map(datagram).collect());
+    }
+
+    /// The same for any frames of IP.
+    fn send_frames(&self, service: &Service<'_>, frames: Vec<Vec<u8>>) {
         let inspected = || {
             let totals = &service.stats()["dataplane"]["workers"][0]["engine"]["totals"];
             totals["packets"].as_u64().unwrap() - totals["not_ip"].as_u64().unwrap()
         };
-        let expected = inspected() + payloads.len() as u64;
-        self.wire
-            .send(Some(
-                payloads
-                    .iter()
-                    .map(|payload| udp("10.0.0.1:5000", "10.0.0.2:6000", payload))
-                    .collect(),
-            ))
-            .unwrap();
+        let expected = inspected() + frames.len() as u64;
+        self.wire.send(Some(frames)).unwrap();
         wait_until("the datagrams are inspected", || inspected() == expected);
     }
 

@@ -28,7 +28,7 @@ struct AlertPart<'a> {
 impl EveFormat {
     pub(super) fn write_alert(&mut self, alert: &Alert, origin: Origin<'_>, out: &mut Vec<u8>) {
         let traffic = &alert.traffic;
-        let subject = Subject::new(traffic, None, &self.config);
+        let subject = Subject::new(traffic, alert.annotations.as_deref(), &self.config);
         let mut line = self.begin(EventType::Alert, &subject, origin, out);
         self.add_rule(&mut line, &alert.rule, alert.outcome, &subject);
         line.splice(&alert.members);

@@ -120,6 +120,8 @@ struct Metadata<'a> {
     flowvars: Vec<Capture<'a>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pktvars: Vec<Capture<'a>>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    entropy: BTreeMap<String, f64>,
 }
 
 impl<'a> Metadata<'a> {
@@ -133,6 +135,9 @@ impl<'a> Metadata<'a> {
                 .collect(),
             flowvars: variables.flowvars.iter().map(capture).collect(),
             pktvars: variables.pktvars.iter().map(capture).collect(),
+            entropy: (variables.entropies.iter())
+                .map(|(buffer, entropy)| (buffer.keyword().replace('.', "_"), *entropy))
+                .collect(),
         })
     }
 }

@@ -60,7 +60,7 @@ enum TransportFields {
 impl EveFormat {
     pub(super) fn write_drop(&mut self, dropped: &Dropped, origin: Origin<'_>, out: &mut Vec<u8>) {
         let (traffic, headers) = (&dropped.traffic, &dropped.headers);
-        let subject = Subject::new(traffic, None, &self.config);
+        let subject = Subject::new(traffic, dropped.annotations.as_deref(), &self.config);
         let mut line = self.begin(EventType::Drop, &subject, origin, out);
         line.add(&DropPart {
             direction: direction(traffic),

@@ -37,6 +37,14 @@ impl<'a> Packet<'a> {
             && (is_tunnels(self.ports().0) || is_tunnels(self.ports().1))
     }
 
+    /// The length of the link header within this tunnel: Ethernet's, for VXLAN and Geneve.
+    pub(crate) fn inner_link_header(&self) -> usize {
+        match (self.protocol(), self.ports().1) {
+            (protocol::UDP, VXLAN_PORT | GENEVE_PORT) => 14,
+            _ => 0,
+        }
+    }
+
     #[inline(never)]
     fn open(&self, max_depth: u8) -> Result<Option<Packet<'a>>, DecodeError> {
         let load = match self.protocol() {

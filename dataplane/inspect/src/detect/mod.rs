@@ -10,6 +10,7 @@ mod notes;
 mod number;
 mod payload;
 mod profile;
+mod proxy;
 mod steps;
 mod stream;
 mod threshold;
@@ -20,7 +21,7 @@ mod window;
 
 use std::sync::Arc;
 
-use baleen_config::{Config, Direction, Mode};
+use baleen_config::{Config, Direction, Mode, XffLog};
 use baleen_matchers::Scratch;
 use baleen_protocols::RecordOptions;
 
@@ -31,6 +32,7 @@ pub(crate) use notes::Remarks;
 pub(crate) use payload::PacketRules;
 use profile::Profile;
 pub use profile::RuleCost;
+pub(crate) use proxy::proxied_client;
 use steps::Runner;
 pub(crate) use stream::Fresh;
 pub(crate) use threshold::Admission;
@@ -66,6 +68,7 @@ pub(crate) struct Work {
     pub(crate) rule_memory: RuleMemory,
     /// What an alert's record of its transaction holds, if it has one.
     record_options: Option<RecordOptions>,
+    xff: XffLog,
     transformed: Vec<u8>,
     profile: Option<Profile>,
 }
@@ -93,6 +96,15 @@ pub(crate) enum Uninspected {
     Bytes,
 }
 
+/// The bytes that a rule matched.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Read {
+    /// The packet at hand.
+    Packet,
+    /// What the flow's packets carry together: a stream, or a transaction.
+    Reassembled,
+}
+
 /// A rule that matched.
 pub(crate) struct Match {
     pub(crate) rule: RuleId,
@@ -100,6 +112,7 @@ pub(crate) struct Match {
     pub(crate) direction: Direction,
     /// Whether its action holds for the rest of the flow, or for this packet alone.
     pub(crate) on_flow: bool,
+    pub(crate) read: Read,
     /// The transaction that it matched, if it may raise an alert.
     pub(crate) evidence: Option<Box<Evidence>>,
     pub(crate) remarks: Option<Box<Remarks>>,
@@ -132,6 +145,7 @@ impl Detector {
             watches: TransactionWatches::new(),
             rule_memory: RuleMemory::new(config.limits.rule_memory.bytes()),
             record_options,
+            xff: config.output.xff.clone(),
             transformed: Vec::with_capacity(1 << 12),
             profile: None,
         };
@@ -318,7 +332,7 @@ impl Detection<'_> {
             if self.side.concerns(signature)
                 && self.holds(rule, signature, flow_side::Source::Packet, &[])
             {
-                self.record(rule, signature, true, None);
+                self.record(rule, signature, Read::Packet, true, None);
             }
         }
     }
@@ -328,6 +342,7 @@ impl Detection<'_> {
         &mut self,
         rule: RuleId,
         signature: &Signature,
+        read: Read,
         on_flow: bool,
         evidence: Option<Box<Evidence>>,
     ) {
@@ -347,6 +362,7 @@ impl Detection<'_> {
                 rule,
                 direction,
                 on_flow,
+                read,
                 evidence,
                 remarks,
             });

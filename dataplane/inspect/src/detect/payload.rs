@@ -3,7 +3,7 @@
 use baleen_config::{Action, Direction};
 
 use super::flow_side::Source;
-use super::{Candidates, Detection, Fresh, Runner};
+use super::{Candidates, Detection, Fresh, Read, Runner};
 use crate::decode::protocol;
 use crate::tables::{Anchoring, Group, RuleId, Scope, Signature, Transport, Trigger};
 
@@ -134,7 +134,7 @@ impl<'a> Detection<'a> {
             if stream.is_some_and(|stream| {
                 self.holds_on_stream(rule, signature, candidate.found_at, stream)
             }) {
-                self.record(rule, signature, true, None);
+                self.record(rule, signature, Read::Reassembled, true, None);
             } else if on_packet && matches!(signature.scope, Scope::Message(_)) {
                 self.work.carried.push(rule);
             } else if on_packet && self.holds(rule, signature, Source::Packet, payload) {
@@ -142,7 +142,13 @@ impl<'a> Detection<'a> {
                 let is_tcp_data = self.side.flow.key.protocol() == protocol::TCP
                     && !signature.sections.is_empty();
                 let on_flow = is_tcp_data && self.work.inline && signature.action != Action::Pass;
-                self.record(rule, signature, on_flow || signature.holds_for_flow, None);
+                self.record(
+                    rule,
+                    signature,
+                    Read::Packet,
+                    on_flow || signature.holds_for_flow,
+                    None,
+                );
             }
         }
     }

@@ -5,7 +5,7 @@
 
 use super::flow_side::Source;
 use super::window::{NOT_OWED, Watched};
-use super::{Candidates, Detection, PacketRules, StreamWatch, Window};
+use super::{Candidates, Detection, PacketRules, Read, StreamWatch, Window};
 use crate::Failure;
 use crate::stream::History;
 use crate::tables::{Anchoring, Ends, Group, LeadingLiterals, RuleId, Scope, Signature, Trigger};
@@ -80,7 +80,7 @@ impl Detection<'_> {
                 && self.holds(rule, signature, Source::Stream, bytes)
                 && !self.holds(rule, signature, Source::Stream, &bytes[..old])
             {
-                self.record(rule, signature, true, None);
+                self.record(rule, signature, Read::Reassembled, true, None);
             }
         }
     }
@@ -112,7 +112,7 @@ impl Detection<'_> {
             watched.owed_from = if end < history.end { end } else { NOT_OWED };
             let window = watched.window(signature, history, chunk_start, start, end);
             if self.holds_in_window(rule, signature, watched, window, end) {
-                self.record(rule, signature, true, None);
+                self.record(rule, signature, Read::Reassembled, true, None);
             }
         }
     }

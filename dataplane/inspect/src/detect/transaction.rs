@@ -5,7 +5,7 @@ use baleen_protocols::{Message, PerDirection, Progress, Slot, Stage, Transaction
 
 use super::message::{Look, Outcome, Waiter};
 use super::waiting::{RecheckBudget, RuleMemory, WaitList};
-use super::{Candidates, Detection, Evidence, Match, Window, Work, transform};
+use super::{Candidates, Detection, Evidence, Match, Read, Window, Work, transform};
 use crate::Failure;
 use crate::tables::{BufferGroup, LeadingLiterals, RuleId, Scope, Signature, Trigger};
 
@@ -151,7 +151,7 @@ impl Detection<'_> {
             } else {
                 let evidence =
                     (!signature.is_inert()).then(|| self.work.evidence(look.transaction));
-                self.record(rule, signature, true, evidence);
+                self.record(rule, signature, Read::Reassembled, true, evidence);
             }
         }
 

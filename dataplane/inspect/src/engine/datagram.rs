@@ -43,7 +43,7 @@ impl Inspector {
         }) {
             flow.turn_round();
         }
-        let direction = flow.count(sender, input.frame.data.len(), input.frame.time);
+        let direction = flow.count(sender, input.length, input.frame.time);
         let mut detection = self.detector.on(input.side(flow, direction));
         detection.addresses();
         detection.packet(payload, PacketRules::All);

@@ -85,13 +85,14 @@ impl Inspector {
     /// Whether the flow's packets are parsed: for the rules or, if it is passed, for the logs.
     #[inline(always)]
     pub(super) fn is_followed(&self, flow: &Flow) -> bool {
+        let is_bypassed = || flow.vars.history().is_some_and(|history| history.bypassed);
         let was_offered = || {
             flow.vars
                 .decision()
                 .is_some_and(|decision| decision.was_offered)
         };
         flow.fate == Fate::Inspected
-            || (flow.fate == Fate::Passed && self.logs.are_on() && !was_offered())
+            || (flow.fate == Fate::Passed && self.logs.are_on() && !was_offered() && !is_bypassed())
     }
 
     /// Returns a flow to inspection if the rule that decided it is no longer loaded.
@@ -178,12 +179,18 @@ impl Inspector {
         } else {
             input.frame.time
         };
-        let direction = flow.count(sender, input.frame.data.len(), seen_at);
+        let direction = flow.count(sender, input.length, seen_at);
         let (Fate::Blocked(cause), true) = (flow.fate, is_held_back) else {
             return None;
         };
         if !std::mem::replace(&mut flow.drop_reported[direction], true) {
-            self.report_drop(&input.side(flow, direction), input, cause, None, sink);
+            self.report_drop(
+                &input.side(flow, direction),
+                input,
+                cause,
+                (None, None),
+                sink,
+            );
         }
         Some(cause)
     }

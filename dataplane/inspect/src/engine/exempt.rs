@@ -69,6 +69,7 @@ impl Inspector {
         connection: &mut Option<Box<Connection>>,
         output: &mut Output<'_>,
     ) {
+        flow.vars.history_mut().bypassed = true;
         self.decide(flow, connection, (Fate::Passed, None), output);
     }
 }

@@ -11,16 +11,19 @@ use crate::flow::Flow;
 use crate::{EndReason, Sink};
 
 impl Inspector {
-    /// Inspects what a flow still holds, and frees it.
+    /// Inspects what a flow still holds, logs it, and frees it.
     pub(super) fn end_flow(
         &mut self,
         flow: &mut Flow,
         connection: &mut Option<Box<Connection>>,
-        _reason: EndReason,
+        reason: EndReason,
         sink: &mut dyn Sink,
     ) {
         self.recall(flow);
         self.end_connection(flow, connection, sink);
+        if self.logs.has_flows {
+            (self.logs).write_flow(flow, reason, self.detector.tables(), sink);
+        }
     }
 
     /// The same for a connection alone, whose flow was never in the table.

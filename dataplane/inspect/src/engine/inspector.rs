@@ -14,7 +14,7 @@ use crate::decode::{DecodeError, Packet};
 use crate::detect::{Detector, FlowSide, Uninspected};
 use crate::flow::{End, Fate, Flow};
 use crate::stream::Assembly;
-use crate::{Counters, DropCause, Failure, Frame, Shared, Sink, Tables, Verdict};
+use crate::{Alert, Counters, DropCause, Failure, Frame, Shared, Sink, Tables, Verdict};
 
 /// A packet, and the frame that it came in.
 #[derive(Clone, Copy)]
@@ -23,6 +23,8 @@ pub(super) struct Input<'a> {
     pub(super) index: usize,
     pub(super) frame: &'a Frame<'a>,
     pub(super) packet: &'a Packet<'a>,
+    /// The bytes that it counts for in its flow: itself and its link header.
+    pub(super) length: usize,
     /// Whether the packet was put together from fragments.
     pub(super) defragmented: bool,
     /// Whether its payload is a packet that is inspected in turn.
@@ -53,6 +55,11 @@ impl Policy {
     pub(super) fn is_inline(&self) -> bool {
         self.schedule == Schedule::Inline
     }
+
+    /// Whether a packet that should be dropped is.
+    pub(super) fn can_drop(&self) -> bool {
+        self.is_inline() && !self.shadow
+    }
 }
 
 /// All of an engine but its tables of flows and fragments.
@@ -66,6 +73,8 @@ pub(super) struct Inspector {
     pub(super) reply: Vec<u8>,
     /// If decided flows are offered for offload.
     pub(super) offers: Option<Offers>,
+    /// The alerts of the packet at hand, until its verdict is known.
+    pub(super) raised: Vec<Alert>,
 }
 
 impl<'a> Input<'a> {
@@ -75,6 +84,7 @@ impl<'a> Input<'a> {
             index,
             frame,
             packet,
+            length: frame.data.len(),
             defragmented: false,
             is_opened: false,
             ends_handshake: false,
@@ -85,8 +95,17 @@ impl<'a> Input<'a> {
     pub(super) fn reassembled(&self, packet: &'a Packet<'a>) -> Self {
         Self {
             packet,
+            length: self.length.saturating_sub(self.packet.bytes().len()) + packet.bytes().len(),
             defragmented: true,
             ..*self
+        }
+    }
+
+    /// The packet that this one carries as a tunnel.
+    pub(super) fn opened(&self, inner: &'a Packet<'a>) -> Self {
+        Self {
+            length: self.packet.inner_link_header() + inner.bytes().len(),
+            ..Self::new(self.index, self.frame, inner)
         }
     }
 
@@ -159,6 +178,7 @@ impl Inspector {
             connections: Connections::default(),
             reply: Vec::new(),
             offers: None,
+            raised: Vec::new(),
         }
     }
 

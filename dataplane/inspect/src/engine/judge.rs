@@ -8,10 +8,12 @@ use super::connection::Connection;
 use super::inspector::{Input, Inspector};
 use super::logs::Output;
 use super::{report, transactions};
-use crate::detect::{Admission, FlowSide, Match, Uninspected};
+use crate::detect::{Admission, FlowSide, Match, Read, Uninspected};
 use crate::flow::{Fate, Flow, FlowKey};
 use crate::tables::{Scope, Signature};
-use crate::{Alert, DropCause, Dropped, Event, Outcome, Sink, Toward, reject};
+use crate::{
+    Alert, DropCause, Dropped, Event, Outcome, PacketAction, PacketVerdict, Sink, Toward, reject,
+};
 
 /// What a packet's matches ask for.
 #[derive(Default)]
@@ -40,7 +42,7 @@ impl Inspector {
         refusal: Option<DropCause>,
         sink: &mut dyn Sink,
     ) -> Option<DropCause> {
-        let actions = self.raise_alerts(flow, connection.as_deref(), direction, input, sink);
+        let actions = self.raise_alerts(flow, connection.as_deref(), direction, input);
         let uninspected = std::mem::take(&mut self.detector.work().findings.uninspected);
         let is_refused = uninspected > Uninspected::Nothing && self.policy.drop_on_failure;
         let (cause, on_flow) = match actions.on_flow {
@@ -55,7 +57,15 @@ impl Inspector {
             _ if is_refused => (Some(DropCause::Uninspected), None),
             _ => (refusal, None),
         };
+        let rejected = actions.rejected().filter(|_| self.policy.can_drop());
+        let action = match cause {
+            Some(_) if self.policy.can_drop() && input.is_some() => PacketAction::Drop,
+            _ if actions.passed => PacketAction::Pass,
+            _ => PacketAction::Alert,
+        };
+        self.send_alerts(flow, input, (action, rejected), sink);
         if let Some(decision) = on_flow {
+            flow.vars.history_mut().bypassed = decision == (Fate::Passed, actions.bypassed_by);
             let frame = input.map(|input| input.index);
             self.decide(flow, connection, decision, &mut Output { sink, frame });
         }
@@ -68,7 +78,7 @@ impl Inspector {
             &input.side(flow, direction),
             input,
             cause,
-            actions.dropped_by,
+            (actions.dropped_by, rejected),
             sink,
         );
         flow.drop_reported[direction] = on_flow.is_some();
@@ -89,7 +99,7 @@ impl Inspector {
                 &input.side(&mut flow, Direction::ToServer),
                 input,
                 cause,
-                None,
+                (None, None),
                 sink,
             );
             cause
@@ -102,7 +112,6 @@ impl Inspector {
         connection: Option<&Connection>,
         direction: Direction,
         input: Option<&Input<'_>>,
-        sink: &mut dyn Sink,
     ) -> Actions {
         let mut matches = std::mem::take(&mut self.detector.work().findings.matches);
         matches.sort_by_key(|found| found.rule);
@@ -117,7 +126,7 @@ impl Inspector {
                 matches.retain(|found| !is_catch_all(found));
             }
         }
-        let can_drop = self.policy.is_inline() && !self.policy.shadow && input.is_some();
+        let can_drop = self.policy.can_drop() && input.is_some();
         let (mut actions, mut raised) = (Actions::default(), 0);
         for found in matches.drain(..) {
             let signature = detection.tables.signature(found.rule);
@@ -148,10 +157,15 @@ impl Inspector {
                 let oldest = connection?.session.transactions(&self.workspace).next()?;
                 Some(detection.work.evidence(oldest))
             });
+            let sender = (&*detection.side.flow, found.direction);
+            let mut annotations = self.logs.annotate_packet(input, sender, detection.tables);
+            let stream = connection.filter(|_| found.read == Read::Reassembled);
+            (self.logs).annotate_bytes(&mut annotations, input, stream.zip(Some(found.direction)));
+            (self.logs).annotate_match(&mut annotations, found.remarks, evidence.as_deref());
             let (context, members) = evidence
                 .map(|evidence| (evidence.summary, evidence.members))
                 .unwrap_or_default();
-            let alert = Alert {
+            self.raised.push(Alert {
                 traffic: report::traffic(&detection.side, found.direction),
                 rule: Arc::clone(&signature.info),
                 outcome: match matches!(action, Action::Drop | Action::Reject(_)) {
@@ -162,8 +176,8 @@ impl Inspector {
                 context,
                 members,
                 transaction,
-            };
-            sink.event(input.map(|input| input.index), Event::Alert(alert));
+                annotations,
+            });
         }
         self.detector.work().findings.matches = matches;
         if actions.bypassed_by.is_some() && actions.dropped_by.is_none() {
@@ -172,6 +186,22 @@ impl Inspector {
                 .get_or_insert((Fate::Passed, actions.bypassed_by));
         }
         actions
+    }
+
+    fn send_alerts(
+        &mut self,
+        flow: &mut Flow,
+        input: Option<&Input<'_>>,
+        (action, reject): (PacketAction, Option<RejectTarget>),
+        sink: &mut dyn Sink,
+    ) {
+        if self.logs.has_flows && !self.raised.is_empty() {
+            flow.vars.history_mut().alerted = true;
+        }
+        for mut alert in self.raised.drain(..) {
+            (self.logs).annotate_verdict(&mut alert.annotations, PacketVerdict { action, reject });
+            sink.event(input.map(|input| input.index), Event::Alert(alert));
+        }
     }
 
     fn reject(&mut self, wanted: [bool; 2], input: &Input<'_>, sink: &mut dyn Sink) {
@@ -192,21 +222,39 @@ impl Inspector {
         side: &FlowSide<'_>,
         input: &Input<'_>,
         cause: DropCause,
-        rule: Option<Arc<RuleInfo>>,
+        (rule, reject): (Option<Arc<RuleInfo>>, Option<RejectTarget>),
         sink: &mut dyn Sink,
     ) {
+        let sender = (&*side.flow, side.direction);
+        let mut annotations =
+            (self.logs).annotate_packet(Some(input), sender, self.detector.tables());
+        let action = match self.policy.shadow {
+            true => PacketAction::Alert,
+            false => PacketAction::Drop,
+        };
+        (self.logs).annotate_verdict(&mut annotations, PacketVerdict { action, reject });
         let dropped = Dropped {
             traffic: report::traffic(side, side.direction),
             cause,
             rule,
             shadow: self.policy.shadow,
             headers: report::headers(input.packet),
+            annotations,
         };
         sink.event(Some(input.index), Event::Drop(dropped));
     }
 }
 
 impl Actions {
+    fn rejected(&self) -> Option<RejectTarget> {
+        match self.reject {
+            [false, false] => None,
+            [true, false] => Some(RejectTarget::Source),
+            [false, true] => Some(RejectTarget::Destination),
+            [true, true] => Some(RejectTarget::Both),
+        }
+    }
+
     fn take(&mut self, signature: &Signature, action: Action, on_flow: bool) {
         if signature.has(|extras| extras.bypasses) {
             self.bypassed_by = Some((signature.info.sid, signature.fingerprint));

@@ -4,7 +4,7 @@ use super::{Engine, Input};
 use crate::decode::{DecodeError, Icmp, Packet, decode_ip_alone};
 use crate::defrag::Progress;
 use crate::flow::{Fate, Flow, FlowKey, Lookup, Slot};
-use crate::{DropCause, EndReason, Failure, Frame, Sink, Timestamp};
+use crate::{DropCause, EndReason, Failure, Frame, Sink};
 
 impl Engine {
     /// Inspects a packet and all that it carries, and gives the cause if it must be dropped.
@@ -49,7 +49,7 @@ impl Engine {
             sink,
         );
         cause.or_else(|| match inner {
-            Ok(inner) => self.inspect_inner(&Input::new(input.index, input.frame, &inner?), sink),
+            Ok(inner) => self.inspect_inner(&input.opened(&inner?), sink),
             Err(error) => self.inspector.undecodable(error),
         })
     }
@@ -105,13 +105,17 @@ impl Engine {
         let now = input.frame.time;
         let slot = match self.flows.find(lookup) {
             Some(slot) if !self.flows.has_timed_out(slot, now) => Some(slot),
-            stale => self.begin_flow(stale, lookup, now, sink),
+            stale => self.begin_flow(stale, lookup, input, sink),
         };
         self.at_work = slot;
         let cause = match slot.and_then(|slot| self.flows.get_mut(slot)) {
             Some((flow, connection)) => {
-                self.inspector
-                    .inspect(flow, connection, lookup.sender, input, sink)
+                let cause = (self.inspector).inspect(flow, connection, lookup.sender, input, sink);
+                // Only now is it known whether the packet began a new flow between the same ends.
+                if self.inspector.logs.notes_packets {
+                    self.inspector.logs.note_packet(flow, lookup.sender, input);
+                }
+                cause
             }
             None => {
                 self.inspector.detector.work().fail(Failure::FlowTable);
@@ -130,9 +134,10 @@ impl Engine {
         &mut self,
         stale: Option<Slot>,
         lookup: &Lookup,
-        now: Timestamp,
+        input: &Input<'_>,
         sink: &mut dyn Sink,
     ) -> Option<Slot> {
+        let now = input.frame.time;
         if let Some(stale) = stale {
             self.end_flow(stale, EndReason::Timeout, now, sink);
         } else if self.flows.is_full() {
@@ -141,7 +146,13 @@ impl Engine {
             self.inspector.detector.work().counters.flows_evicted += 1;
         }
         self.inspector.detector.work().counters.flows_begun += 1;
-        self.flows.insert(lookup, now)
+        let slot = self.flows.insert(lookup, now)?;
+        // A record of this very packet needs the addresses.
+        if self.inspector.logs.config.ethernet {
+            let (flow, _) = self.flows.get_mut(slot)?;
+            self.inspector.logs.note_packet(flow, lookup.sender, input);
+        }
+        Some(slot)
     }
 
     /// Inspects a packet as the first and last of a flow that is not kept.

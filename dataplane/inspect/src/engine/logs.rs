@@ -1,10 +1,10 @@
 //! Records of finished transactions and of their files.
 
-use baleen_config::{AppProtocol, Config, Direction, EventType};
+use baleen_config::{AppProtocol, Config, Direction, EventType, OutputConfig};
 use baleen_protocols::{Needs, ProtocolSet, Purpose, RecordOptions, Transaction};
 
 use super::{report, workspace};
-use crate::detect::FlowSide;
+use crate::detect::Detection;
 use crate::{Detected, Record, Sink};
 
 /// Where events go, and the index in its burst of the frame that causes them, if one does.
@@ -15,7 +15,11 @@ pub(super) struct Output<'a> {
 
 /// The logs that the operator has chosen.
 pub(super) struct Logs {
+    pub(super) config: OutputConfig,
     pub(super) needs: Needs,
+    pub(super) has_flows: bool,
+    /// Whether [`Self::note_packet`] has anything to do.
+    pub(super) notes_packets: bool,
     options: RecordOptions,
     /// By protocol, the type of its records if they are logged.
     kinds: [Option<EventType>; AppProtocol::ALL.len()],
@@ -25,7 +29,11 @@ impl Logs {
     pub(super) fn new(config: &Config) -> Self {
         let kind =
             |protocol| workspace::event_type(protocol).filter(|&kind| config.output.logs(kind));
+        let has_flows = config.output.logs(EventType::Flow);
         Self {
+            config: config.output.clone(),
+            has_flows,
+            notes_packets: has_flows || config.output.ethernet,
             needs: workspace::needs_of_logs(config),
             options: workspace::record_options(config),
             kinds: AppProtocol::ALL.map(kind),
@@ -38,26 +46,25 @@ impl Logs {
         self.needs.file_records || self.needs.logged != ProtocolSet::default()
     }
 
-    /// Logs a finished transaction of the flow in `side`.
+    /// Logs a finished transaction of the flow that `detection` is at.
     #[inline(never)]
     pub(super) fn write(
         &self,
         transaction: &Transaction,
-        side: &FlowSide<'_>,
+        detection: &Detection<'_>,
         output: &mut Output<'_>,
     ) {
+        let (side, tables) = (&detection.side, detection.tables);
         let mut send = |kind, record: &baleen_protocols::Record<'_>| {
             let mut traffic = report::traffic(side, record.direction);
             if let Some(flow) = &mut traffic.flow {
                 flow.app = Detected::Protocol(transaction.protocol());
             }
+            let sender = (&*side.flow, record.direction);
             for members in record.events() {
-                let record = Record::transaction(
-                    traffic,
-                    kind,
-                    transaction.number().into(),
-                    members.to_vec(),
-                );
+                let number = transaction.number().into();
+                let mut record = Record::transaction(traffic, kind, number, members.to_vec());
+                record.annotations = self.annotate_transaction(transaction, sender, tables);
                 output.sink.record(output.frame, record);
             }
         };

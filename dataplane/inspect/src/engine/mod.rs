@@ -1,10 +1,12 @@
 //! The engine: takes each burst through the stages, and keeps a panic to one packet.
 
+mod annotate;
 mod connection;
 mod datagram;
 mod decided;
 mod exempt;
 mod flow_end;
+mod flow_log;
 mod inspector;
 mod judge;
 mod layers;
@@ -255,6 +257,7 @@ impl Engine {
             .or_else(|| panic.downcast_ref().cloned())
             .unwrap_or_default();
         self.inspector.detector.work().findings.matches.clear();
+        self.inspector.raised.clear();
         let cause = self.inspector.fail(Failure::Panic);
         if let Some((flow, connection)) = self
             .at_work

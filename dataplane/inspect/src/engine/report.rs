@@ -11,16 +11,12 @@ use crate::{Headers, Traffic, TransportHeader};
 /// The flow of `side`, as it goes in `direction`.
 pub(super) fn traffic(side: &FlowSide<'_>, direction: Direction) -> Traffic {
     let key = side.flow.key;
-    let address = |bits: u128| match key.is_ipv6() {
-        true => IpAddr::V6(Ipv6Addr::from_bits(bits)),
-        false => IpAddr::V4(Ipv4Addr::from_bits(bits as u32)),
-    };
     let [sender, receiver] =
         [direction, direction.reverse()].map(|direction| side.flow.sender(direction));
     Traffic {
         time: side.time,
-        source: address(key.address(sender)),
-        destination: address(key.address(receiver)),
+        source: address(key.address(sender), key.is_ipv6()),
+        destination: address(key.address(receiver), key.is_ipv6()),
         ports: (key.port(sender), key.port(receiver)),
         protocol: key.protocol(),
         vlans: key.vlans(),
@@ -29,6 +25,13 @@ pub(super) fn traffic(side: &FlowSide<'_>, direction: Direction) -> Traffic {
             .and_then(Packet::icmp)
             .map(|icmp| (icmp.kind(), icmp.code())),
         flow: (!side.is_bare()).then(|| side.flow.summary(direction)),
+    }
+}
+
+pub(super) fn address(bits: u128, is_ipv6: bool) -> IpAddr {
+    match is_ipv6 {
+        true => IpAddr::V6(Ipv6Addr::from_bits(bits)),
+        false => IpAddr::V4(Ipv4Addr::from_bits(bits as u32)),
     }
 }
 

@@ -53,7 +53,7 @@ impl Inspector {
             }
         }
 
-        let direction = flow.count(sender, input.frame.data.len(), input.frame.time);
+        let direction = flow.count(sender, input.length, input.frame.time);
         let input = &Input {
             ends_handshake: before == Phase::SynReceived && payload.is_empty(),
             ..*input

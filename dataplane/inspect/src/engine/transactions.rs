@@ -26,6 +26,7 @@ pub(super) fn review(
 ) {
     let is_datagram = detection.side.flow.key.protocol() == protocol::UDP;
     for (slot, transaction) in workspace.changed() {
+        (detection.work).renew_evidence(transaction, detection.side.direction);
         detection.transaction(slot, transaction, payload);
         if is_datagram {
             detection.work.explain_matches(transaction);
@@ -48,7 +49,7 @@ fn retire(
     {
         detection.work.forget_transaction(slot);
         if logs.are_on() {
-            logs.write(transaction, &detection.side, output);
+            logs.write(transaction, detection, output);
         }
     }
     while let Some(fault) = workspace.take_fault() {
@@ -69,6 +70,14 @@ pub(super) fn follow_session(
     workspace: &Workspace,
 ) {
     let was = std::mem::replace(&mut flow.app, session.protocol());
+    if let Detected::Protocol(original) = was
+        && was != flow.app
+    {
+        flow.vars
+            .history_mut()
+            .original_protocol
+            .get_or_insert(original);
+    }
     for direction in Direction::ALL {
         let first = &mut readers[direction].first_message;
         if was != flow.app && was != Detected::Unknown {

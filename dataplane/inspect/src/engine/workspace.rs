@@ -1,7 +1,8 @@
 //! What the configuration and the rules ask of the parsers.
 
 use baleen_config::{
-    AppProtocol, Buffer, Config, Direction, EventType, Fingerprint, ProtocolName, Size,
+    AppProtocol, Buffer, Config, Direction, DnsFormat, EventType, Fingerprint, HttpHeaders,
+    MailPart, OutputConfig, ProtocolName, Size,
 };
 use baleen_protocols::{
     BufferSet, Choices, Limits, Needs, PerDirection, ProtocolSet, RecordOptions,
@@ -45,7 +46,34 @@ pub(super) fn set_of(names: &[ProtocolName]) -> ProtocolSet {
 
 pub(super) fn record_options(config: &Config) -> RecordOptions {
     let mut options = RecordOptions::default();
-    options.dns_version = config.output.dns.version.into();
+    let OutputConfig {
+        alert,
+        http,
+        dns,
+        tls,
+        smtp,
+        ..
+    } = &config.output;
+    options.http.extended = http.extended;
+    options.http.headers = PerDirection::from_fn(|direction| match http.headers {
+        HttpHeaders::Both => true,
+        HttpHeaders::Request => direction == Direction::ToServer,
+        HttpHeaders::Response => direction == Direction::ToClient,
+        _ => false,
+    });
+    options.http.custom.clone_from(&http.custom);
+    options.http.body = alert.http_body;
+    options.http.body_printable = alert.http_body_printable;
+    options.dns_version = dns.version.into();
+    (options.dns_requests, options.dns_responses) = (dns.requests, dns.responses);
+    options.dns_detailed = dns.formats.contains(&DnsFormat::Detailed);
+    options.dns_grouped = dns.formats.contains(&DnsFormat::Grouped);
+    options.dns_types.clone_from(&dns.types);
+    options.tls_extended = tls.extended;
+    options.tls_custom.clone_from(&tls.custom);
+    options.mail.extended = smtp.extended;
+    options.mail.custom.clone_from(&smtp.custom);
+    options.mail.subject_md5 = smtp.md5.contains(&MailPart::Subject);
     options
 }
 
@@ -66,6 +94,9 @@ pub(super) fn needs_of_logs(config: &Config) -> Needs {
     needs.logged = AppProtocol::ALL.into_iter().filter(is_logged).collect();
     needs.file_records = output.logs(EventType::Fileinfo);
     let hashes = output.files.hashes.iter().filter(|_| needs.file_records);
+    let has_bodies = output.alert.http_body || output.alert.http_body_printable;
+    let bodies = [Buffer::HttpRequestBody, Buffer::FileData];
+    let has_body_md5 = output.logs(EventType::Smtp) && output.smtp.md5.contains(&MailPart::Body);
     needs.buffers = hashes
         .filter_map(|hash| match hash {
             baleen_config::FileHash::Md5 => Some(Buffer::FileMd5),
@@ -73,6 +104,8 @@ pub(super) fn needs_of_logs(config: &Config) -> Needs {
             baleen_config::FileHash::Sha256 => Some(Buffer::FileSha256),
             _ => None,
         })
+        .chain(bodies.into_iter().filter(|_| has_bodies))
+        .chain(has_body_md5.then_some(Buffer::EmailBodyMd5))
         .collect();
     needs.buffers = needs.buffers | fingerprint_buffers(&output.fingerprints);
     needs

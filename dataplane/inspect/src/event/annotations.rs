@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use baleen_config::RejectTarget;
+use baleen_config::{Buffer, RejectTarget};
 
 use crate::LinkType;
 
@@ -42,17 +42,19 @@ impl Annotations {
             flowints,
             flowvars,
             pktvars,
+            entropies,
         } = &self.variables;
         let values = flowvars.iter().chain(pktvars);
         size_of::<Self>()
             + size_of_val(&flowbits[..])
             + size_of_val(&flowints[..])
+            + size_of_val(&entropies[..])
             + values.map(|(_, value)| value.len()).sum::<usize>()
     }
 }
 
 /// What rules have noted about a flow, by name.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Variables {
     /// The flowbits that are set.
@@ -63,6 +65,8 @@ pub struct Variables {
     pub flowvars: Vec<(Arc<str>, Vec<u8>)>,
     /// What they have captured for this packet.
     pub pktvars: Vec<(Arc<str>, Vec<u8>)>,
+    /// The latest entropy that a rule has measured in each buffer.
+    pub entropies: Vec<(Buffer, f64)>,
 }
 
 /// The outermost packet of a tunnel.

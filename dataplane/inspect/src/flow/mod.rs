@@ -1,6 +1,7 @@
 //! Flows: what is remembered between packets, and the table that finds it.
 
 mod decision;
+mod history;
 mod index;
 mod key;
 mod table;
@@ -11,6 +12,7 @@ use std::hash::BuildHasher;
 use baleen_config::{Direction, FlowConfig};
 
 pub(crate) use decision::{Decision, Offload};
+pub(crate) use history::{FlowHistory, ethernet_addresses};
 pub(crate) use key::{End, FlowKey};
 pub(crate) use table::{FlowTable, Lookup, Slot};
 use vars::FlowVars;

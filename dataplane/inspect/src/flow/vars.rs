@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use baleen_config::Buffer;
 
-use super::Decision;
+use super::{Decision, FlowHistory};
 use crate::tables::Name;
 
 /// The variables that rules have set on one flow. A flowbit is a variable that is set.
@@ -20,6 +20,7 @@ struct Rare {
     captures: Vec<(Arc<str>, Vec<u8>)>,
     entropies: Vec<(Buffer, f64)>,
     decision: Option<Box<Decision>>,
+    history: FlowHistory,
 }
 
 impl Rare {
@@ -73,6 +74,21 @@ impl FlowVars {
 
     pub(crate) fn decision_mut(&mut self) -> &mut Option<Box<Decision>> {
         &mut self.0.get_or_insert_default().decision
+    }
+
+    #[inline]
+    pub(crate) fn history(&self) -> Option<&FlowHistory> {
+        Some(&self.0.as_ref()?.history)
+    }
+
+    #[inline]
+    pub(crate) fn history_mut(&mut self) -> &mut FlowHistory {
+        &mut self.0.get_or_insert_default().history
+    }
+
+    /// Every flowbit and flowint that is set.
+    pub(crate) fn values(&self) -> impl Iterator<Item = (Name, u32)> {
+        self.0.iter().flat_map(|vars| vars.values.iter().copied())
     }
 
     pub(crate) fn unset(&mut self, name: Name) {

@@ -98,6 +98,7 @@ impl Default for Tables {
         };
         Self {
             rules: Arc::new(Rules {
+                variables: Box::default(),
                 signatures: Box::default(),
                 addresses: AddressIndex::new([]),
                 buffers: BufferSet::default(),
@@ -132,6 +133,19 @@ pub struct Rules {
     pub fingerprints: Box<[u64]>,
     /// The lists that they, or the configuration, name.
     pub lists: Lists,
+    /// What each [`Name`] stands for, by its number.
+    pub variables: Box<[(VariableKind, Arc<str>)]>,
+}
+
+/// Flowbits, flowints and xbits may have the same names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum VariableKind {
+    /// A flag on a flow.
+    Flowbit,
+    /// A number on a flow.
+    Flowint,
+    /// A flag on a host, or on a pair of them.
+    Xbit,
 }
 
 /// The transport protocols whose payload rules are kept apart.
