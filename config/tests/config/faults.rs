@@ -93,13 +93,10 @@ fn malformed_headers() {
 #[rustfmt::skip]
 fn what_other_engines_have_is_unsupported() {
     let cases = [
-        ("alert »smb any any -> any any (sid:1;)".to_owned(), "protocol `smb`"),
+        ("alert »modbus any any -> any any (sid:1;)".to_owned(), "protocol `modbus`"),
         ("»ipvar HOME_NET any".to_owned(), "`ipvar`"),
         (with_header("»file.magic;"), "keyword `file.magic`"),
-        (r#"alert smtp any any -> any any (file.data; »content:"a"; sid:1;)"#.to_owned(), "attachments"),
-        (with_header("»ja4.hash;"), "keyword `ja4.hash`"),
-        (with_header("»dce_iface:a;"), "keyword `dce_iface`"),
-        (with_header("byte_test:1,=,1,0,»dce;"), "`dce`"),
+        (with_header("xbits:set,a,»track tx;"), "`track tx`"),
         (with_header(r#"http_uri:»path; content:"a";"#), "`path`"),
         (with_header("»metadata:engine shared, soid 3|1;"), "shared-object"),
         (with_header(r#"dsize:4; http.uri; »content:"a";"#), "a test of one packet"),

@@ -5,6 +5,7 @@ mod faults;
 mod files;
 mod headers;
 mod keywords;
+mod requirements;
 mod sections;
 mod settings;
 mod sources;

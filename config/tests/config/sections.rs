@@ -37,6 +37,7 @@ fn outline_steps(steps: &[Step]) -> String {
         Step::ByteJump(_) => "jump".into(),
         Step::ByteExtract(_) => "extract".into(),
         Step::ByteMath(_) => "math".into(),
+        other => panic!("these tests have no {other:?}"),
     });
     steps.collect::<Vec<_>>().join(" ")
 }
@@ -134,8 +135,12 @@ fn hashes_and_serials_take_their_buffers_case() {
 
 #[test]
 fn each_buffer_implies_its_protocol_and_direction() {
-    for buffer in Buffer::ALL {
-        let rule = rule(&format!(r#"{buffer}; content:"1";"#));
+    let is_sticky =
+        |buffer: &Buffer| matches!(buffer.row().syntax, baleen_protocols::Syntax::Sticky);
+    for buffer in Buffer::ALL.into_iter().filter(is_sticky) {
+        let rule = whole_rule(&format!(
+            r#"alert ip any any -> any any ({buffer}; content:"1"; sid:1;)"#
+        ));
         assert_eq!(rule.sections[0].buffer, buffer);
         assert_eq!(
             (rule.app, rule.flow.direction),

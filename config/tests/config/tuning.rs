@@ -78,7 +78,7 @@ fn other_directives_are_reported() {
         "rate_filter gen_id 1, sig_id 1\nsuppress sig_id 1\nsuppress gen_id 1, sig_id 99";
     let set = beside_rules("threshold.config", directives).load(&[]);
     let kinds: Vec<_> = set.skipped.iter().map(|skipped| skipped.kind).collect();
-    assert_eq!(kinds, [SkipKind::Unsupported, SkipKind::Malformed]);
+    assert_eq!(kinds, [SkipKind::Malformed; 2]);
     assert!(set.warnings[1].ends_with("threshold.config:3: rule 1:99 is not loaded"));
 }
 

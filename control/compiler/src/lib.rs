@@ -75,6 +75,7 @@ impl Compiler {
         let lists = self.library.open(&config.lists, &set.rules);
         set.unreadable
             .extend(lists.errors().filter_map(|error| error.unreadable()));
+        set.warnings.extend(lists.warnings());
         let signatures = self.lower(set, &lists);
         let responses: Vec<Rule> = set.rules.iter().filter_map(Rule::response).collect();
         let mut ordered: Vec<(&Rule, Signature)> = set.rules.iter().zip(signatures).collect();

@@ -44,7 +44,7 @@ named_causes! {
         /// Its flow or datagram was blocked earlier.
         BlockedFlow = "blocked_flow",
         /// The receiver could make of it other bytes than were inspected: it differs from bytes
-        /// that it overlaps, or lies outside the window.
+        /// that it overlaps, or lies outside the window or any connection.
         Ambiguous = "ambiguous",
         /// Its checksum is wrong.
         Checksum = "checksum",

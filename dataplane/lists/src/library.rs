@@ -208,6 +208,16 @@ impl Lists {
             .chain(self.countries.iter().filter_map(|list| list.as_ref().err()))
     }
 
+    /// What the operator should hear of, but stops nothing.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        let empty = self
+            .datasets
+            .values()
+            .flatten()
+            .filter_map(|dataset| dataset.empty_file());
+        empty.map(|path| ListError::in_file(path, "the list is empty").to_string())
+    }
+
     /// Saves each dataset that has a `save` or `state` file. One that fails does not stop the others.
     pub fn save(&self) -> Result<(), ListError> {
         let datasets = self.datasets.values().flatten();

@@ -135,6 +135,19 @@ fn a_fault_is_named_by_file_and_line() {
 }
 
 #[test]
+fn an_empty_list_is_a_warning_unless_it_is_state() {
+    let rules = [
+        "dataset:isset,a,type ip,load in",
+        "dataset:isset,b,type ip,state new",
+    ];
+    let warnings: Vec<_> = Site::new(&[("in", "")]).open(&rules).warnings().collect();
+    assert!(
+        matches!(&warnings[..], [only] if only.ends_with("in: the list is empty")),
+        "{warnings:?}"
+    );
+}
+
+#[test]
 fn json_keeps_the_first_object_of_each_value() {
     let text = r#"{"a":{"b":[{"ioc":{"host":"x"},"n":1},{"ioc":{"host":"x"},"n":2}]}}"#;
     let options = "dataset:isset,d,type string,load in,format json,array_key a.b,value_key ioc.host,remove_key";

@@ -1,6 +1,7 @@
 //! `baleen run` as a service: reloads, the control socket, the logs and the means of watching it.
 
 mod destinations;
+mod lists;
 mod logs;
 mod reload;
 mod socket;

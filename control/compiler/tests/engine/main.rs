@@ -8,6 +8,7 @@ mod desync;
 mod encapsulation;
 mod fragments;
 mod keywords;
+mod language;
 mod messages;
 mod overload;
 mod policies;

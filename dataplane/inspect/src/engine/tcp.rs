@@ -32,9 +32,13 @@ impl Inspector {
             .as_ref()
             .is_some_and(|connection| connection.session.is_encrypted())
             && !flags.has(TcpFlags::SYN | TcpFlags::FIN | TcpFlags::RST);
-        let is_intact = is_ciphertext || self.is_intact(input.packet);
         let before = flow.handshake.phase();
-        if is_intact {
+        // A scanner's probe, such as a FIN alone. No receiver takes it, so it begins no connection.
+        let is_probe = before == Phase::Unseen
+            && !flags.has(TcpFlags::SYN | TcpFlags::ACK | TcpFlags::RST)
+            && self.policy.is_inline();
+        let is_intact = is_ciphertext || self.is_intact(input.packet);
+        if is_intact && !is_probe {
             if flags.has(TcpFlags::SYN) && !flags.has(TcpFlags::RST) {
                 self.reopen(flow, connection, sender, input, tcp, sink);
             }
@@ -62,7 +66,11 @@ impl Inspector {
         detection.addresses();
         let Some(open) = connection.as_deref_mut().filter(|_| is_intact) else {
             detection.packet(payload, PacketRules::All);
-            return (direction, (!is_intact).then_some(DropCause::Checksum));
+            let refusal = (!is_intact).then_some(DropCause::Checksum);
+            return (
+                direction,
+                refusal.or(is_probe.then_some(DropCause::Ambiguous)),
+            );
         };
         let frame = Some(input.index);
         let mut pipeline = Pipeline {

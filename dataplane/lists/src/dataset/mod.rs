@@ -4,7 +4,7 @@ mod packed;
 mod read;
 mod value;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use baleen_config::{DataType, ListFormat};
@@ -83,6 +83,12 @@ impl Dataset {
 
     pub(crate) fn allow(&self, memory: usize) {
         self.allowed.store(memory, Relaxed);
+    }
+
+    /// Its `load` file, if that has no value, as after a failed export.
+    pub(crate) fn empty_file(&self) -> Option<&Path> {
+        let file = self.definition.load.as_deref();
+        file.filter(|_| !self.definition.is_optional && self.loaded.is_empty())
     }
 
     /// What it holds.

@@ -99,6 +99,10 @@ impl Packed {
             .copied()
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.index.is_empty()
+    }
+
     /// Each value once, in the order of the file.
     pub(super) fn iter(&self) -> impl Iterator<Item = (&[u8], Entry<'_>)> {
         let has_repeats = self.index.len() < self.records.count;
