@@ -1,5 +1,7 @@
 //! The steps that read a stream: the search for literals, the parser, and the checks of rules.
 
+use baleen_config::Direction;
+
 use super::segment::Segment;
 use super::{Pipeline, side};
 use crate::detect::{ConnectionView, Fresh, PacketRules};
@@ -244,7 +246,19 @@ impl Pipeline<'_> {
 
     /// Inspects all the bytes that are in order, without waiting for their ACK.
     pub(in crate::engine) fn catch_up(&mut self) {
+        // An answer must not be parsed ahead of the request that the server has acknowledged.
+        if self.direction == Direction::ToClient {
+            let client = &mut self.with(Direction::ToServer, true);
+            let acknowledged = (client.stream().acknowledged()).min(client.stream().history().end);
+            if acknowledged > client.reader().parsed {
+                client.inspect_to(acknowledged);
+            }
+        }
         let end = self.stream().history().end;
+        self.inspect_to(end);
+    }
+
+    fn inspect_to(&mut self, end: u64) {
         self.recognise(end);
         self.check_owed(end, false);
         self.parse_to(end);
