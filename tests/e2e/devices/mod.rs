@@ -2,6 +2,7 @@
 
 mod blocked;
 mod faults;
+mod http2;
 mod interfaces;
 mod keeper;
 mod link;
