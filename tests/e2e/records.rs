@@ -207,3 +207,17 @@ fn baleen_suricata_follows_the_outputs_and_writes_only_fields_of_suricata() {
         &[json!({"/stats/detect/alert": 1, "/stats/baleen": null})],
     );
 }
+
+#[test]
+fn three_vlan_tags_are_logged() {
+    let mut frame = udp("10.0.0.1:5000", "10.0.0.2:6000", "");
+    frame.splice(
+        12..12,
+        [1, 10, 100].into_iter().flat_map(|id| [0x81, 0, 0, id]),
+    );
+    let rule = "alert udp any any -> any any (sid:1;)";
+    let sandbox = scan("", "events = ['alert', 'flow']", rule, vec![frame]);
+    for kind in ["alert", "flow"] {
+        assert_events(&sandbox, kind, &[json!({"/vlan": [1, 10, 100]})]);
+    }
+}

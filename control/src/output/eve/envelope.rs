@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use arrayvec::ArrayVec;
 use baleen_config::{Direction, EventType, OutputConfig, XffMode};
 use baleen_inspect::{Annotations, Detected, Traffic};
 use serde::Serialize;
@@ -136,14 +137,13 @@ impl EveFormat {
         let mut line = Line::begin(out, &when);
         line.add(&origin);
         let (src_ip, dest_ip) = subject.logged_addresses();
+        let third_vlan = subject.annotations.and_then(|more| more.third_vlan);
+        let ids = traffic.vlans.into_iter().chain(third_vlan);
+        let vlans: ArrayVec<u16, 3> = ids.filter(|&id| id != 0).collect();
         let (icmp_type, icmp_code) = traffic.icmp.unzip();
         line.add(&Where {
             event_type: kind.name(),
-            vlan: match &traffic.vlans {
-                [0, 0] => &[],
-                [0, only] | [only, 0] => std::slice::from_ref(only),
-                both => both,
-            },
+            vlan: &vlans,
             src_ip,
             src_port: subject.sender.port,
             dest_ip,

@@ -9,7 +9,7 @@ use super::logs::Logs;
 use super::report;
 use crate::decode::{decode, link};
 use crate::detect::{Evidence, Remarks, proxied_client};
-use crate::flow::{Flow, FlowKey, ethernet_addresses};
+use crate::flow::{Flow, FlowKey, ethernet_addresses, third_vlan};
 use crate::tables::{Tables, VariableKind};
 use crate::{
     Annotations, CapturedFrame, LinkType, MacAddress, PacketVerdict, Payload, Tunnel, Variables,
@@ -31,11 +31,14 @@ impl Logs {
         {
             open(&mut annotated).original_protocol = Some(original.name());
         }
-        self.annotate_variables(&mut annotated, flow, tables);
+        self.annotate_any_event(&mut annotated, flow, tables);
         annotated
     }
 
-    fn annotate_variables(&self, annotated: &mut Annotated, flow: &Flow, tables: &Tables) {
+    fn annotate_any_event(&self, annotated: &mut Annotated, flow: &Flow, tables: &Tables) {
+        if let Some(id) = flow.vars.history().and_then(|history| history.third_vlan) {
+            open(annotated).third_vlan = Some(id);
+        }
         if self.config.variables {
             let variables = variables(flow, tables);
             if variables != Variables::default() {
@@ -70,7 +73,7 @@ impl Logs {
         tables: &Tables,
     ) -> Annotated {
         let mut annotated = None;
-        self.annotate_variables(&mut annotated, flow, tables);
+        self.annotate_any_event(&mut annotated, flow, tables);
         annotate_ethernet(&mut annotated, flow, direction);
         if let Some(client) = proxied_client(&self.config.xff, transaction) {
             open(&mut annotated).proxied_client = Some(client);
@@ -91,6 +94,9 @@ impl Logs {
                 Some(addresses) => open(&mut annotated).ethernet = Some(addresses),
                 None => annotate_ethernet(&mut annotated, flow, direction),
             }
+        }
+        if let Some(id) = input.and_then(|input| third_vlan(input.frame, input.packet)) {
+            open(&mut annotated).third_vlan = Some(id);
         }
         if let Some(tunnel) = input.and_then(tunnel) {
             open(&mut annotated).tunnel = Some(tunnel);

@@ -7,7 +7,7 @@ use super::logs::Logs;
 use super::report;
 use crate::decode::{TcpFlags, protocol};
 use crate::detect::FlowSide;
-use crate::flow::{End, Fate, Flow, FlowHistory, ethernet_addresses};
+use crate::flow::{End, Fate, Flow, FlowHistory, ethernet_addresses, third_vlan};
 use crate::stream::Phase;
 use crate::tables::Tables;
 use crate::{EndReason, FlowAction, FlowRecord, FlowState, Record, RecordBody, Sink, TcpSummary};
@@ -18,6 +18,9 @@ impl Logs {
     pub(super) fn note_packet(&self, flow: &mut Flow, sender: End, input: &Input<'_>) {
         if self.has_flows && FlowHistory::reads_headers_of(input.packet.protocol()) {
             flow.vars.history_mut().note_headers(sender, input.packet);
+        }
+        if let Some(id) = third_vlan(input.frame, input.packet) {
+            flow.vars.history_mut().third_vlan = Some(id);
         }
         if self.config.ethernet
             && let Some(addresses) = ethernet_addresses(input.frame, input.packet)

@@ -16,6 +16,8 @@ pub type MacAddress = [u8; 6];
 pub struct Annotations {
     /// The Ethernet addresses of the event's sender and receiver.
     pub ethernet: Option<[MacAddress; 2]>,
+    /// The VLAN id within the two that [`Traffic`](super::Traffic) has.
+    pub third_vlan: Option<u16>,
     /// The client that a proxy's header names.
     pub proxied_client: Option<IpAddr>,
     /// The flow's variables.

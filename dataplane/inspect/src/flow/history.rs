@@ -5,7 +5,7 @@ use baleen_config::AppProtocol;
 
 use super::End;
 use crate::MacAddress;
-use crate::decode::{Packet, protocol};
+use crate::decode::{Packet, protocol, vlan_tags};
 use crate::frame::Frame;
 
 /// The most Ethernet addresses that are kept for one end.
@@ -17,6 +17,7 @@ pub(crate) struct FlowHistory {
     ends: [EndHistory; 2],
     /// The Ethernet addresses that each end has had, once some are noted.
     ethernet: Option<Box<[ArrayVec<MacAddress, MOST_ADDRESSES>; 2]>>,
+    pub(crate) third_vlan: Option<u16>,
     pub(crate) alerted: bool,
     /// Whether it was a bypass that passed the flow, and not a `pass`.
     pub(crate) bypassed: bool,
@@ -79,6 +80,12 @@ pub(crate) fn ethernet_addresses(
     let (destination, rest) = frame.data.split_first_chunk()?;
     (frame.link == crate::LinkType::Ethernet && packet.depth() == 0)
         .then_some([*rest.first_chunk()?, *destination])
+}
+
+/// The id of a third VLAN tag, which is not part of a flow's key.
+#[inline]
+pub(crate) fn third_vlan(frame: &Frame<'_>, packet: &Packet<'_>) -> Option<u16> {
+    (packet.vlans()[1] != 0 && packet.depth() == 0).then(|| vlan_tags(frame).nth(2))?
 }
 
 /// An error belongs to the flow that it quotes, and is no dialogue of its own.
