@@ -6,9 +6,9 @@ use sha1::Sha1;
 use sha2::Sha256;
 
 use super::message::Content;
-use super::{Message, Span, Writer};
+use super::{Message, Span, Transaction, Writer};
 use crate::record::{Hex, Text};
-use crate::{Buffer, Fault, Record, Stage};
+use crate::{Buffer, Direction, Fault, Record, Stage};
 
 /// The most files in one message.
 const MOST_FILES: usize = 512;
@@ -17,8 +17,7 @@ const LONGEST_NAME: usize = 4096;
 const HASHES: [Buffer; 3] = [Buffer::FileMd5, Buffer::FileSha1, Buffer::FileSha256];
 
 /// How a file ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "UPPERCASE")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FileEnd {
     /// At its last byte.
     Closed,
@@ -75,10 +74,7 @@ impl Writer<'_> {
         } else {
             None
         };
-        let name = match self.needs.file_records || self.wants(Buffer::FileName) {
-            true => self.put(Buffer::FileName, &name[..name.len().min(LONGEST_NAME)])?,
-            false => Span::default(),
-        };
+        let name = self.put(Buffer::FileName, &name[..name.len().min(LONGEST_NAME)])?;
         let content = match self.wants(Buffer::FileData) {
             true => self.new_content(),
             false => Content::default(),
@@ -194,7 +190,7 @@ fn open_file(message: &mut Message) -> Option<&mut File> {
 struct FileInfo<'a> {
     filename: Text<'a>,
     gaps: bool,
-    state: FileEnd,
+    state: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
     md5: Option<Hex<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -209,20 +205,43 @@ struct FileInfo<'a> {
 impl File {
     /// Writes EVE's `fileinfo` for this file of `message`, in the transaction with this number.
     pub fn write_record(&self, message: &Message, transaction: u32, record: &mut Record<'_>) {
+        record.member("fileinfo", &self.info(message, transaction));
+    }
+
+    fn info<'a>(&self, message: &'a Message, transaction: u32) -> FileInfo<'a> {
         let [md5, sha1, sha256] = self
             .digests
             .map(|span| Some(Hex(span?.of(message.bytes()))));
-        let info = FileInfo {
+        FileInfo {
             filename: Text(self.name.of(message.bytes())),
             gaps: self.has_gaps,
-            state: self.end.unwrap_or(FileEnd::Truncated),
+            state: match self.end {
+                Some(FileEnd::Closed) => "CLOSED",
+                Some(FileEnd::Truncated) => "TRUNCATED",
+                None => "UNKNOWN",
+            },
             md5,
             sha1,
             sha256,
             stored: false,
             size: self.size,
             tx_id: transaction,
-        };
-        record.member("fileinfo", &info);
+        }
+    }
+}
+
+impl Transaction {
+    /// Writes an alert's `files`: those of the response, or else those of the request.
+    pub(super) fn write_files(&self, record: &mut Record<'_>) {
+        let mut messages = Direction::ALL
+            .map(|direction| self.message(direction))
+            .into_iter();
+        if let Some(message) = messages.rfind(|message| !message.files.is_empty()) {
+            let files = message
+                .files
+                .iter()
+                .map(|file| file.info(message, self.number));
+            record.member("files", &files.collect::<Vec<_>>());
+        }
     }
 }

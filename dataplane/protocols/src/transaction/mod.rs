@@ -16,7 +16,7 @@ pub use store::Slot;
 pub(crate) use store::Store;
 pub(crate) use writer::Writer;
 
-use crate::{AppContext, AppProtocol, Direction, PerDirection, Record, Stage};
+use crate::{AppContext, AppProtocol, Direction, PerDirection, Purpose, Record, Stage};
 
 /// A request and its response, a handshake, or a message that stands alone.
 pub struct Transaction {
@@ -53,6 +53,9 @@ impl Transaction {
 
     /// Writes its part of an EVE record.
     pub fn write_record(&self, record: &mut Record<'_>) {
+        if record.purpose == Purpose::Alert {
+            self.write_files(record);
+        }
         (self.protocol.definition().record)(self, record);
     }
 
