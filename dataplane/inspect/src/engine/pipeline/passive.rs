@@ -3,6 +3,8 @@
 //! Bytes are searched as they come, but wait for their ACK, and then for the next packet in their
 //! direction. On that packet come the rules on the stream, those on the packet, and last those on messages.
 
+use baleen_config::AppProtocol;
+
 use super::Pipeline;
 use super::segment::{Placement, Segment};
 use crate::detect::PacketRules;
@@ -36,8 +38,14 @@ fn check_acknowledged_bytes(pipeline: &mut Pipeline<'_>) {
         let reverse = &mut pipeline.with(pipeline.direction.reverse(), true);
         reverse.recognise(due(reverse));
     }
+    // FTP announces connections, which may come and go before its next packet in that direction.
+    let is_parsed_on_ack = pipeline.flow.app == Detected::Protocol(AppProtocol::Ftp);
+    if is_parsed_on_ack {
+        let reverse = &mut pipeline.with(pipeline.direction.reverse(), true);
+        reverse.parse_to(due(reverse));
+    }
     let due = due(pipeline);
-    if due > pipeline.reader().parsed {
+    if due > pipeline.reader().parsed || is_parsed_on_ack {
         pipeline.recognise(due);
         let is_whole = pipeline.chunk_end().is_some();
         if is_whole || matches!(pipeline.flow.app, Detected::Protocol(_)) {
