@@ -230,7 +230,7 @@ pub enum Fingerprint {
 }
 
 /// `output.smtp`.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SmtpLog {
@@ -240,6 +240,22 @@ pub struct SmtpLog {
     pub custom: Vec<String>,
     /// The parts of the mail whose MD5 is logged.
     pub md5: Vec<MailPart>,
+    /// The schemes of the URLs that are logged.
+    pub url_schemes: Vec<String>,
+    /// Whether a URL is logged with its scheme.
+    pub urls_with_scheme: bool,
+}
+
+impl Default for SmtpLog {
+    fn default() -> Self {
+        Self {
+            extended: false,
+            custom: Vec::new(),
+            md5: Vec::new(),
+            url_schemes: vec!["http".into()],
+            urls_with_scheme: false,
+        }
+    }
 }
 
 /// A part of a mail.

@@ -36,7 +36,7 @@ pub(super) fn translate(yaml: &Node<'_>, eve: &Node<'_>, out: &mut Settings) -> 
             "http" => out.set("output.http", http(&options)?, source)?,
             "dns" => out.set("output.dns", dns(&options)?, source)?,
             "tls" => out.set("output.tls", tls(&options)?, source)?,
-            "smtp" => out.set("output.smtp", smtp(&options)?, source)?,
+            "smtp" => out.set("output.smtp", smtp(yaml, &options)?, source)?,
             "files" => out.set("output.files", files(yaml, &options)?, source)?,
             _ => {}
         }
@@ -121,11 +121,19 @@ fn tls(options: &Node<'_>) -> Result<TlsLog, Error> {
     })
 }
 
-fn smtp(options: &Node<'_>) -> Result<SmtpLog, Error> {
+fn smtp(yaml: &Node<'_>, options: &Node<'_>) -> Result<SmtpLog, Error> {
+    let mime = yaml.at("app-layer.protocols.smtp.mime");
+    let schemes: Vec<String> = choices(&mime.at("extract-urls-schemes"))?;
     Ok(SmtpLog {
         extended: is_extended(options)?,
         custom: choices(&options.at("custom"))?,
         md5: choices(&options.at("md5"))?,
+        url_schemes: match mime.at("extract-urls").flag()? {
+            Some(false) => Vec::new(),
+            _ if schemes.is_empty() => SmtpLog::default().url_schemes,
+            _ => schemes,
+        },
+        urls_with_scheme: mime.at("log-url-scheme").flag()?.unwrap_or(false),
     })
 }
 

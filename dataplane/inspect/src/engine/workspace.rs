@@ -73,6 +73,8 @@ pub(super) fn record_options(config: &Config) -> RecordOptions {
     options.tls_custom.clone_from(&tls.custom);
     options.mail.extended = smtp.extended;
     options.mail.custom.clone_from(&smtp.custom);
+    options.mail.url_schemes.clone_from(&smtp.url_schemes);
+    options.mail.shows_url_scheme = smtp.urls_with_scheme;
     options.mail.subject_md5 = smtp.md5.contains(&MailPart::Subject);
     options
 }

@@ -30,6 +30,9 @@ buffers! {
     EmailReceived = Row::new("email.received", Head).only(ToServer).list();
     /// Each URL in the mail's text, without its scheme.
     EmailUrl = Row::new("email.url", Head).only(ToServer).list();
+    /// Present once a mail has begun, which may have no headers.
+    #[doc(hidden)]
+    EmailBegun = Row::new("email.begun", Head).only(ToServer).syntax(Internal);
     /// Each of the mail's own headers, unfolded.
     #[doc(hidden)]
     EmailHeader = Row::new("email.header", Head).only(ToServer).list().syntax(Internal);

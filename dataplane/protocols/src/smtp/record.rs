@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 use super::mime::{split_header, split_unquoted};
 use crate::Direction::ToServer;
 use crate::record::{Hex, Text};
-use crate::{Buffer, Message, Purpose, Record, Stage, Transaction};
+use crate::{Buffer, Message, Purpose, Record, Transaction};
 
 /// The operator's choices of what `email` holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -86,8 +86,7 @@ pub(super) fn write(transaction: &Transaction, record: &mut Record<'_>) {
     }
     insert_list(&mut smtp, "rcpt_to", message.values(Buffer::SmtpRcptTo));
     record.member("smtp", &smtp);
-    let has_mail = message.has(Buffer::EmailHeader) || message.stage() == Some(Stage::Head);
-    if has_mail || message.has(Buffer::EmailLink) {
+    if message.has(Buffer::EmailBegun) {
         let email = email(message, &record.options.mail, record.purpose);
         record.member("email", &email);
     }

@@ -102,6 +102,18 @@ fn a_dot_beside_a_bare_line_feed_ends_a_mail_only_if_the_server_says_so() {
 }
 
 #[test]
+fn the_line_end_before_a_boundary_is_not_part_of_a_file() {
+    let part = attachment("a=3D=\r\n=zz\r\n\r\n.\r\n");
+    let flow = assert_no_cut_matters(
+        25,
+        &sending(&format!(
+            "Content-Transfer-Encoding: quoted-printable\r\n{part}"
+        )),
+    );
+    assert_eq!(flow.values(Buffer::FileData), ["a==zz\r\n"]);
+}
+
+#[test]
 fn commands_go_on_after_data_is_refused() {
     let dialogue = turns(&[
         "220 mx\r\n",

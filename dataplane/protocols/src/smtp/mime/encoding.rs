@@ -5,10 +5,10 @@ use crate::lines::Line;
 /// The most that a line's decoded bytes can exceed its own by.
 pub(super) const MOST_HELD: usize = 4;
 
-/// An encoding, with what it carries from one line to the next.
+/// An encoding, with what it carries from one line to the next. A line's `ending` is held back, since
+/// the one before a boundary belongs to the boundary.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Encoding {
-    /// The last line's end is held back, since the one before a boundary belongs to the boundary.
     Identity {
         ending: &'static [u8],
     },
@@ -16,7 +16,10 @@ pub(super) enum Encoding {
         bits: u32,
         count: u8,
     },
-    QuotedPrintable(Escape),
+    QuotedPrintable {
+        escape: Escape,
+        ending: &'static [u8],
+    },
     /// Its bytes are inspected as they are.
     Unknown,
 }
@@ -44,7 +47,10 @@ impl Encoding {
         if names("base64") {
             Self::Base64 { bits: 0, count: 0 }
         } else if names("quoted-printable") {
-            Self::QuotedPrintable(Escape::Outside)
+            Self::QuotedPrintable {
+                escape: Escape::Outside,
+                ending: b"",
+            }
         } else if ["7bit", "8bit", "binary"].into_iter().any(names) {
             Self::default()
         } else {
@@ -63,7 +69,10 @@ impl Encoding {
                 out.extend_from_slice(line.text);
             }
             Self::Base64 { bits, count } => decode_base64(line.text, bits, count, out),
-            Self::QuotedPrintable(escape) => escape.decode(line, out),
+            Self::QuotedPrintable { escape, ending } => {
+                out.extend_from_slice(ending);
+                *ending = escape.decode(line, out);
+            }
             Self::Unknown => {
                 out.extend_from_slice(line.text);
                 out.extend_from_slice(line.ending);
@@ -109,7 +118,8 @@ fn decode_base64(mut text: &[u8], bits: &mut u32, count: &mut u8, out: &mut Vec<
 }
 
 impl Escape {
-    fn decode(&mut self, line: Line<'_>, out: &mut Vec<u8>) {
+    /// Gives the line's end, unless that is a soft one.
+    fn decode(&mut self, line: Line<'_>, out: &mut Vec<u8>) -> &'static [u8] {
         // Blanks may have been added after a soft line break.
         let trimmed = line.text.trim_ascii_end();
         let is_soft = !line.ending.is_empty() && trimmed.ends_with(b"=");
@@ -138,8 +148,8 @@ impl Escape {
         }
         if !line.ending.is_empty() {
             self.abandon(out);
-            out.extend_from_slice(if is_soft { b"" } else { line.ending });
         }
+        if is_soft { b"" } else { line.ending }
     }
 
     /// What began like an escape stands for itself.

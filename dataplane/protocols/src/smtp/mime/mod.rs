@@ -107,7 +107,7 @@ impl Mail {
         }
         match self.state {
             State::Unbegun => {
-                writer.advance(Stage::Head);
+                writer.put(Buffer::EmailBegun, &[])?;
                 self.state = if is_wanted(writer) {
                     State::OwnHead
                 } else {
@@ -132,8 +132,9 @@ impl Mail {
         if line.text.contains(&b':') || line.text.starts_with(b"From ") {
             return self.head.extend_header(line, writer);
         }
-        if is_own && writer.wants(Buffer::EmailBodyMd5) {
-            self.body_md5 = Some(Md5::new());
+        if is_own {
+            writer.advance(Stage::Head);
+            self.body_md5 = writer.wants(Buffer::EmailBodyMd5).then(Md5::new);
         }
         self.state = State::Ignored;
         let outcome = self.begin_content(writer);
