@@ -146,7 +146,6 @@ impl Association {
             opnum: (pdu.kind == pdu::REQUEST).then_some(opnum),
             is_first: pdu.is_first(),
             is_last: pdu.is_last(),
-            is_big_endian: pdu.fields.is_big_endian,
             stub: pdu.stub(),
         };
         let bound = self.contexts.iter().filter(|known| known.id == context);

@@ -19,9 +19,6 @@ buffers! {
     /// The type of a message's first fragment.
     #[doc(hidden)]
     DcerpcType = Row::new("dcerpc.type", Opening).syntax(Internal);
-    /// Present if the numbers in the stub data are big-endian.
-    #[doc(hidden)]
-    DcerpcBigEndian = Row::new("dcerpc.big_endian", Opening).syntax(Internal);
 }
 
 /// `UUID[,<2][,any_frag]`, or Snort 3's `uuid UUID[, version <2][, any_frag]`.

@@ -21,7 +21,6 @@ pub(super) struct Fragment<'a> {
     pub(super) opnum: Option<u16>,
     pub(super) is_first: bool,
     pub(super) is_last: bool,
-    pub(super) is_big_endian: bool,
     pub(super) stub: &'a [u8],
 }
 
@@ -50,9 +49,6 @@ impl Calls {
             carrier(&mut writer)?;
             writer.put_number(Buffer::DcerpcCallId, (fragment.key as u32).into())?;
             writer.put_number(Buffer::DcerpcType, fragment.kind.into())?;
-            if fragment.is_big_endian {
-                writer.put(Buffer::DcerpcBigEndian, &[])?;
-            }
             if let Some(opnum) = call.opnum {
                 writer.put_number(Buffer::DcerpcOpnum, opnum.into())?;
             }

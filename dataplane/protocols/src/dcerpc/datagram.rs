@@ -44,7 +44,6 @@ fn fragment(bytes: &[u8]) -> Option<(Fragment<'_>, Interface)> {
         opnum: fields.u16(68),
         is_first: is_whole || fields.u16(76)? == 0,
         is_last: is_whole || flags & LAST_FRAGMENT != 0,
-        is_big_endian: fields.is_big_endian,
         stub: &stub[..stub.len().min(fields.u16(74)?.into())],
     };
     Some((fragment, Interface::read(fields, 24, 60)?))

@@ -128,7 +128,6 @@ fn a_big_endian_request_is_read_as_such() {
     let flow = assert_no_cut_matters(135, &vec![(ToServer, request.to_vec())]);
     assert_eq!(flow.numbers(Buffer::DcerpcOpnum), [0x102]);
     assert_eq!(flow.values(Buffer::DcerpcStubData), ["ab"]);
-    assert_eq!(flow.values(Buffer::DcerpcBigEndian), [""]);
 }
 
 #[test]

@@ -8,6 +8,9 @@ use crate::{Buffer, Fault, Stage};
 /// The most of a name that is kept, in bytes on the wire.
 const LONGEST_NAME: usize = 2048;
 
+/// A session and one of its trees.
+pub(super) type TreeKey = (u64, u32);
+
 /// What every command has.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Header {
@@ -128,7 +131,7 @@ impl Header {
     }
 
     /// What its tree is known by. In SMB 1 a tree serves every session.
-    pub(super) fn tree_key(&self) -> (u64, u32) {
+    pub(super) fn tree_key(&self) -> TreeKey {
         (if self.version == 1 { 0 } else { self.session }, self.tree)
     }
 }

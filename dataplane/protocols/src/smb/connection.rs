@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::command::{FileId, Header, Request, Response};
+use super::command::{FileId, Header, Request, Response, TreeKey};
 use super::file::Piece;
 use super::handles::{Handles, Place, Serial, Transfer};
 use super::ntlmssp;
@@ -23,7 +23,7 @@ pub(super) type Unit<'a> = (&'a [u8], usize);
 pub(super) struct Connection {
     dialect: Option<u16>,
     pending: Table<u64, Pending, MOST_PENDING>,
-    trees: Table<(u64, u32), Tree, MOST_TREES>,
+    trees: Table<TreeKey, Tree, MOST_TREES>,
     handles: Handles,
     /// The transfers whose data goes on in a command's tail.
     transfers: PerDirection<Option<Transfer>>,
@@ -47,6 +47,7 @@ struct Pending {
 enum Subject {
     Nothing,
     Tree(Box<[u8]>),
+    Disconnect(TreeKey),
     Open(Serial),
     Read(Serial, u64),
     Transact(Serial),
@@ -156,7 +157,10 @@ impl Connection {
         writer.advance(Stage::Complete);
         match request {
             Request::Connect(_) => return Ok(Subject::Tree(name)),
-            Request::Open(_) => return Ok(Subject::Open(self.handles.add(name, feed)?)),
+            Request::Open(_) => {
+                let serial = self.handles.add(name, Some(header.tree_key()), feed)?;
+                return Ok(Subject::Open(serial));
+            }
             Request::Close(file) => {
                 let serial = self.handles.find(file, feed)?;
                 match &self.transfers[ToServer] {
@@ -171,7 +175,7 @@ impl Connection {
                     handle.size[ToServer] = Some(size);
                 }
             }
-            Request::Disconnect => drop(self.trees.remove(&header.tree_key(), feed.pool())),
+            Request::Disconnect => return Ok(Subject::Disconnect(header.tree_key())),
             _ => {}
         }
         Ok(Subject::Nothing)
@@ -223,9 +227,10 @@ impl Connection {
                     handle.size[ToClient] = size;
                 }
             }
-            (Subject::Open(serial) | Subject::Close(serial), _) => {
-                self.handles.remove(serial, feed)
-            }
+            (Subject::Open(serial), _) => self.handles.remove(serial, feed),
+            _ if header.status != 0 => {}
+            (Subject::Close(serial), _) => self.handles.remove(serial, feed),
+            (Subject::Disconnect(tree), _) => drop(self.trees.remove(&tree, feed.pool())),
             _ => {}
         }
         Ok(())
@@ -284,10 +289,16 @@ impl Connection {
         if self.transfers[feed.direction].is_some() {
             return Err(Fault::Syntax);
         }
-        let place = match self.trees.get(&transfer.header.tree_key()) {
-            _ if is_pipe => Place::Pipe,
+        let tree = self
+            .handles
+            .get(transfer.handle)
+            .and_then(|handle| handle.tree);
+        let place = match self.trees.get(&tree.unwrap_or(transfer.header.tree_key())) {
             Some(tree) if tree.has_pipes => Place::Pipe,
+            // The server refuses to treat a file as a pipe.
+            Some(_) if is_pipe => return Ok(()),
             Some(tree) => Place::Disk(&tree.path),
+            None if is_pipe => Place::Pipe,
             None => Place::Unknown,
         };
         let start = head.get(transfer.data.start..).unwrap_or_default();

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::command::{FileId, Header};
+use super::command::{FileId, Header, TreeKey};
 use super::file::{Allowance, Piece, Stream};
 use crate::Direction::{ToClient, ToServer};
 use crate::dcerpc::{Association, begins_pdu};
@@ -16,13 +16,17 @@ const MOST_HANDLES: usize = 4096;
 
 /// Our own name for a handle. A chain of commands uses it before the server has given it an id.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Serial(u64);
+pub(super) struct Serial {
+    /// Those with no name sort first, and so are the first to be forgotten.
+    has_name: bool,
+    number: u64,
+}
 
 #[derive(Default)]
 pub(super) struct Handles {
     open: Table<Serial, Handle, MOST_HANDLES>,
     ids: Table<u128, Serial, MOST_HANDLES>,
-    next: Serial,
+    count: u64,
     /// The one that the last request named.
     previous: Serial,
     allowance: Allowance,
@@ -32,6 +36,8 @@ pub(super) struct Handles {
 pub(super) struct Handle {
     id: Option<u128>,
     name: Box<[u8]>,
+    /// The tree that it was opened in. Later commands of a compound may claim any.
+    pub(super) tree: Option<TreeKey>,
     /// How long the file is when it is read, and will be when it is written, if that was said.
     pub(super) size: PerDirection<Option<u64>>,
     /// Where the reads that are under way began. Their responses may come in any order.
@@ -65,15 +71,28 @@ impl Handles {
         self.open.get_mut(&serial)
     }
 
-    pub(super) fn add(&mut self, name: Box<[u8]>, feed: &mut Feed<'_>) -> Result<Serial, Fault> {
-        (self.previous, self.next) = (self.next, Serial(self.next.0 + 1));
+    pub(super) fn add(
+        &mut self,
+        name: Box<[u8]>,
+        tree: Option<TreeKey>,
+        feed: &mut Feed<'_>,
+    ) -> Result<Serial, Fault> {
+        self.count += 1;
+        self.previous = Serial {
+            has_name: !name.is_empty(),
+            number: self.count,
+        };
         let heap = name.len() + size_of::<Association>();
         let handle = Handle {
             name,
+            tree,
             ..Handle::default()
         };
-        // The oldest may never have been seen to close. If it is used again, it has no name.
         if let Some(oldest) = self.open.insert(self.previous, handle, heap, feed.pool())? {
+            // One with no id may have been closed, in a direction that is not seen.
+            if oldest.id.is_some() && !oldest.name.is_empty() {
+                feed.fault(Fault::Size);
+            }
             self.dispose(oldest, FileEnd::Truncated, feed);
         }
         Ok(self.previous)
@@ -104,7 +123,7 @@ impl Handles {
         };
         self.previous = match known {
             Some(serial) => serial,
-            None => self.add(Box::default(), feed)?,
+            None => self.add(Box::default(), None, feed)?,
         };
         if let (None, FileId::Given(id)) = (known, file) {
             self.identify(self.previous, id, feed)?;

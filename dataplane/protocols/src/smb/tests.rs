@@ -161,6 +161,27 @@ fn what_is_written_over_is_seen_too() {
 }
 
 #[test]
+fn a_file_cannot_be_passed_off_as_a_pipe_or_lose_its_name() {
+    let transact = layout(
+        56,
+        &[(4, b"\x17\xc0\x11"), (8, &[7]), (24, &[120]), (28, &[1])],
+        b"x",
+    );
+    let (mut refused, mut elsewhere) = (smb2(6, 9, b""), write(0, &rpc::bind()));
+    (refused[11], elsewhere[36]) = (0xc0, 9);
+    let mut turns = vec![
+        client(create("a")),
+        server(created(0)),
+        client(smb2(11, 5, &transact)),
+    ];
+    turns.extend((8..5000).map(|id| client(smb2(8, 4, &layout(49, &[(16, &le(id))], b"")))));
+    turns.extend([client(close()), server(refused), client(elsewhere)]);
+    let mut flow = play(&on_disk(turns));
+    assert_eq!(flow.close().values(Buffer::FileName), ["a"]);
+    assert_eq!(flow.raw_values(Buffer::FileData), [rpc::bind()]);
+}
+
+#[test]
 fn a_download_ends_with_its_last_byte_in_whatever_order_it_comes() {
     let dialogue = on_disk(vec![
         compound(
