@@ -12,6 +12,7 @@ mod pcap;
 mod quic;
 mod restart;
 mod setup;
+mod transfers;
 mod virtio;
 
 use std::collections::BTreeMap;

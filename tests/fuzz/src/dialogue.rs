@@ -20,6 +20,22 @@ pub fn seeds(turns: &[&[u8]]) -> [Vec<u8>; 2] {
 }
 
 pub fn over_tcp(input: &[u8], port: u16) {
+    over_tcp_in_turn(input, &[port]);
+}
+
+/// The same on a connection to each of `ports`, one after another through one engine.
+pub fn over_tcp_in_turn(input: &[u8], ports: &[u16]) {
+    let Some((setup, _)) = parse(input) else {
+        return;
+    };
+    let mut rig = Rig::new(setup);
+    for &port in ports {
+        converse(input, port, &mut rig);
+    }
+    rig.finish();
+}
+
+fn converse(input: &[u8], port: u16, rig: &mut Rig) {
     let Some((setup, turns)) = parse(input) else {
         return;
     };
@@ -34,11 +50,9 @@ pub fn over_tcp(input: &[u8], port: u16) {
             _ => chat.send(side, turn),
         };
     }
-    let mut rig = Rig::new(setup);
     for frame in chat.close().take() {
         rig.send(&frame);
     }
-    rig.finish();
 }
 
 pub fn over_udp(input: &[u8], port: u16) {

@@ -9,6 +9,7 @@ use baleen_craft::etherparse::SlicedPacket;
 use baleen_inspect::{
     Engine, Event, Failure, Frame, Shared, Sink, Tables, Timestamp, Toward, Verdict,
 };
+use baleen_protocols::Syntax;
 
 const RULES: &str = r#"
 drop tcp any any -> any any (content:"EVIL"; sid:1;)
@@ -34,7 +35,8 @@ static NO_RULES: LazyLock<Box<Tables>> = LazyLock::new(|| compile(""));
 
 fn all_rules() -> String {
     let mut text = RULES.to_owned();
-    for (sid, buffer) in (100..).zip(Buffer::ALL) {
+    let is_sticky = |buffer: &Buffer| matches!(buffer.row().syntax, Syntax::Sticky);
+    for (sid, buffer) in (100..).zip(Buffer::ALL.into_iter().filter(is_sticky)) {
         let protocol = buffer.protocol().map_or("tcp", |protocol| protocol.name());
         text += &format!(
             "alert {protocol} any any -> any any ({buffer}; content:\"0\"; isdataat:2,relative; sid:{sid};)\n"

@@ -43,6 +43,10 @@ pub fn exchanges() -> Vec<Vec<Vec<u8>>> {
     let agreed = b"HTTP/1.1 101 Switching Protocols\r\nUpgrade: h2c\r\n\r\n".to_vec();
     vec![
         vec![requests.concat(), responses.concat()],
-        vec![upgrade, [agreed, responses.concat()].concat(), requests.concat()],
+        vec![
+            upgrade,
+            [agreed, responses.concat()].concat(),
+            requests.concat(),
+        ],
     ]
 }

@@ -4,6 +4,7 @@ pub mod dns;
 pub mod http;
 pub mod http2;
 pub mod tls;
+pub mod windows;
 
 use std::path::PathBuf;
 

@@ -1,6 +1,7 @@
 //! However a dialogue is cut into segments, it gets the inline verdict that it gets uncut.
 
 pub(crate) mod case;
+mod services;
 
 use case::{Case, Choices};
 
