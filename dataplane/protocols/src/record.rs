@@ -2,7 +2,7 @@
 
 use serde::{Serialize, Serializer};
 
-use crate::Direction;
+use crate::{AppProtocol, Direction};
 
 /// What a record is for. Suricata says more of a transaction in some than in others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,6 +68,8 @@ pub struct Record<'a> {
     pub options: &'a RecordOptions,
     /// The direction whose sender a log shows as the source.
     pub direction: Direction,
+    /// The protocol that the flow began with, if it has turned to another.
+    pub original_protocol: Option<AppProtocol>,
     json: Vec<u8>,
 }
 
@@ -78,6 +80,7 @@ impl<'a> Record<'a> {
             purpose,
             options,
             direction: Direction::ToServer,
+            original_protocol: None,
             json: Vec::with_capacity(512),
         }
     }

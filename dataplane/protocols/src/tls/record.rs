@@ -16,7 +16,7 @@ use crate::digits::{md5_hex, written};
 use crate::record::{Each, Text, optional};
 use crate::summary::text;
 use crate::{
-    AppContext, Buffer, CertificateContext, Ja3, Message, Purpose, Record, RecordOptions,
+    AppContext, AppProtocol, Buffer, CertificateContext, Ja3, Message, Purpose, Record, RecordOptions,
     TlsContext, Transaction, Transport,
 };
 
@@ -39,6 +39,7 @@ pub(super) fn write(transaction: &Transaction, record: &mut Record<'_>) {
         server,
         options: record.options,
         purpose: record.purpose,
+        original: record.original_protocol,
     };
     if record.purpose != Purpose::Log || handshake.is_worth_logging() {
         record.member("tls", &handshake);
@@ -164,6 +165,7 @@ struct Handshake<'a> {
     server: Peer<'a>,
     options: &'a RecordOptions,
     purpose: Purpose,
+    original: Option<AppProtocol>,
 }
 
 impl Handshake<'_> {
@@ -189,12 +191,12 @@ impl Handshake<'_> {
         self.server.certificate.is_some()
             || self.client.hides_certificates()
             || self.server.hides_certificates()
-            || self.asks_to_resume()
+            || self.client_can_resume()
     }
 
-    fn asks_to_resume(&self) -> bool {
+    fn client_can_resume(&self) -> bool {
         self.client.hello.is_some_and(|hello| {
-            !hello.session.is_empty() || !hello.list(SESSION_TICKET, 0).is_empty()
+            !hello.session.is_empty() || hello.extension_types().any(|kind| kind == SESSION_TICKET)
         })
     }
 
@@ -202,8 +204,8 @@ impl Handshake<'_> {
         let Some((client, server)) = self.client.hello.zip(self.server.hello) else {
             return false;
         };
-        self.asks_to_resume()
-            && (client.session == server.session || !client.list(SESSION_TICKET, 0).is_empty())
+        let is_same_session = !client.session.is_empty() && client.session == server.session;
+        (is_same_session || !client.list(SESSION_TICKET, 0).is_empty())
             && !server.hides_certificates()
             && self.server.certificate.is_none()
     }
@@ -251,6 +253,7 @@ impl Serialize for Handshake<'_> {
         if client.certificate.is_some() && wants_client {
             object.serialize_entry("client", &ClientCertificate(self))?;
         }
+        optional(object, "from_proto", self.original.map(AppProtocol::name))?;
         tls.end()
     }
 }

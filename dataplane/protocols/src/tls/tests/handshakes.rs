@@ -257,3 +257,13 @@ fn versions_and_steps_may_be_listed_and_negated() {
     }
     assert!(keywords::versions("tls2").is_err() && keywords::steps("").is_err());
 }
+
+#[test]
+fn a_session_counts_as_resumed_only_if_the_client_has_a_ticket() {
+    for (ticket, resumed) in [(&b""[..], None), (b"ticket", Some(true))] {
+        let mut flow = Flow::to(443);
+        flow.client(client_hello_with("a", &extension(35, ticket)));
+        flow.server(server_hello(b"")).close();
+        assert_eq!(flow.records()[0]["tls"]["session_resumed"].as_bool(), resumed);
+    }
+}
