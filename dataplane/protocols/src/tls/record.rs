@@ -16,8 +16,8 @@ use crate::digits::{md5_hex, written};
 use crate::record::{Each, Text, optional};
 use crate::summary::text;
 use crate::{
-    AppContext, AppProtocol, Buffer, CertificateContext, Ja3, Message, Purpose, Record, RecordOptions,
-    TlsContext, Transaction, Transport,
+    AppContext, AppProtocol, Buffer, CertificateContext, Ja3, Message, Purpose, Record,
+    RecordOptions, TlsContext, Transaction, Transport,
 };
 
 const BASIC_FIELDS: [&str; 3] = ["subject", "issuer", "session_resumed"];

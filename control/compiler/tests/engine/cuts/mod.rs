@@ -2,6 +2,7 @@
 
 pub(crate) mod case;
 mod services;
+mod ssh_and_sip;
 
 use case::{Case, Choices};
 

@@ -264,6 +264,9 @@ fn a_session_counts_as_resumed_only_if_the_client_has_a_ticket() {
         let mut flow = Flow::to(443);
         flow.client(client_hello_with("a", &extension(35, ticket)));
         flow.server(server_hello(b"")).close();
-        assert_eq!(flow.records()[0]["tls"]["session_resumed"].as_bool(), resumed);
+        assert_eq!(
+            flow.records()[0]["tls"]["session_resumed"].as_bool(),
+            resumed
+        );
     }
 }
