@@ -70,6 +70,8 @@ impl Logs {
         };
         if let Some(kind) = self.kinds[transaction.protocol() as usize] {
             let mut record = baleen_protocols::Record::new(Purpose::Log, &self.options);
+            record.original_protocol =
+                (side.flow.vars.history()).and_then(|history| history.original_protocol);
             transaction.write_record(&mut record);
             send(kind, &record);
         }
