@@ -234,7 +234,7 @@ impl Dialogue {
         self.sending = Sending::Data { consent, last_line };
     }
 
-    fn data(&mut self, mut line: Line<'_>, feed: &mut Feed<'_>) -> Result<(), Fault> {
+    fn data(&mut self, line: Line<'_>, feed: &mut Feed<'_>) -> Result<(), Fault> {
         let Sending::Data {
             mut consent,
             last_line,
@@ -261,10 +261,7 @@ impl Dialogue {
             consent = Consent::InDoubt;
             LastLine::LooseDot(line.ending)
         } else {
-            if line.is_first {
-                line.text = line.text.strip_prefix(b".").unwrap_or(line.text);
-            }
-            self.mail.read(line, &mut writer);
+            self.mail.read_stuffed(line, &mut writer);
             if line.ending == b"\r\n" {
                 LastLine::Proper
             } else {

@@ -61,6 +61,15 @@ impl Mail {
         self.report(outcome, writer);
     }
 
+    /// The same after `DATA`, where the client doubles a first dot. As in Suricata, the body's MD5 has both.
+    pub(super) fn read_stuffed(&mut self, mut line: Line<'_>, writer: &mut Writer<'_>) {
+        if let (true, [b'.', text @ ..]) = (line.is_first, line.text) {
+            self.body_md5.iter_mut().for_each(|md5| md5.update(b"."));
+            line.text = text;
+        }
+        self.read(line, writer);
+    }
+
     /// Puts what only the mail's end settles.
     pub(super) fn end(&mut self, end: FileEnd, writer: &mut Writer<'_>) {
         let outcome = match self.state {
