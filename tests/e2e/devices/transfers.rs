@@ -1,6 +1,7 @@
 //! Files between Debian's own clients and servers, over SMB, SMTP and FTP.
 
 use std::fs;
+use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 
 use super::namespaces::set_up;
@@ -12,17 +13,22 @@ const MARK: &str = "marked-words";
 /// Debian's, which has the modules that its packages install.
 const PYTHON: &str = "/usr/bin/python3";
 
-/// A server that is asked to end when this is dropped, so that it ends its children too.
+/// A server that is killed when this is dropped, with the children that blocked connections hold up.
 struct Server(Background);
+
+impl Server {
+    fn start(command: &mut Command) -> Self {
+        Self(Background::start(
+            command.process_group(0).stderr(Stdio::null()),
+        ))
+    }
+}
 
 impl Drop for Server {
     fn drop(&mut self) {
-        let Background(server) = &mut self.0;
-        Command::new("kill")
-            .arg(server.id().to_string())
-            .status()
-            .ok();
-        server.wait().ok();
+        let Background(leader) = &self.0;
+        let kill_group = format!("kill -s KILL -- -{}", leader.id());
+        Command::new("sh").args(["-c", &kill_group]).status().ok();
     }
 }
 
@@ -55,9 +61,7 @@ impl<'a> Site<'a> {
 
     fn serve(&self, port: u16, program: &str, arguments: &str) -> Server {
         let mut command = self.network.at_the_server(self.bench, program);
-        let server = Server(Background::start(
-            command.args(arguments.split(' ')).stderr(Stdio::null()),
-        ));
+        let server = Server::start(command.args(arguments.split(' ')));
         wait_until("the server listens", || {
             let mut sockets = self.network.at_the_server(self.bench, "ss");
             !Ran::from(sockets.args(["-Hltn", &format!("sport = :{port}")]))
@@ -162,7 +166,10 @@ fn samba_gets_and_gives_only_clean_files() {
     let _server = site.serve(
         445,
         "smbd",
-        &format!("--foreground --configfile={}", settings.display()),
+        &format!(
+            "--foreground --no-process-group --configfile={}",
+            settings.display()
+        ),
     );
     for dialect in ["NT1", "SMB3"] {
         for (verb, folder) in [("put", "served"), ("get", ".")] {
