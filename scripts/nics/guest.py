@@ -18,6 +18,8 @@ from .wire import Wire
 
 MODELS = ["igb", "e1000e", "e1000", "vmxnet3", "virtio"]
 CORES = 4
+# With more, the firmware puts devices above 4 GB, where QEMU loses the registers of igb's virtual functions.
+_MEGABYTES = 2560
 _VIRTIO_QUEUES = 2
 _FIRST_SLOT = 0x10
 
@@ -144,7 +146,7 @@ def boot(models: Sequence[str], iommu: bool = True, two_nodes: bool = False) -> 
 def _machine(folder: Path, iommu: bool, two_nodes: bool) -> list[str]:
     built = image.build(folder)
     arguments = f"""
-        qemu-system-x86_64 -accel tcg,thread=multi -M q35 -cpu max -smp {CORES},sockets=2 -m 3G
+        qemu-system-x86_64 -accel tcg,thread=multi -M q35 -cpu max -smp {CORES},sockets=2 -m {_MEGABYTES}M
         -nodefaults -display none -no-reboot -serial stdio -kernel {built.kernel} -initrd {built.initramfs}
     """.split()
     # The kernel's checks of its timers and for lock-ups would take a busy host for a fault.
@@ -154,7 +156,7 @@ def _machine(folder: Path, iommu: bool, two_nodes: bool) -> list[str]:
         arguments += ["-device", "intel-iommu,intremap=on"]
     if two_nodes:
         for node, cores in enumerate(["0-1", "2-3"]):
-            arguments += ["-object", f"memory-backend-ram,id=memory{node},size=1536M"]
+            arguments += ["-object", f"memory-backend-ram,id=memory{node},size={_MEGABYTES // 2}M"]
             arguments += ["-numa", f"node,nodeid={node},cpus={cores},memdev=memory{node}"]
         arguments += ["-device", "pxb-pcie,id=far,bus_nr=128,numa_node=1"]
     for tag, path in [("usr", Path("/usr")), ("kernel", built.modules), ("inbox", folder / "inbox")]:
