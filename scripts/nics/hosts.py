@@ -48,7 +48,7 @@ def kernel_interfaces() -> None:
 
 
 def device_reset() -> None:
-    """A virtual function of igb, which asks for a reset when its physical function has had one."""
+    """A virtual function of igb, which is dead after its physical function's reset until it has its own."""
     with guest.boot(["igb"]) as machine:
         service, (left, right) = Service(machine), machine.pairs["igb"]
         service.reserve_hugepages()
@@ -64,14 +64,20 @@ def device_reset() -> None:
             marked, *clean = (broadcast(traffic.datagram(words)) for words in [MARK, *[b""] * 32])
             traffic.carry(left.wire, right.wire, [marked, *clean], blocked=[marked])
 
+        def passes_one() -> bool:
+            left.wire.send(broadcast(traffic.datagram()))
+            return right.wire.receive(timeout=2) is not None
+
         with service.running():
             with step("a virtual function forwards"):
                 carry()
-            with step("it is reset when it asks, and forwards again"):
-                resets = service.log().count("asked for a reset")
-                machine.run(f"ip link set {physical} down; ip link set {physical} up")
-                wait_until("it has been reset", lambda: service.log().count("asked for a reset") > resets)
-                wait_until("its link is up", lambda: service.stats()["ports"][0]["link"] == "up")
+            with step("after its physical function's reset it has its own, and forwards again"):
+                machine.run(f"ip link set {physical} down")
+                _raise_interface(machine, left)
+                wait_until("a frame passes", passes_one)
+                require("has been reset" in service.log(), "it was not reset")
+                while right.wire.receive(timeout=2):
+                    pass
                 carry()
 
 

@@ -57,20 +57,21 @@ def build(folder: Path) -> Image:
 
 def _unpacked_packages() -> Path:
     """The kernel and busybox. They are not installed, since either would change how the host boots."""
-    kernel = host("apt-cache depends linux-image-amd64 | sed -n 's/.*Depends: //p'").split()[0]
-    unpacked = CACHE / kernel
-    if not unpacked.exists():
-        CACHE.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=CACHE) as work:
-            script = f"""
-                apt-get download -qq {kernel} busybox-static
-                for package in *.deb; do dpkg -x "$package" root; done
-                for name in bin lib; do [[ -e root/$name ]] || ln -s usr/$name root/$name; done
-                depmod -b root {kernel.removeprefix("linux-image-")}
-                mv -T root {unpacked}
-            """
-            host(script, Path(work))
-    return unpacked
+    if cached := max(CACHE.glob("linux-image-*"), default=None):
+        return cached
+    CACHE.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=CACHE) as work:
+        script = """
+            apt-get update -qq || true
+            kernel=$(apt-cache depends linux-image-amd64 | sed -n 's/.*Depends: linux-image/linux-image/p')
+            apt-get download -qq "$kernel" busybox-static
+            for package in *.deb; do dpkg -x "$package" root; done
+            for name in bin lib; do [[ -e root/$name ]] || ln -s usr/$name root/$name; done
+            depmod -b root "${kernel#linux-image-}"
+            mv -T root "../$kernel"
+        """
+        host(script, Path(work))
+    return max(CACHE.glob("linux-image-*"))
 
 
 def _write_settings(root: Path) -> None:

@@ -29,6 +29,8 @@ pub(crate) struct Driver {
     pub(crate) on_kernel_socket: bool,
     /// Whether it asks for a reset from an `rte_timer`, which the application must run.
     pub(crate) uses_timers: bool,
+    /// Whether it may need a reset when its link returns, and not ask for one.
+    pub(crate) resets_with_link: bool,
 }
 
 /// Which of the queues that it offers should be opened.
@@ -82,6 +84,7 @@ const UNKNOWN: Driver = Driver {
     is_unfiltered: false,
     on_kernel_socket: false,
     uses_timers: false,
+    resets_with_link: false,
 };
 
 /// A NIC that fills one buffer with any frame.
@@ -112,8 +115,14 @@ impl Driver {
                 queues: Queues::One,
                 ..UNKNOWN
             },
-            "net_e1000_igb" | "net_e1000_igb_vf" | "net_ixgbe" | "net_ixgbe_vf" => Self {
+            "net_e1000_igb" | "net_ixgbe" | "net_ixgbe_vf" => Self {
                 needs_drop_enable: true,
+                ..SERVER_NIC
+            },
+            // It asks from a mailbox interrupt, and stays dead if that is missed.
+            "net_e1000_igb_vf" => Self {
+                needs_drop_enable: true,
+                resets_with_link: true,
                 ..SERVER_NIC
             },
             "net_i40e" => Self {

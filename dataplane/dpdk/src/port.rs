@@ -81,8 +81,11 @@ impl Port {
         let _control = control_path();
         // SAFETY: the port is open and in working order, and we hold the control path.
         let up = !self.recovery.is_due() && unsafe { sys::baleen_link(self.id, &mut speed_mbps) };
+        if self.driver.resets_with_link {
+            self.recovery.follow_link(up);
+        }
         Link {
-            up: up && self.look_at_interface(),
+            up: up && !self.recovery.is_due() && self.look_at_interface(),
             speed_mbps,
         }
     }

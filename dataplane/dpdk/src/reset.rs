@@ -39,6 +39,8 @@ pub(crate) struct Recovery {
     pub(crate) tx_gates: Box<[Gate]>,
     /// Set from DPDK's interrupt thread, which may outlive the port.
     requested: &'static AtomicBool,
+    /// Whether the link has been seen down since the last reset.
+    link_lost: AtomicBool,
     /// Changed only on the control path.
     state: Mutex<State>,
 }
@@ -60,6 +62,7 @@ impl Recovery {
             rx_gates: (0..rx_queues).map(open).collect(),
             tx_gates: (0..tx_queues).map(open).collect(),
             requested: Box::leak(Box::default()),
+            link_lost: AtomicBool::new(false),
             state: Mutex::default(),
         }
     }
@@ -72,6 +75,13 @@ impl Recovery {
     /// How many resets were begun. Each ends the life of every flow rule.
     pub(crate) fn resets(&self) -> u64 {
         lock(&self.state).resets
+    }
+
+    /// Asks for a reset if the link has just returned.
+    pub(crate) fn follow_link(&self, up: bool) {
+        if self.link_lost.swap(!up, Ordering::Relaxed) && up {
+            self.requested.store(true, Ordering::Relaxed);
+        }
     }
 
     /// Returns once no queue is inside the driver on the old terms.
@@ -98,6 +108,7 @@ impl Port {
         }
         let setup = self.setup.as_ref()?;
         recovery.requested.store(false, Ordering::Relaxed);
+        recovery.link_lost.store(false, Ordering::Relaxed);
         recovery.set_gates(GateState::Shut);
         let earlier = self.driver_counters();
 
@@ -176,6 +187,16 @@ mod tests {
     use super::*;
     use crate::{Batch, Started, testing};
 
+    // What a driver calls to raise an event.
+    unsafe extern "C" {
+        fn rte_eth_dev_allocated(name: *const std::ffi::c_char) -> *mut c_void;
+        fn rte_eth_dev_callback_process(
+            device: *mut c_void,
+            event: sys::rte_eth_event_type,
+            result: *mut c_void,
+        ) -> c_int;
+    }
+
     #[test]
     fn a_device_that_asks_is_reset_once_and_then_carries_frames() {
         let pool = testing::pool(64);
@@ -186,7 +207,15 @@ mod tests {
         } = testing::start("net_ring_reset", pool);
         assert!(port.repair().is_none() && port.link().up);
 
-        port.recovery.requested.store(true, Ordering::Relaxed);
+        // SAFETY: the device is open, and this event has no result.
+        unsafe {
+            let device = rte_eth_dev_allocated(c"net_ring_reset".as_ptr());
+            rte_eth_dev_callback_process(
+                device,
+                sys::RTE_ETH_EVENT_INTR_RESET,
+                std::ptr::null_mut(),
+            );
+        }
         assert!(!port.link().up);
         port.repair().unwrap().unwrap();
         assert!(port.repair().is_none() && port.link().up);

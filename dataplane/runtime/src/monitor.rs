@@ -132,7 +132,7 @@ impl LinkWatch {
         for (index, port) in self.ports.iter().enumerate() {
             match port.handle.repair() {
                 Some(Ok(())) => warn!(
-                    "{}: the device asked for a reset, and has had it",
+                    "{}: the device was out of order, and has been reset",
                     port.name
                 ),
                 Some(Err(error)) => {
