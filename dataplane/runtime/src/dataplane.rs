@@ -191,22 +191,22 @@ impl Ports {
             );
             return Ok((Self::Keeper(keeper), links, sources.collect()));
         }
-        let mut site = setup::prepare(config, 0)?;
-        let links = Links::new(site.ports.len());
-        let ports = OwnPorts::watch(config, &mut site, links.clone())?;
+        let mut started = setup::prepare(config, 0)?;
+        let links = Links::new(started.ports.len());
+        let ports = OwnPorts::watch(config, &mut started, links.clone())?;
         let mut channels = ports
             .offloader
             .iter()
             .flat_map(|offloader| &offloader.channels);
         let source = |queues| {
             Source::Ports(
-                site.eal,
+                started.eal,
                 queues,
-                site.steering.clone(),
+                started.steering.clone(),
                 channels.next().cloned(),
             )
         };
-        let sources = site.queues.into_iter().map(source).collect();
+        let sources = started.queues.into_iter().map(source).collect();
         Ok((Self::Own(ports), links, sources))
     }
 }

@@ -7,7 +7,7 @@ use baleen_stats::{Link, Mbufs, OffloadStats, PortStats, Stats, Traffic};
 use crate::error::StartError;
 use crate::monitor::{Links, Monitor, write_dpdk_log};
 use crate::offload::Offloader;
-use crate::setup::{OpenPort, Site};
+use crate::setup::{OpenPort, StartedPorts};
 
 pub(crate) struct OwnPorts {
     ports: Vec<OpenPort>,
@@ -20,21 +20,21 @@ pub(crate) struct OwnPorts {
 }
 
 impl OwnPorts {
-    /// Takes the site's ports, and starts to keep `links` true to them.
+    /// Takes the started ports, and starts to keep `links` true to them.
     pub(crate) fn watch(
         config: &Config,
-        site: &mut Site,
+        started: &mut StartedPorts,
         links: Links,
     ) -> Result<Self, StartError> {
-        let offloader = || Offloader::spawn(config, site.ports.clone());
+        let offloader = || Offloader::spawn(config, started.ports.clone());
         Ok(Self {
             offloader: config.offload.enabled.then(offloader).transpose()?,
-            monitor: Monitor::spawn(config, links.clone(), site.ports.clone())?,
-            ports: std::mem::take(&mut site.ports),
-            pools: site.pools.clone(),
+            monitor: Monitor::spawn(config, links.clone(), started.ports.clone())?,
+            ports: std::mem::take(&mut started.ports),
+            pools: started.pools.clone(),
             links,
-            hugepages: site.hugepages,
-            steering: site.steering.name(),
+            hugepages: started.hugepages,
+            steering: started.steering.name(),
         })
     }
 

@@ -55,17 +55,17 @@ impl Keeper {
         own.dataplane.cores.clone_from(cores);
         // Enough for the loans to a stalled process as well as to its successor.
         let on_loan = 2 * MOST_FRAMES * config.dataplane.cores.len();
-        let mut site = setup::prepare(&own, on_loan as u32).map_err(StartError::of_keeper)?;
+        let mut started = setup::prepare(&own, on_loan as u32).map_err(StartError::of_keeper)?;
 
-        let pool_files = site.pools.iter().map(Mempool::files);
+        let pool_files = started.pools.iter().map(Mempool::files);
         let pool_files = pool_files
             .collect::<io::Result<Vec<_>>>()
             .map_err(|error| {
                 let problem = format!("cannot share the packet buffers: {error}");
                 StartError::new(problem, "Leave memory options out of dataplane.eal_args")
             })?;
-        let links = Links::new(site.ports.len());
-        let ports = OwnPorts::watch(config, &mut site, links.clone())?;
+        let links = Links::new(started.ports.len());
+        let ports = OwnPorts::watch(config, &mut started, links.clone())?;
         // From here on, an early return stops the threads that have started.
         let mut keeper = Self {
             pool_files: pool_files.into_iter().flatten().collect(),
@@ -75,7 +75,7 @@ impl Keeper {
             running: Mutex::new(Some((ports, Vec::new()))),
             attached: Mutex::default(),
         };
-        for (index, (queues, &core)) in iter::zip(site.queues, cores).enumerate() {
+        for (index, (queues, &core)) in iter::zip(started.queues, cores).enumerate() {
             let policy = config.keeper.on_failure;
             let output = Output::new(
                 own_queues(queues.outlets)?,
@@ -99,7 +99,7 @@ impl Keeper {
             };
             let (config, stopping) = (config.clone(), Arc::clone(&keeper.stopping));
             let (thread, ()) = spawn_pinned(format!("keeper-{index}"), core, move |ready| {
-                let _lcore = site.eal.register_thread()?;
+                let _lcore = started.eal.register_thread()?;
                 ready(());
                 forwarder.run(Poller::new(&config, clock, &stopping));
                 Ok(())

@@ -23,7 +23,7 @@ use crate::steering::Steering;
 use crate::worker::Queues;
 
 /// Started ports, ready for workers.
-pub(crate) struct Site {
+pub(crate) struct StartedPorts {
     pub(crate) eal: Eal,
     pub(crate) hugepages: bool,
     pub(crate) steering: Steering,
@@ -47,7 +47,7 @@ fn survey_with_loans(config: &Config, on_loan: u32) -> Survey {
 }
 
 /// Does all that needs root, and then gives it up. Each thread may lend out `on_loan` mbufs.
-pub(crate) fn prepare(config: &Config, on_loan: u32) -> Result<Site, StartError> {
+pub(crate) fn prepare(config: &Config, on_loan: u32) -> Result<StartedPorts, StartError> {
     let settings = &config.dataplane;
     let user = settings.user.as_deref().map(User::lookup).transpose()?;
     let survey = survey_with_loans(config, on_loan);
@@ -58,7 +58,7 @@ pub(crate) fn prepare(config: &Config, on_loan: u32) -> Result<Site, StartError>
     let control_cores = cores::reserve(&settings.cores)?;
 
     let eal = eal::start(&settings.eal_args, specs, &memory, &control_cores)?;
-    let site = ports::open(eal, config, specs, &memory)?;
+    let started = ports::open(eal, config, specs, &memory)?;
     write_dpdk_log();
     match user {
         Some(user) if config.link.propagate || config.offload.enabled => {
@@ -69,7 +69,7 @@ pub(crate) fn prepare(config: &Config, on_loan: u32) -> Result<Site, StartError>
     }
     // Only now, so that a failure to start is one message.
     survey.findings.iter().for_each(log);
-    Ok(site)
+    Ok(started)
 }
 
 fn refuse_if_unfit(survey: &Survey) -> Result<(), StartError> {

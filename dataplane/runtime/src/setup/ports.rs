@@ -10,7 +10,7 @@ use tracing::info;
 
 use super::devices::{claim, explain, port_error};
 use super::memory::MemoryPlan;
-use super::{Site, node_of};
+use super::{StartedPorts, node_of};
 use crate::error::StartError;
 use crate::link::partner_of;
 use crate::steering::{Steering, SymmetricRss};
@@ -29,7 +29,7 @@ pub(super) fn open(
     config: &Config,
     specs: &[PortSpec],
     memory: &MemoryPlan,
-) -> Result<Site, StartError> {
+) -> Result<StartedPorts, StartError> {
     let cores = &config.dataplane.cores;
     let devices = specs
         .iter()
@@ -78,7 +78,7 @@ pub(super) fn open(
         });
         deal(index, started, &mut queues);
     }
-    Ok(Site {
+    Ok(StartedPorts {
         eal,
         hugepages: memory.hugepages,
         steering,
