@@ -73,9 +73,10 @@ def device_reset() -> None:
                 carry()
             with step("after its physical function's reset it has its own, and forwards again"):
                 machine.run(f"ip link set {physical} down")
+                # QEMU brings the link back though the interface is down. The reset that follows finds no one to answer.
+                wait_until("it has been reset", lambda: "has been reset" in service.log())
                 _raise_interface(machine, left)
                 wait_until("a frame passes", passes_one)
-                require("has been reset" in service.log(), "it was not reset")
                 while right.wire.receive(timeout=2):
                     pass
                 carry()

@@ -73,7 +73,9 @@ def _send(machine: Guest, frames: list[bytes]) -> None:
 
 
 def _filters(machine: Guest) -> int:
-    return machine.run("tc filter show dev left parent 1:; tc filter show dev right parent 1:").count("gact action drop")
+    return machine.run("tc filter show dev left parent 1:; tc filter show dev right parent 1:").count(
+        "gact action drop"
+    )
 
 
 def _offload(machine: Guest) -> Any:
