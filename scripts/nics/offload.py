@@ -16,8 +16,8 @@ _CLEAN = udp("198.18.0.2", "198.19.0.1", b"clean")
 _BLOCKED = {
     "IPv4": udp("198.18.0.1", "198.19.0.1", b"blocked"),
     "IPv6": udp("2001:db8::1", "2001:db8:1::1", b"blocked"),
-    "VLAN": tagged(udp("198.18.0.1", "198.19.0.2", b"blocked"), 7),
 }
+_TAGGED = tagged(udp("198.18.0.1", "198.19.0.2", b"blocked"), 7)
 _MIN_PACKETS = 4
 
 
@@ -36,6 +36,9 @@ def run() -> None:
                 with step(f"the driver drops a blocked flow, and no other: {kind}"):
                     _hand_over(machine, frame, count)
                     require(_crossing(service, frame) == (0, 0), "its frames still reach baleen")
+            with step("a tagged flow, whose rule the driver refuses, stays blocked in software"):
+                _offer(machine, _TAGGED)
+                require(_crossing(service, _TAGGED) == (10, 0), f"it did not: {_offload(machine)}")
             with step("unblock removes the rules"):
                 machine.run("baleen ctl unblock")
                 wait_until("the filters are gone", lambda: _filters(machine) == 0)
@@ -46,9 +49,20 @@ def run() -> None:
                 require(_crossing(service, _BLOCKED["IPv4"]) == (10, 10), "its frames are still dropped")
 
 
-def _hand_over(machine: Guest, frame: bytes, flows: int) -> None:
+def _offer(machine: Guest, frame: bytes) -> None:
+    """Sends enough of a flow for it to be offered, and waits for the driver's answer."""
+
+    def answers() -> int:
+        stats = _offload(machine)
+        return int(stats["installed"] + stats["refused"])
+
+    before = answers()
     _send(machine, [frame] * (1 + _MIN_PACKETS))
-    wait_until("the flow is offloaded", lambda: (stats := _offload(machine))["flows"] == flows or stats["refused"])
+    wait_until("the flow is offered", lambda: answers() > before)
+
+
+def _hand_over(machine: Guest, frame: bytes, flows: int) -> None:
+    _offer(machine, frame)
     require(_filters(machine) == 2 * flows, f"no filter for each direction: {_offload(machine)}")
 
 
