@@ -22,6 +22,8 @@ CORES = 4
 _MEGABYTES = 2560
 _VIRTIO_QUEUES = 2
 _FIRST_SLOT = 0x10
+# Seconds for each attempt to boot.
+_BOOT_PATIENCE = [120, 180, 240, 600]
 
 
 @dataclass(frozen=True)
@@ -42,14 +44,14 @@ class _Channel:
 
     def __init__(self, stack: ExitStack) -> None:
         ours, self.theirs = map(stack.enter_context, socket.socketpair())
-        ours.settimeout(2 * PATIENCE)
         self._socket = ours
         self._lines = stack.enter_context(ours.makefile(encoding="utf-8"))
 
     def send(self, message: object) -> None:
         self._socket.sendall(json.dumps(message).encode() + b"\n")
 
-    def receive(self) -> Any:
+    def receive(self, patience: int = 2 * PATIENCE) -> Any:
+        self._socket.settimeout(patience)
         try:
             return json.loads(self._lines.readline())
         except (OSError, ValueError) as error:
@@ -100,6 +102,21 @@ class Guest:
 def boot(models: Sequence[str], iommu: bool = True, two_nodes: bool = False) -> Iterator[Guest]:
     """A guest with two NICs of each model, bound to no driver. With `two_nodes`, they are on NUMA node 1."""
     with ExitStack() as stack:
+        # Now and then an emulated core gets no timer, and Linux hangs as it boots. baleen is not yet installed then.
+        for patience in _BOOT_PATIENCE:
+            try:
+                guest = stack.enter_context(_boot_once(models, iommu, two_nodes, patience))
+                break
+            except Failure as failure:
+                if patience == _BOOT_PATIENCE[-1]:
+                    raise
+                print(f"booting again: {failure}", flush=True)
+        yield guest
+
+
+@contextmanager
+def _boot_once(models: Sequence[str], iommu: bool, two_nodes: bool, patience: int) -> Iterator[Guest]:
+    with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="baleen-guest-")))
         (folder / "inbox").mkdir()
         agent, monitor = _Channel(stack), _Channel(stack)
@@ -132,6 +149,8 @@ def boot(models: Sequence[str], iommu: bool = True, two_nodes: bool = False) -> 
         try:
             guest = Guest(folder / "inbox", agent, monitor)
             guest.monitor("qmp_capabilities")
+            agent.send(f"for core in $(seq 0 {CORES - 1}); do taskset -c $core sleep 0.1; done")
+            require(agent.receive(patience)[0] == 0, "a core did not start")
             for index, model in enumerate(models):
                 left, right = (Nic(model, _address(guest, n), f"nic{n}", wires[n]) for n in (2 * index, 2 * index + 1))
                 guest.pairs[model] = left, right
