@@ -61,5 +61,5 @@ fn dataset(client: &mut Client, request: &DatasetArgs) -> Result<Value> {
         DatasetArgs::Clear { name } => ("dataset-clear", name, None),
         DatasetArgs::Save => return client.call("dataset-dump"),
     };
-    client.call_with(command, &json!({ "setname": name, "text": value }))
+    client.call_with(command, json!({ "setname": name, "text": value }))
 }

@@ -46,9 +46,8 @@ const PROTOCOLS: [(&str, Protocols); 13] = [
 ];
 
 /// Protocols that Suricata knows and baleen does not.
-const FOREIGN_PROTOCOLS: &str = "arp bittorrent-dht dcerpc dhcp dnp3 doh2 enip ether ftp-data \
-    http2 ike ikev2 imap krb5 ldap mdns modbus mqtt nfs ntp pgsql pop3 quic rdp rfb sctp sip smb \
-    snmp telnet tftp websocket";
+const FOREIGN_PROTOCOLS: &str = "arp bittorrent-dht dnp3 doh2 enip ether ldap mdns modbus pgsql \
+    rfb sctp telnet websocket";
 
 #[derive(Clone)]
 pub(super) struct Header {

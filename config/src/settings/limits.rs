@@ -44,7 +44,7 @@ impl Default for LimitsConfig {
             on_failure: FailurePolicy::Pass,
             flows: 1 << 20,
             stream_memory: Size::mib(512),
-            stream_out_of_order: Size::mib(1),
+            stream_out_of_order: Size::mib(8),
             fragment_memory: Size::mib(64),
             app_memory: Size::mib(512),
             rule_memory: Size::mib(64),

@@ -164,6 +164,7 @@ pub(crate) fn body_revocation(rule: &Rule) -> Revocation {
         .filter(|section| section.buffer.row().stage == Stage::Body);
     let of_step = |section: &config::Section, step: &Step| match step {
         _ if section.transforms.iter().any(depends_on_end) => Revocation::Anywhere,
+        _ if !may_be_undone(step) && reads_edge(section, step) => Revocation::AtEdge,
         _ if !may_be_undone(step) => Revocation::Never,
         Step::Size(size) if size.max == u64::MAX && !size.negated => Revocation::Never,
         Step::Content(content)
@@ -187,6 +188,21 @@ fn depends_on_end(transform: &config::Transform) -> bool {
         transform,
         ToMd5 | ToSha1 | ToSha256 | Domain | Tld | Capture(_)
     )
+}
+
+/// Whether the next few bytes could change what a step makes of the last ones.
+fn reads_edge(section: &config::Section, step: &Step) -> bool {
+    let by_itself = match step {
+        Step::Pcre(pcre) => [r"\b", r"\B"]
+            .iter()
+            .any(|sign| pcre.pattern.contains(sign)),
+        Step::ByteTest(config::ByteTest { field, .. })
+        | Step::ByteJump(config::ByteJump { field, .. })
+        | Step::ByteExtract(config::ByteExtract { field, .. })
+        | Step::ByteMath(config::ByteMath { field, .. }) => field.width == Operand::Literal(0),
+        _ => false,
+    };
+    by_itself || section.transforms.contains(&config::Transform::UrlDecode)
 }
 
 fn may_be_undone(step: &Step) -> bool {

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::parser::{AnyParser, Parser};
+use crate::session::Ask;
 use crate::{AppContext, AppProtocol, BufferPool, Direction, OverBudget, Record, Transaction};
 
 /// The definition of a protocol. Start from [`Protocol::named`], and set what differs.
@@ -15,6 +16,10 @@ pub(crate) struct Protocol {
     pub(crate) answers_to: Option<AppProtocol>,
     /// Where its servers usually listen. They tell the server of a flow that was picked up late.
     pub(crate) ports: &'static [u16],
+    /// Whether it is asked first on those ports, since its messages can be made to look like any other's.
+    pub(crate) owns_ports: bool,
+    /// Whether its client speaks first. No server's greeting then keeps a connection from being read as it.
+    pub(crate) client_leads: bool,
     pub(crate) over_tcp: bool,
     pub(crate) over_udp: Option<Datagrams>,
     pub(crate) carries_files: bool,
@@ -51,6 +56,8 @@ impl Protocol {
             aliases: &[],
             answers_to: None,
             ports: &[],
+            owns_ports: false,
+            client_leads: false,
             over_tcp: true,
             over_udp: None,
             carries_files: false,
@@ -215,11 +222,27 @@ impl AppProtocol {
         self.definition().ports
     }
 
+    /// The protocol that is asked first about a flow to `port`.
+    #[doc(hidden)]
+    #[inline]
+    pub fn owner_of(port: u16) -> Option<Self> {
+        Self::find_map(Owns(port))
+    }
+
     /// The direction in which a message with these first bytes travels, if only one end sends such.
     #[doc(hidden)]
     #[inline]
     pub fn role(self, transport: Transport, bytes: &[u8]) -> Option<Direction> {
         (self.definition().role)(transport, bytes)
+    }
+}
+
+struct Owns(u16);
+
+impl Ask<AppProtocol> for Owns {
+    #[inline(always)]
+    fn ask(&mut self, name: AppProtocol, protocol: &Protocol) -> Option<AppProtocol> {
+        (protocol.owns_ports && protocol.ports.contains(&self.0)).then_some(name)
     }
 }
 

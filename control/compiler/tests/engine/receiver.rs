@@ -16,10 +16,16 @@ fn open() -> Conversation {
     connection
 }
 
-/// The client's first bytes, of which the last is urgent.
-fn send_urgent(connection: &mut Conversation, data: &str) {
+/// The client's bytes from `offset` on, of which the last is urgent.
+fn send_urgent(connection: &mut Conversation, offset: usize, data: &str) {
     let mark = |tcp: &mut TcpHeader| tcp.urgent_pointer = data.len() as u16;
-    let frame = connection.forge(Side::Client, flags::ACK | flags::URG, 0, data, mark);
+    let frame = connection.forge(
+        Side::Client,
+        flags::ACK | flags::URG,
+        offset as i64,
+        data,
+        mark,
+    );
     connection.push(frame);
 }
 
@@ -98,6 +104,61 @@ fn a_query_is_seen_whoever_seemed_to_be_the_server() {
 }
 
 #[test]
+fn a_made_up_greeting_does_not_name_the_protocol() {
+    for greeting in [
+        &b"+OK\r\n"[..],
+        b"SSH-2.0-x\r\n",
+        b"\x15\x03\x03\0\x02\x01\0",
+    ] {
+        for size in [1, 1400] {
+            let (mut rig, mut connection) = (Rig::new(DROP_URI), open());
+            assert_eq!(rig.dropped(&connection.server(greeting).take()), NONE);
+            let request = connection.segment_size(size).client(EVIL_REQUEST).take();
+            assert_ne!(rig.dropped(&request), NONE, "{}", greeting.escape_ascii());
+        }
+    }
+}
+
+#[test]
+fn a_request_is_found_behind_any_lead_in() {
+    for request in [
+        "\r\n".repeat(10_000) + EVIL_REQUEST,
+        format!("BREW /evil{} HTTP/1.1\r\n\r\n", "x".repeat(20_000)),
+    ] {
+        assert_ne!(
+            Rig::new(DROP_URI).dropped(&open().client(request).take()),
+            NONE
+        );
+    }
+}
+
+#[test]
+fn nothing_sent_first_hides_a_query_to_port_53() {
+    let rule = r#"drop dns any any -> any any (dns.query; content:"evil"; sid:1;)"#;
+    let query = b"id\x01\0\0\x01\0\0\0\0\0\0\x04evil\0\0\x01\0\x01";
+    for junk in [&b"\0\0"[..], b"\0\x03abc"] {
+        let mut connection = Conversation::new(ENDS[0].0, "192.0.2.1:53");
+        connection
+            .handshake()
+            .client(junk)
+            .client([&[0, 22], &query[..]].concat());
+        assert_eq!(Rig::new(rule).dropped(&connection.take()), [4]);
+    }
+    let datagrams = [&b"OPTIONS sip:a@b SIP/2.0\r\n\r\n"[..], query];
+    let frames = datagrams.map(|payload| udp(ENDS[0].0, "192.0.2.1:53", payload));
+    assert_eq!(Rig::new(rule).dropped(&frames), [1]);
+}
+
+#[test]
+fn a_negation_on_the_stream_waits_for_the_end_of_a_head() {
+    let rule = r#"drop tcp any any -> any any (content:"GET /"; content:!"Host:"; sid:1;)"#;
+    for (rest, dropped) in [("Host: a\r\n\r\n", vec![]), ("Accept: a\r\n\r\n", vec![4])] {
+        let frames = open().client("GET / HTTP/1.1\r\n").client(rest).take();
+        assert_eq!(Rig::new(rule).dropped(&frames), dropped);
+    }
+}
+
+#[test]
 fn an_urgent_byte_is_read_both_ways() {
     for (rules, before, after) in [
         (DROP_EVIL, "evil-X", "word"),
@@ -106,7 +167,7 @@ fn an_urgent_byte_is_read_both_ways() {
         (DROP_URI, "GX", "ET /evil HTTP/1.1\r\n\r\n"),
     ] {
         let (mut rig, mut connection) = (Rig::new(rules), open());
-        send_urgent(&mut connection, before);
+        send_urgent(&mut connection, 0, before);
         assert_eq!(rig.dropped(&connection.take()), NONE, "{before}");
         connection.segment(Side::Client, before.len() as i64, after);
         assert_eq!(rig.dropped(&connection.take()), [0], "{before}");
@@ -114,10 +175,50 @@ fn an_urgent_byte_is_read_both_ways() {
 }
 
 #[test]
+fn a_second_urgent_byte_hides_nothing() {
+    // The receiver had not read the first, and so leaves it in.
+    for (rules, first, second) in [
+        (DROP_URI, "GET /evi", "l HTTP/1.1\r\n\r\nX"),
+        (DROP_EVIL, "\0evil-w", "oX"),
+    ] {
+        let (mut rig, mut connection) = (Rig::new(rules), open());
+        send_urgent(&mut connection, 0, first);
+        send_urgent(&mut connection, first.len(), second);
+        connection.segment(Side::Client, (first.len() + second.len()) as i64, "rd");
+        assert_ne!(rig.dropped(&connection.take()), NONE, "{first}");
+    }
+}
+
+#[test]
+fn a_fin_that_ends_a_marked_body_is_dropped() {
+    let rule = r#"drop http any any -> any any (file.data; content:"evil"; endswith; sid:1;)"#;
+    let (mut rig, mut connection) = (Rig::new(rule), open());
+    connection
+        .client("GET / HTTP/1.1\r\n\r\n")
+        .server("HTTP/1.0 200 OK\r\n\r\nevil");
+    connection.raw(
+        Side::Server,
+        flags::FIN | flags::ACK,
+        connection.sent(Side::Server),
+        "",
+    );
+    assert_eq!(rig.dropped(&connection.take()), [5]);
+}
+
+#[test]
+fn the_first_segments_of_a_late_connection_may_come_in_any_order() {
+    let mut connection = Conversation::new(ENDS[0].0, ENDS[0].1);
+    for (start, end) in [(8, EVIL_REQUEST.len()), (6, 8), (0, 6)] {
+        connection.segment(Side::Client, start as i64, &EVIL_REQUEST[start..end]);
+    }
+    assert_eq!(Rig::new(DROP_URI).dropped(&connection.take()), [2]);
+}
+
+#[test]
 fn a_byte_cannot_become_urgent_afterwards() {
     let (mut rig, mut connection) = (Rig::new(DROP_EVIL), open());
     assert_eq!(rig.dropped(&connection.client("evil-X").take()), NONE);
-    send_urgent(&mut connection, "evil-X");
+    send_urgent(&mut connection, 0, "evil-X");
     assert_eq!(rig.dropped(&connection.take()), [0]);
 }
 

@@ -244,10 +244,11 @@ fn an_id_is_free_again_after_an_ordinary_datagram_only() {
     let crowd: Vec<_> = (2..70).map(|id| ordinary(id).remove(0)).collect();
     let cases: [(Meddle<'_>, Progress); 5] = [
         (&|_| (), Held),
-        (&|bench| bench.wait(31), Blocked),
+        // After a pause, what the later two fragments began is still open.
+        (&|bench| bench.wait(31), Complete),
         (&|bench| assert_eq!(bench.push(&frames[0]), Held), Blocked),
         (&|bench| assert_eq!(bench.push(&short_lived), Held), Blocked),
-        (&|bench| drop(bench.push_all(&crowd)), Blocked),
+        (&|bench| drop(bench.push_all(&crowd)), Complete),
     ];
     for (meddle, afterwards) in cases {
         let mut bench = Bench::new(Policy::Refuse);

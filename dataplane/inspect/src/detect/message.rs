@@ -129,8 +129,7 @@ impl Detection<'_> {
             sections_hold(runner, signature, look, waiter)
         }) {
             let is_provisional = (waits_for_end
-                && self.work.runner.take_saw_end()
-                && signature.body_revocation == Revocation::NearEnd)
+                && rests_on_end(&mut self.work.runner, signature, look))
                 || (self.work.inline && self.may_be_overruled(signature, look));
             if !is_provisional {
                 waiter.outcome = Outcome::Matched;
@@ -173,6 +172,24 @@ fn reads_growing_content(signature: &Signature, look: &Look<'_>) -> bool {
     signature.body_revocation != Revocation::Never
         && (signature.sections.iter())
             .any(|section| is_on_content(section) && look.progress.grows(section.buffer))
+}
+
+/// Whether the match that `runner` has just found depends on where growing content ends so far.
+#[cold]
+fn rests_on_end(runner: &mut Runner, signature: &Signature, look: &Look<'_>) -> bool {
+    /// The digits of the longest number, and a few more.
+    const EDGE: usize = 24;
+    let saw_end = runner.take_saw_end();
+    let holds_short_of_edge = |section: &Section| {
+        let mut values = look.message.values(section.buffer);
+        values.any(|value| runner.matches(section, &value[..value.len().saturating_sub(EDGE)]))
+    };
+    let mut on_content = signature
+        .sections
+        .iter()
+        .filter(|section| is_on_content(section));
+    saw_end
+        || (signature.body_revocation == Revocation::AtEdge && !on_content.all(holds_short_of_edge))
 }
 
 fn sections_hold(

@@ -290,6 +290,8 @@ impl Detection<'_> {
         }
         if !self.work.inline
             || is_put_off
+            // Only the parser can tell whether the rest of a head is still to come.
+            || (signature.revocable && signature.blocks())
             || !self
                 .side
                 .allows(signature, Source::Stream, &self.work.shared)

@@ -54,7 +54,7 @@ pub(super) enum Ending {
     Open,
     /// They have had their last look. If the FIN was forged, more bytes open it again.
     Flushed,
-    /// A FIN at this offset cut a head short, and the parser took it at its word.
+    /// A FIN at this offset ended a message, and the parser took it at its word.
     CutAt(u64),
 }
 

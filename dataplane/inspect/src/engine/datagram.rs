@@ -35,6 +35,25 @@ impl Inspector {
                     .recognise_datagram(&flow.ends(), flow.direction(sender), payload);
         }
         let app = match flow.app {
+            // Whatever came first, a server on this port reads each datagram as its own protocol.
+            Detected::Protocol(app)
+                if has_message
+                    && let Some(owner) = AppProtocol::owner_of(input.packet.ports().1)
+                    && app != owner =>
+            {
+                let found = self.workspace.recognise_datagram(
+                    &flow.ends(),
+                    flow.direction(sender),
+                    payload,
+                );
+                let app = if found == Detected::Protocol(owner) {
+                    owner
+                } else {
+                    app
+                };
+                flow.app = Detected::Protocol(app);
+                Some(app)
+            }
             Detected::Protocol(app) if has_message => Some(app),
             _ => None,
         };

@@ -8,16 +8,31 @@ use crate::flow::{End, Flow};
 /// An FTP server connects to its client from this port.
 const FTP_DATA: u16 = 20;
 
+fn is_protocols_own(port: u16) -> bool {
+    AppProtocol::ALL
+        .iter()
+        .any(|protocol| protocol.ports().contains(&port))
+}
+
+/// The direction of a segment that opens a message. A download may hold anything, so it does not count
+/// against a port that is some protocol's own.
+pub(super) fn role_of_segment(flow: &Flow, sender: End, payload: &[u8]) -> Option<Direction> {
+    let is_server = |end| is_protocols_own(flow.key.port(end));
+    sender_role(payload).filter(|role| {
+        let client = if *role == Direction::ToServer {
+            sender
+        } else {
+            sender.other()
+        };
+        !is_server(client) || is_server(client.other())
+    })
+}
+
 /// How likely a server is to listen on `port`. Only the order of these numbers matters.
 fn server_likeness(port: u16) -> u8 {
     match port {
         FTP_DATA => 0,
-        _ if AppProtocol::ALL
-            .iter()
-            .any(|protocol| protocol.ports().contains(&port)) =>
-        {
-            3
-        }
+        _ if is_protocols_own(port) => 4,
         ..1024 => 3,
         1024..32768 => 2,
         // Where systems take their clients' ports from.
@@ -29,7 +44,8 @@ fn server_likeness(port: u16) -> u8 {
 pub(super) fn is_picked_up_reversed(flow: &Flow, sender: End, payload: &[u8]) -> bool {
     let [client, server] =
         Direction::ALL.map(|direction| server_likeness(flow.source_port(direction)));
-    sender_role(payload).map_or(client > server, |role| role != flow.direction(sender))
+    role_of_segment(flow, sender, payload)
+        .map_or(client > server, |role| role != flow.direction(sender))
 }
 
 /// Whether a datagram shows that its flow's supposed client is its server.

@@ -1,7 +1,6 @@
 //! A TCP connection's life: opening, reopening and ending.
 
 use baleen_config::Direction;
-use baleen_protocols::sender_role;
 
 use super::connection::Connection;
 use super::decided::is_repeated_syn;
@@ -118,7 +117,7 @@ impl Inspector {
         }
         let is_known = matches!(flow.app, Detected::Protocol(_));
         let Some(role) = (!is_known && !payload.is_empty())
-            .then(|| sender_role(payload))
+            .then(|| orient::role_of_segment(flow, sender, payload))
             .flatten()
         else {
             return;

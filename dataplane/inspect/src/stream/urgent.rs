@@ -36,6 +36,21 @@ impl UrgentBytes {
         }
     }
 
+    /// Whether there are several. A receiver that had not read up to one when the next came leaves it in.
+    pub(crate) fn are_several(&self) -> bool {
+        self.0.len() > 1
+    }
+
+    /// The last of them alone.
+    pub(crate) fn latest(&self) -> Self {
+        Self(self.0.last().copied().into_iter().collect())
+    }
+
+    /// Whether there is one at another offset than `offset`.
+    pub(crate) fn has_other_than(&self, offset: u64) -> bool {
+        self.0.iter().any(|&known| known != offset)
+    }
+
     /// The runs of ordinary bytes within `offsets`.
     #[inline]
     pub(crate) fn ordinary_runs(&self, offsets: Range<u64>) -> impl Iterator<Item = Range<u64>> {

@@ -130,6 +130,8 @@ pub enum Revocation {
     Never,
     /// Only if the window of a negated content reaches their end.
     NearEnd,
+    /// Also if it rests on their last few, as a word boundary or a number in digits may.
+    AtEdge,
     /// They always could.
     Anywhere,
 }

@@ -22,6 +22,8 @@ const PORT: u16 = 53;
 const FOREIGN_PORTS: [u16; 4] = [137, 5353, 5355, quic::PORT];
 
 pub(crate) const PROTOCOL: Protocol = Protocol {
+    client_leads: true,
+    owns_ports: true,
     ports: &[PORT],
     over_udp: Some(Datagrams::Independent),
     role,
@@ -30,6 +32,20 @@ pub(crate) const PROTOCOL: Protocol = Protocol {
     summary: record::summary,
     ..Protocol::named("dns", recognise)
 };
+
+/// A server goes on after a short message that makes no sense, and so must recognition.
+fn recognise_any_message(mut bytes: &[u8]) -> Recognition {
+    loop {
+        let judge = |header, start: &[u8], length| is_plausible(header, start, length).into();
+        match (recognise_framed(bytes, judge), bytes) {
+            (Recognition::No, &[0, length, ref rest @ ..]) => match rest.get(length.into()..) {
+                Some(next) => bytes = next,
+                None => return Recognition::Maybe,
+            },
+            (recognition, _) => return recognition,
+        }
+    }
+}
 
 #[inline]
 fn recognise(opening: Opening<'_>) -> Recognition {
@@ -45,11 +61,7 @@ fn recognise(opening: Opening<'_>) -> Recognition {
                 }
             })
             .into(),
-        Transport::Tcp if ends.server.port == PORT => {
-            recognise_framed(bytes, |header, start, length| {
-                is_plausible(header, start, length).into()
-            })
-        }
+        Transport::Tcp if ends.server.port == PORT => recognise_any_message(bytes),
         // On other ports only a client's short query counts.
         Transport::Tcp if opening.direction == Direction::ToClient || bytes.first() > Some(&1) => {
             Recognition::No

@@ -47,6 +47,14 @@ fn ends_in_version(bytes: &[u8]) -> Recognition {
 
 /// Whether a client's first bytes are a request.
 pub(super) fn recognise_request(bytes: &[u8]) -> Recognition {
+    // Servers wait through more blank lines, and longer targets, than are held for recognition.
+    const PATIENCE: usize = 8 << 10;
+    if let Some(start) = bytes.get(..PATIENCE)
+        && (start.iter().all(is_line_end)
+            || matches!(split_method(trim_start(start, is_space)), ([_, ..], target @ [b' ', b'/', ..]) if !target.contains(&b'\n')))
+    {
+        return Recognition::Yes;
+    }
     match split_method(trim_start(bytes, is_space)) {
         (_, []) => Recognition::Maybe,
         // SIP has methods of the same names.

@@ -22,6 +22,7 @@ use crate::protocol::{Opening, Protocol, Recognition, parser};
 use crate::{AppProtocol, BufferPool, Direction, Fault, PerDirection};
 
 pub(crate) const PROTOCOL: Protocol = Protocol {
+    client_leads: true,
     answers_to: Some(AppProtocol::Http),
     ports: &[80, 8080],
     carries_files: true,

@@ -40,6 +40,8 @@ pub(super) struct Layer {
     pub(super) protocol: Option<AppProtocol>,
     /// What each direction looks like by itself.
     pub(super) sides: PerDirection<Detected>,
+    /// The client's first bytes, while the protocol rests on a greeting that the server may have made up.
+    pub(super) challenge: Option<Held>,
 }
 
 impl Default for Layer {
@@ -48,6 +50,7 @@ impl Default for Layer {
             state: State::Detecting(PerDirection::default()),
             protocol: None,
             sides: PerDirection::default(),
+            challenge: None,
         }
     }
 }
@@ -60,6 +63,21 @@ impl Held {
             workspace.notes.faults.push(Fault::Memory);
             self.is_cut_short = true;
         }
+    }
+
+    /// What these bytes look like, with those of `opening` after them.
+    fn recognise_with(&mut self, opening: Opening<'_>, workspace: &mut Workspace) -> Detected {
+        let before = self.bytes.len();
+        let new = &opening.bytes[..opening.bytes.len().min(MOST_HELD)];
+        let is_joined = before > 0 && workspace.pool.append(&mut self.bytes, new).is_ok();
+        let bytes = if is_joined {
+            &self.bytes[..]
+        } else {
+            opening.bytes
+        };
+        let detected = recognise_stream(Opening { bytes, ..opening }, &workspace.choices);
+        self.bytes.truncate(before);
+        detected
     }
 
     /// Has it read before any new bytes.
@@ -79,6 +97,7 @@ impl Layer {
             state: start_parser(protocol, first_id, workspace),
             protocol: Some(protocol),
             sides: PerDirection::from_fn(|_| Detected::Protocol(protocol)),
+            challenge: None,
         }
     }
 
@@ -100,16 +119,53 @@ impl Layer {
             self.sides = PerDirection::from_fn(|_| Detected::Protocol(AppProtocol::FtpData));
             return;
         }
-        let held = &mut held[direction].bytes;
-        let before = held.len();
-        let new = &opening.bytes[..opening.bytes.len().min(MOST_HELD)];
-        let is_joined = before > 0 && workspace.pool.append(held, new).is_ok();
-        let bytes = if is_joined { &held[..] } else { opening.bytes };
-        self.sides[direction] = recognise_stream(Opening { bytes, ..opening }, &workspace.choices);
-        held.truncate(before);
-        if let Detected::Protocol(protocol) = self.sides[direction] {
-            self.protocol.get_or_insert(protocol);
+        self.sides[direction] = held[direction].recognise_with(opening, workspace);
+        if let (None, Detected::Protocol(protocol)) = (self.protocol, self.sides[direction]) {
+            self.protocol = Some(protocol);
+            // A response names HTTP in a connection picked up late, whose client may be amid any bytes.
+            let is_greeting = direction == Direction::ToClient && protocol != AppProtocol::Http;
+            if is_greeting && self.sides[Direction::ToServer] == Detected::Unknown {
+                self.challenge = Some(Held::default());
+            }
         }
+    }
+
+    /// Reads the client's first bytes as the server's protocol, until they prove to be another's.
+    #[cold]
+    fn read_challenged(
+        &mut self,
+        ends: &Ends,
+        input: &mut &[u8],
+        workspace: &mut Workspace,
+    ) -> Next {
+        let (direction, bytes) = (Direction::ToServer, *input);
+        let mut held = self.challenge.take().unwrap_or_default();
+        let detected = held.recognise_with(
+            Opening {
+                ends,
+                direction,
+                bytes,
+            },
+            workspace,
+        );
+        if let Detected::Protocol(protocol) = detected
+            && protocol.definition().client_leads
+            && self.protocol != Some(protocol)
+        {
+            self.end(State::Opaque, workspace);
+            self.state = start_parser(protocol, 0, workspace);
+            (self.protocol, self.sides[direction]) = (Some(protocol), detected);
+            held.replay(direction, workspace);
+            return Next::Same;
+        }
+        let next = self.read(ends, direction, input, workspace);
+        held.keep(&bytes[..bytes.len() - input.len()], workspace);
+        if detected == Detected::Unknown && !held.is_cut_short {
+            self.challenge = Some(held);
+        } else {
+            workspace.pool.release(&mut held.bytes);
+        }
+        next
     }
 
     /// Takes bytes off `input`, or starts the parser and leaves them for after those that were held.
@@ -121,6 +177,12 @@ impl Layer {
         input: &mut &[u8],
         workspace: &mut Workspace,
     ) -> Next {
+        if self.challenge.is_some()
+            && direction == Direction::ToServer
+            && !matches!(self.state, State::Detecting(_))
+        {
+            return self.read_challenged(ends, input, workspace);
+        }
         if self.sides[direction] == Detected::Unknown {
             self.recognise(
                 Opening {
@@ -175,6 +237,9 @@ impl Layer {
     /// Finishes every transaction, hands all memory back, and enters `state`.
     #[inline]
     pub(super) fn end(&mut self, state: State, workspace: &mut Workspace) {
+        if let Some(mut held) = self.challenge.take() {
+            workspace.pool.release(&mut held.bytes);
+        }
         match mem::replace(&mut self.state, state) {
             State::Detecting(mut held) => {
                 for direction in Direction::ALL {

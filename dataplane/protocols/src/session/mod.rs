@@ -128,7 +128,7 @@ impl Session {
     /// Whether more bytes can have any effect.
     #[inline]
     pub fn wants_bytes(&self) -> bool {
-        self.is_detecting() || self.is_parsing()
+        self.is_detecting() || self.is_parsing() || self.layer.challenge.is_some()
     }
 
     /// Whether `direction` stands within a head that its receiver may act on, should it end here.
@@ -320,6 +320,9 @@ impl Session {
             }
             Next::Refusal => {
                 if let Some(proposal) = &mut self.proposal {
+                    if proposal.copy.is_cut_short {
+                        workspace.notes.faults.push(Fault::Size);
+                    }
                     mem::take(&mut proposal.copy).replay(proposal.direction, workspace);
                 }
                 self.drop_proposal(workspace);

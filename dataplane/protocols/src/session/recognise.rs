@@ -43,6 +43,13 @@ impl Ask<AppProtocol> for Recognise<'_> {
 
 #[inline(always)]
 fn recognise_over(transport: Transport, opening: Opening<'_>) -> Detected {
+    if let Some(owner) = AppProtocol::owner_of(opening.ends.server.port) {
+        match (owner.definition().recognise)(opening) {
+            Recognition::Yes => return Detected::Protocol(owner),
+            Recognition::Maybe => return Detected::Unknown,
+            Recognition::No => {}
+        }
+    }
     let mut otherwise = Detected::Failed;
     let found = AppProtocol::find_map(Recognise {
         opening,

@@ -21,6 +21,7 @@ use crate::protocol::{Opening, Protocol, Recognition, parser};
 use crate::{AppProtocol, Direction, Transport};
 
 pub(crate) const PROTOCOL: Protocol = Protocol {
+    client_leads: true,
     answers_to: Some(AppProtocol::Dcerpc),
     ports: &PORTS,
     carries_files: true,

@@ -21,6 +21,7 @@ use crate::protocol::{self, Opening, Protocol, Recognition};
 const HTTPS_PORT: u16 = 443;
 
 pub(crate) const PROTOCOL: Protocol = Protocol {
+    client_leads: true,
     aliases: &["ssl"],
     ports: &[HTTPS_PORT, 465, 636, 853, 990, 993, 995, 5061, 8443],
     is_always_parsed: true,
@@ -37,6 +38,8 @@ fn recognise(opening: Opening<'_>) -> Recognition {
         (_, [HANDSHAKE, 3, 0..=3, ..]) | (ToClient, [ALERT | APPLICATION_DATA, 3, 0..=3, ..]) => {
             Recognition::Yes
         }
+        // A server reads past a warning to the hello.
+        (ToServer, [ALERT, 3, 0..=3, rest @ ..]) => Recognition::by_prefix(rest, &[&[0, 2, 1]]),
         (_, [ALERT..=APPLICATION_DATA] | [ALERT..=APPLICATION_DATA, 3]) => Recognition::Maybe,
         // A hello in the format of SSL 2.
         (ToServer, [0x80..=0xff, _, CLIENT_HELLO, ..])

@@ -182,6 +182,11 @@ impl Message {
             .map(|&(buffer, span)| (buffer, span.of(&self.bytes)))
     }
 
+    /// Whether it has a body or a file that somebody reads.
+    pub fn has_content(&self) -> bool {
+        self.body.is_some() || !self.files.is_empty()
+    }
+
     /// The buffer that its body fills.
     #[inline]
     pub fn body_buffer(&self) -> Option<Buffer> {

@@ -39,7 +39,7 @@ pub(super) struct Manager<T: FlowTables> {
 
 enum State<R> {
     Waiting { arrival: u64 },
-    Installed(Flow<R>),
+    Installed(Box<Flow<R>>),
 }
 
 struct Flow<R> {
@@ -134,11 +134,11 @@ impl<T: FlowTables> Manager<T> {
             let life = Life::Until(now + self.timeout);
             self.flows.insert(
                 key,
-                State::Installed(Flow {
+                State::Installed(Box::new(Flow {
                     arrival,
                     rules,
                     life,
-                }),
+                })),
             );
             self.schedule
                 .push_back((now + COUNT_INTERVAL, key, arrival));

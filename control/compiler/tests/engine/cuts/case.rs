@@ -7,7 +7,7 @@ use std::io::Write;
 use baleen_craft::{Conversation, Side};
 use flate2::{Compression, write::GzEncoder};
 
-const WORDS: [&str; 4] = ["krill", "plankton", "squid", "herring"];
+const WORDS: [&str; 4] = ["krill", "krills", "squid", "herring"];
 
 /// Bytes that are read as decisions. When they run out, each is the first of its options.
 pub(crate) struct Choices<'a>(pub(crate) &'a [u8]);
@@ -130,6 +130,7 @@ fn section(choices: &mut Choices<'_>, buffers: &[&str]) -> String {
         1 => format!("content:!\"{second}\"; within:10;"),
         2 => format!("content:\"{second}\"; distance:0;"),
         3 => format!("pcre:\"/{second}$/\";"),
+        5 => format!("pcre:\"/{second}\\b/\";"),
         4 => "isdataat:!1,relative;".to_owned(),
         _ => String::new(),
     };

@@ -1,5 +1,7 @@
 //! The steps at the end of a direction: its depth, its FIN, its silence, and the end of its flow.
 
+use baleen_protocols::Stage;
+
 use super::Pipeline;
 use super::segment::Segment;
 use crate::decode::TcpFlags;
@@ -37,17 +39,26 @@ impl Pipeline<'_> {
         }
     }
 
-    /// Takes a FIN at its word if it cuts a head short, since the receiver may act on what it has.
+    /// Takes a FIN at its word if it ends a head or a body, since the receiver may act on what it has.
     /// If the FIN was forged, what follows cannot be parsed, and so must not pass.
     #[inline]
-    pub(super) fn end_head_at_fin(&mut self) {
+    pub(super) fn end_message_at_fin(&mut self) {
         if self.stream().is_finished()
             && self.reader().ending == Ending::Open
-            && self.connection.session.is_mid_head(self.direction)
+            && self.is_mid_message()
         {
             self.flush();
             self.reader().ending = Ending::CutAt(self.stream().history().end);
         }
+    }
+
+    fn is_mid_message(&self) -> bool {
+        let session = &self.connection.session;
+        let mut messages = (session.transactions(&self.inspector.workspace))
+            .map(|open| open.message(self.direction));
+        session.is_mid_head(self.direction)
+            || messages
+                .any(|message| message.stage() < Some(Stage::Complete) && message.has_content())
     }
 
     /// Inspects what a quiet connection holds.

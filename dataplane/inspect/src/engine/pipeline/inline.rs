@@ -27,7 +27,7 @@ pub(super) fn segment(pipeline: &mut Pipeline<'_>, segment: &Segment<'_>) -> Opt
         matches!(pipeline.reader().ending, Ending::CutAt(cut) if segment.has_bytes_past(cut));
     let refusal = refusal.or(is_past_cut.then_some(DropCause::Ambiguous));
     pipeline.follow_ending(segment, refusal.is_none());
-    pipeline.end_head_at_fin();
+    pipeline.end_message_at_fin();
     refusal
 }
 
@@ -39,8 +39,10 @@ pub(super) fn new_bytes(pipeline: &mut Pipeline<'_>, from: u64, segment: Option<
     pipeline.search(from, segment);
     pipeline.search_without_urgent_bytes(from);
     pipeline.parse_to(end);
-    // A message may have set the flowbit that a rule on the stream was waiting for.
+    // A message may have set the flowbit that a rule on the stream was waiting for. A negation
+    // waits for the end of a head.
     if !pipeline.connection.watches[pipeline.direction].is_over_budget() {
-        pipeline.check_owed(end, true);
+        let is_whole = !pipeline.connection.session.is_mid_head(pipeline.direction);
+        pipeline.check_owed(end, is_whole);
     }
 }

@@ -8,6 +8,7 @@ use crate::detect::{ConnectionView, Fresh, PacketRules};
 use crate::engine::connection::{Connection, Coverage, Ending};
 use crate::engine::inspector::Inspector;
 use crate::engine::transactions;
+use crate::stream::UrgentBytes;
 
 impl Pipeline<'_> {
     /// Checks the rules on a packet that brings no new bytes to the stream.
@@ -67,10 +68,19 @@ impl Pipeline<'_> {
         if self.reader().urgent.is_empty() {
             return;
         }
+        let urgent = std::mem::take(&mut self.reader().urgent);
+        self.search_without(&urgent, from);
+        if urgent.are_several() {
+            self.search_without(&urgent.latest(), from);
+        }
+        self.reader().urgent = urgent;
+    }
+
+    #[cold]
+    fn search_without(&mut self, urgent: &UrgentBytes, from: u64) {
         let mut bytes = std::mem::take(&mut self.inspector.assembly.rival);
         for start in self.connection.watches[self.direction].window_starts(from) {
             let history = self.connection.streams[self.direction].history();
-            let urgent = &self.connection.readers[self.direction].urgent;
             if urgent.any_within(start..history.end) {
                 let runs = |offsets| urgent.ordinary_runs(offsets).map(|run| history.range(run));
                 let old = runs(start..from).map(<[u8]>::len).sum();

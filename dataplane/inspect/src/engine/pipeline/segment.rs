@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 
+use baleen_config::AppProtocol;
+
 use super::{Pipeline, Schedule};
-use crate::DropCause;
 use crate::decode::{Tcp, TcpFlags};
 use crate::detect::PacketRules;
 use crate::engine::connection::Coverage;
 use crate::stream::Arrival;
+use crate::{Detected, DropCause};
 
 /// A segment, and where it lies.
 pub(super) struct Segment<'a> {
@@ -53,11 +55,12 @@ impl Pipeline<'_> {
         let flags = tcp.flags();
         self.follow_acknowledgement(tcp);
         let seq = tcp.seq().wrapping_add(flags.has(TcpFlags::SYN).into());
-        if !payload.is_empty()
-            && !flags.has(TcpFlags::RST | TcpFlags::SYN)
-            && let Some(origin) = self.stream().true_origin(seq, payload.len())
-        {
-            self.move_origin(origin);
+        if !payload.is_empty() && !flags.has(TcpFlags::RST | TcpFlags::SYN) {
+            if let Some(origin) = self.stream().true_origin(seq, payload.len()) {
+                self.move_origin(origin);
+            } else if self.stream().offset(seq) < 0 {
+                self.reach_back_to(seq);
+            }
         }
         let start = Some(self.stream().offset(seq)).filter(|&start| {
             !flags.has(TcpFlags::RST) && (start == 0 || !flags.has(TcpFlags::SYN))
@@ -136,6 +139,9 @@ impl Pipeline<'_> {
         let Some(start) = segment.start.filter(|_| !stream.is_stopped()) else {
             return true;
         };
+        let is_parsed = self.connection.session.wants_bytes()
+            && !self.connection.session.has_failed(self.direction)
+            && self.flow.app != Detected::Protocol(AppProtocol::Ftp);
         let unacknowledged = |offset: i64| offset.max(stream.acknowledged() as i64) as u64;
         match segment
             .tcp
@@ -147,6 +153,8 @@ impl Pipeline<'_> {
                 unacknowledged(start)..unacknowledged(start + segment.payload.len() as i64),
             ),
             Some(offset) if offset < stream.acknowledged() as i64 => true,
+            // A parser can follow only one reading, and only FTP has a use for urgent bytes.
+            Some(offset) if is_parsed && reader.urgent.has_other_than(offset as u64) => false,
             Some(offset) => {
                 let history = stream.history();
                 let needed_from = self.connection.watches[self.direction].window_start(history.end);
@@ -217,6 +225,23 @@ impl Pipeline<'_> {
         self.review(end);
         self.take_held_bytes(end);
         true
+    }
+
+    /// Inline, begins a stream that was picked up midstream at an earlier segment, for as long as its
+    /// receiver has not said where it stands: the first segment seen need not be the first that it reads.
+    #[cold]
+    fn reach_back_to(&mut self, seq: u32) {
+        const FARTHEST: i64 = 1 << 16;
+        let stream = &self.connection.streams[self.direction];
+        let is_open =
+            self.flow.handshake.is_guessed() && !stream.is_confirmed() && !stream.is_stopped();
+        if self.inspector.policy.is_inline()
+            && is_open
+            && stream.sent() as i64 - stream.offset(seq) < FARTHEST
+        {
+            self.move_origin(seq);
+            self.stream().set_confirmed(false);
+        }
     }
 
     /// Starts this direction again at `origin`. What was parsed before was not what the receiver read.

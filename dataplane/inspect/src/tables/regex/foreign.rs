@@ -86,7 +86,8 @@ impl ForeignScratch {
 /// Writes into the pattern the options and the limit that the bindings have no call for.
 fn spell_out(pattern: &str, flags: PcreFlags, steps: u32) -> String {
     let mut body = pattern;
-    let mut spelt = format!("(*LIMIT_MATCH={steps})");
+    // A repeat that PCRE2 makes possessive reads any number of bytes in one step.
+    let mut spelt = format!("(*LIMIT_MATCH={steps})(*NO_AUTO_POSSESS)");
     // Settings such as `(*ANYCRLF)` count only at the very start.
     while let Some((setting, rest)) = body.split_once(')').filter(|_| body.starts_with("(*")) {
         let _ = write!(spelt, "{setting})");
