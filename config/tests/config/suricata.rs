@@ -1,7 +1,7 @@
 //! A suricata.yaml, as baleen's settings.
 
 use baleen_config::suricata::{Document, Flags, Source, Translation};
-use baleen_config::{Config, Error};
+use baleen_config::{Config, DnsVersion, Error};
 
 use crate::Folder;
 
@@ -196,4 +196,19 @@ fn a_mistake_is_named_with_its_place() {
             .to_string();
         assert!(error.contains(expected), "{error}");
     }
+}
+
+#[test]
+fn dns_records_follow_the_declared_release_unless_told() {
+    let version = |release: &str, dns: &str| {
+        let yaml = format!(
+            "suricata-version: '{release}'\noutputs: [{{eve-log: {{enabled: yes, types: [{dns}]}}}}]"
+        );
+        let translation = translate(&[("s.yaml", &yaml)], Source::Files).unwrap();
+        translation.config.output.dns.version
+    };
+    assert_eq!(version("7.0", "dns"), DnsVersion::V2);
+    assert_eq!(version("7.0", "alert"), DnsVersion::V2);
+    assert_eq!(version("7.0", "{dns: {version: 3}}"), DnsVersion::V3);
+    assert_eq!(version("8.0", "dns"), DnsVersion::V3);
 }

@@ -23,7 +23,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use baleen_compiler::Compiler;
 use baleen_inspect::Shared;
 use baleen_runtime::{Dataplane, Detached, User};
@@ -108,7 +108,7 @@ pub(crate) fn run(settings: ReadSettings, demand: Demand) -> Result<()> {
     let (successor, socket_file) = service.succession.end();
     systemd.notify(&successor.map_or("STOPPING=1".into(), |pid| format!("MAINPID={pid}")));
     let last = state.dataplane.stop();
-    state.generation().save_datasets();
+    let unsaved = state.generation().save_datasets();
     if let Err(error) = service.writer.finish() {
         tracing::warn!("{error:#}; the last events are lost");
     }
@@ -118,7 +118,12 @@ pub(crate) fn run(settings: ReadSettings, demand: Demand) -> Result<()> {
         drop(socket_file);
         signal_hook::low_level::exit(1);
     }
-    Ok(outcome?)
+    outcome?;
+    ensure!(
+        unsaved.is_none(),
+        "the changes to a dataset could not be saved"
+    );
+    Ok(())
 }
 
 fn obey(mut signals: Signals, service: &Service) {

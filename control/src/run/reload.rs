@@ -86,6 +86,7 @@ struct Reloader {
 impl Reloader {
     fn serve(mut self, jobs: &Receiver<(Job, Sender<Result<Change>>)>, unattended: &Receiver<()>) {
         self.warn_of_unreadable_files();
+        self.warn_of_unsavable_datasets();
         loop {
             let next = select! {
                 recv(jobs) -> job => job.map(|(job, reply)| (job, Some(reply))),
@@ -133,6 +134,17 @@ impl Reloader {
         }
     }
 
+    /// Root is given up by now. Without this, the fault would show only when the values are lost.
+    fn warn_of_unsavable_datasets(&self) {
+        let running = self.state.generation();
+        let advice = (running.config.dataplane.user.as_ref())
+            .map(|user| format!("; give its folder to the user {user}"))
+            .unwrap_or_default();
+        for error in running.tables.lists().probe_saving() {
+            tracing::error!("{error}; what is added will be lost at a restart{advice}");
+        }
+    }
+
     fn carry_out(&mut self, job: Job) -> Result<Change> {
         let started = Instant::now();
         let attempt = AssertUnwindSafe(|| match job {
@@ -166,12 +178,11 @@ impl Reloader {
 
     fn reload(&mut self, options: ReloadOptions) -> Result<Change> {
         let running = self.state.generation();
-        if !options.dry_run {
-            running.save_datasets();
-        }
-        let (next, warnings) = self
+        let unsaved = (!options.dry_run).then(|| running.save_datasets());
+        let (next, mut warnings) = self
             .read(&running, options.force)
             .context("the reload was refused, and the old rules stay")?;
+        warnings.extend(unsaved.flatten());
         let change = Change {
             warnings,
             ..difference(&running.inventory, &next.inventory)

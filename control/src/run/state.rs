@@ -28,11 +28,11 @@ pub(super) struct Generation {
 }
 
 impl Generation {
-    /// A dataset that cannot be saved stops nothing, and stays in memory.
-    pub(super) fn save_datasets(&self) {
-        if let Err(error) = self.tables.lists().save() {
-            tracing::error!("{error}");
-        }
+    /// A dataset that cannot be saved stops nothing, and stays in memory. Gives the failure, which it has logged.
+    pub(super) fn save_datasets(&self) -> Option<String> {
+        let error = self.tables.lists().save().err()?;
+        tracing::error!("{error}");
+        Some(error.to_string())
     }
 
     pub(super) fn new(config: Config, loaded: Loaded) -> Self {

@@ -117,6 +117,30 @@ pub(crate) fn for_each_line(
     Ok(())
 }
 
+/// The nearest folder above `path` that exists.
+fn existing_folder(path: &Path) -> &Path {
+    let found = path.ancestors().skip(1).find(|folder| folder.exists());
+    found.unwrap_or(Path::new("."))
+}
+
+/// Whether a symbolic link leads `path`, which is spelt as within `folder`, out of it.
+pub(crate) fn leaves(path: &Path, folder: &Path) -> bool {
+    match (existing_folder(path).canonicalize(), folder.canonicalize()) {
+        (Ok(reached), Ok(folder)) => !reached.starts_with(folder),
+        _ => false,
+    }
+}
+
+/// Finds out whether [`replace`] would be let write `path`, and leaves nothing behind.
+pub(crate) fn probe(path: &Path) -> Result<(), ListError> {
+    let draft = tempfile::tempfile_in(existing_folder(path));
+    draft.map(drop).map_err(|cause| unsaved(path, &cause))
+}
+
+fn unsaved(path: &Path, cause: &io::Error) -> ListError {
+    ListError::new(format_args!("cannot save {}: {cause}", path.display()))
+}
+
 /// Replaces the file at `path`, so that a reader or a crash finds the old one or the new one whole.
 pub(crate) fn replace(
     path: &Path,
@@ -138,6 +162,5 @@ pub(crate) fn replace(
         draft.persist(path)?;
         File::open(folder)?.sync_all()
     };
-    attempt()
-        .map_err(|cause| ListError::new(format_args!("cannot save {}: {cause}", path.display())))
+    attempt().map_err(|cause| unsaved(path, &cause))
 }

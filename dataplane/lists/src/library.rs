@@ -7,7 +7,7 @@ use std::sync::{Arc, Weak};
 use baleen_config::{DataType, DatasetTest, ListFile, ListFormat, ListsConfig, Rule, Step};
 
 use crate::dataset::Definition;
-use crate::file::Version;
+use crate::file::{self, Version};
 use crate::reputation::{self, Categories};
 use crate::{Category, Countries, Dataset, ListError};
 
@@ -24,6 +24,8 @@ pub struct Lists {
     datasets: BTreeMap<Box<str>, Result<Arc<Dataset>, ListError>>,
     categories: Option<Result<Categories, ListError>>,
     countries: Option<Result<Arc<Countries>, ListError>>,
+    /// There are categories of reputation, but no file gives them addresses.
+    lacks_reputation: bool,
 }
 
 /// What has been said about a dataset so far.
@@ -37,6 +39,8 @@ struct Draft {
     memory: Option<usize>,
     /// What two places say differently.
     conflict: Option<&'static str>,
+    /// Why `save` must not be written.
+    unsafe_save: Option<&'static str>,
 }
 
 impl Library {
@@ -62,6 +66,7 @@ impl Library {
         let countries = config.geoip.as_deref().filter(|_| uses_countries);
         Lists {
             datasets: datasets.collect(),
+            lacks_reputation: config.categories.is_some() && config.reputation.is_empty(),
             categories: config
                 .categories
                 .as_deref()
@@ -101,7 +106,7 @@ fn drafts<'a>(config: &'a ListsConfig, rules: &'a [Rule]) -> BTreeMap<&'a str, D
             conflict: (dataset.state.is_some()
                 && (dataset.load.is_some() || dataset.save.is_some()))
             .then_some("files"),
-            format: None,
+            ..Draft::default()
         };
         drafts.insert(&**name, draft);
     }
@@ -116,7 +121,21 @@ fn drafts<'a>(config: &'a ListsConfig, rules: &'a [Rule]) -> BTreeMap<&'a str, D
             }
         });
     }
+    refuse_shared_files(&mut drafts);
     drafts
+}
+
+/// Datasets that are saved to one file would overwrite each other, and nothing says whose it is.
+fn refuse_shared_files(drafts: &mut BTreeMap<&str, Draft>) {
+    let mut by_file = BTreeMap::<_, Vec<_>>::new();
+    for draft in drafts.values_mut() {
+        if let Some(path) = draft.save.clone() {
+            by_file.entry(path).or_default().push(draft);
+        }
+    }
+    for draft in by_file.into_values().filter(|all| all.len() > 1).flatten() {
+        draft.unsafe_save = Some("another dataset is saved there too");
+    }
 }
 
 impl Draft {
@@ -136,6 +155,9 @@ impl Draft {
             _ => None,
         });
         let save = said.save.as_ref().map(|path| folder.join(path));
+        if self.save.is_none() && save.as_ref().is_some_and(|path| file::leaves(path, folder)) {
+            self.unsafe_save = Some("a link leads out of `lists.folder`");
+        }
         let agreements = [
             (agree(&mut self.kind, said.kind), "types"),
             (
@@ -153,6 +175,12 @@ impl Draft {
         if let Some(what) = self.conflict {
             return Err(ListError::new(format_args!(
                 "dataset `{name}` is given two {what}"
+            )));
+        }
+        if let (Some(path), Some(reason)) = (&self.save, self.unsafe_save) {
+            return Err(ListError::new(format_args!(
+                "dataset `{name}` cannot be saved to {}: {reason}",
+                path.display()
             )));
         }
         let untyped = || ListError::new(format_args!("dataset `{name}` is nowhere given a `type`"));
@@ -215,7 +243,16 @@ impl Lists {
             .values()
             .flatten()
             .filter_map(|dataset| dataset.empty_file());
-        empty.map(|path| ListError::in_file(path, "the list is empty").to_string())
+        let unscored = "`lists.reputation` names no file, so `iprep` finds no address";
+        empty
+            .map(|path| ListError::in_file(path, "the list is empty").to_string())
+            .chain(self.lacks_reputation.then(|| unscored.into()))
+    }
+
+    /// Why [`Self::save`] would fail for this process as it now is, for each dataset that it would.
+    pub fn probe_saving(&self) -> impl Iterator<Item = ListError> {
+        let datasets = self.datasets.values().flatten();
+        datasets.filter_map(|dataset| file::probe(dataset.definition.save.as_ref()?).err())
     }
 
     /// Saves each dataset that has a `save` or `state` file. One that fails does not stop the others.

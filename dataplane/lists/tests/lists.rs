@@ -292,3 +292,56 @@ fn a_database_gives_countries() {
     site.write("db", "FR");
     assert!(site.error(&["bsize:1; geoip:FR"]).starts_with("db: "));
 }
+
+#[test]
+fn a_folder_that_cannot_be_written_is_found_before_saving() {
+    let mut site = Site::new(&[]);
+    let lists = site.open(&["dataset:set,x,type string,save d"]);
+    assert_eq!(lists.probe_saving().count(), 0);
+    // Unlike a folder's mode, a file in its place stops root too.
+    site.write("data", "");
+    let error = lists.probe_saving().next().unwrap().to_string();
+    assert!(
+        error.starts_with("cannot save ") && error.contains("data/d: "),
+        "{error}"
+    );
+}
+
+#[test]
+fn a_rule_saves_through_no_link_that_leaves_the_folder() {
+    let mut site = Site::new(&[]);
+    fs::create_dir(site.path("data")).unwrap();
+    std::os::unix::fs::symlink("..", site.path("data/link")).unwrap();
+    assert_eq!(
+        site.error(&["dataset:set,x,type string,state link/new/d"]),
+        "dataset `x` cannot be saved to data/link/new/d: a link leads out of `lists.folder`"
+    );
+    let within = site.open(&["dataset:set,x,type string,state new/d"]);
+    assert_eq!(within.errors().count(), 0);
+}
+
+#[test]
+fn two_datasets_share_no_saved_file() {
+    let rules = [
+        "dataset:set,x,type string,save d",
+        "dataset:set,y,type string,state d",
+    ];
+    assert_eq!(
+        Site::new(&[]).error(&rules),
+        "dataset `x` cannot be saved to data/d: another dataset is saved there too"
+    );
+}
+
+#[test]
+fn categories_without_reputation_are_warned_of() {
+    let mut site = Site::new(&[("categories", "1,Bad,Bad hosts\n")]);
+    site.config.lists.categories = Some(site.path("categories"));
+    let warnings: Vec<_> = site
+        .open(&["bsize:1; iprep:src,Bad,>,1"])
+        .warnings()
+        .collect();
+    assert_eq!(
+        warnings,
+        ["`lists.reputation` names no file, so `iprep` finds no address"]
+    );
+}

@@ -13,7 +13,7 @@ pub(super) fn translate(yaml: &Node<'_>, eve: &Node<'_>, out: &mut Settings) -> 
     let has_stats = yaml.at("stats.enabled").flag()?.unwrap_or(true);
     let types = eve.at("types");
     // Alerts have a `dns` object even if there are no `dns` records.
-    out.set("output.dns", dns(&types.at("dns"))?, types.name())?;
+    out.set("output.dns", dns(yaml, &types.at("dns"))?, types.name())?;
     xff(&eve.at("xff"), out)?;
     let mut events = Vec::new();
     for (name, options) in types.named_items() {
@@ -34,7 +34,7 @@ pub(super) fn translate(yaml: &Node<'_>, eve: &Node<'_>, out: &mut Settings) -> 
         match name {
             "alert" => alert(&options, out)?,
             "http" => out.set("output.http", http(&options)?, source)?,
-            "dns" => out.set("output.dns", dns(&options)?, source)?,
+            "dns" => out.set("output.dns", dns(yaml, &options)?, source)?,
             "tls" => out.set("output.tls", tls(&options)?, source)?,
             "smtp" => out.set("output.smtp", smtp(yaml, &options)?, source)?,
             "files" => out.set("output.files", files(yaml, &options)?, source)?,
@@ -94,7 +94,13 @@ fn http(options: &Node<'_>) -> Result<HttpLog, Error> {
     })
 }
 
-fn dns(options: &Node<'_>) -> Result<DnsLog, Error> {
+fn dns(yaml: &Node<'_>, options: &Node<'_>) -> Result<DnsLog, Error> {
+    // What reads the logs of a Suricata 7 expects its layout.
+    let release = yaml.at("suricata-version").peek();
+    let default = match release.and_then(|release| release.split('.').next()) {
+        Some("7") => DnsVersion::V2,
+        _ => DnsVersion::V3,
+    };
     let version = options.at("version").parse("2 or 3", |text| match text {
         // Suricata has dropped version 1, and writes the latest in its place.
         "1" | "3" => Some(DnsVersion::V3),
@@ -103,7 +109,7 @@ fn dns(options: &Node<'_>) -> Result<DnsLog, Error> {
     })?;
     let formats = options.at("formats");
     Ok(DnsLog {
-        version: version.unwrap_or(DnsVersion::V3),
+        version: version.unwrap_or(default),
         requests: options.at("requests").flag()?.unwrap_or(true),
         responses: options.at("responses").flag()?.unwrap_or(true),
         formats: match formats.exists() {

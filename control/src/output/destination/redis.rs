@@ -24,9 +24,12 @@ pub(super) fn connect(config: &RedisConfig) -> io::Result<Connection> {
 }
 
 fn open(config: &RedisConfig) -> RedisResult<redis::Connection> {
-    let server = Client::open(address(config))?.get_connection_with_timeout(TIMEOUT)?;
+    let mut server = Client::open(address(config))?.get_connection_with_timeout(TIMEOUT)?;
     server.set_read_timeout(Some(TIMEOUT))?;
     server.set_write_timeout(Some(TIMEOUT))?;
+    // An empty transaction shows a refusal, as for want of a password. In a pipeline, the client would panic on it.
+    redis::cmd("MULTI").exec(&mut server)?;
+    redis::cmd("EXEC").exec(&mut server)?;
     Ok(server)
 }
 
@@ -49,4 +52,30 @@ fn commands(config: &RedisConfig, lines: &[u8]) -> Pipeline {
             .ignore();
     }
     transaction
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{BufRead, BufReader, Write};
+    use std::net::TcpListener;
+    use std::thread;
+
+    use super::*;
+
+    #[test]
+    fn a_server_that_wants_a_password_is_an_error_that_says_so() {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let mut config = RedisConfig::default();
+        config.server = "127.0.0.1".into();
+        config.port = listener.local_addr().unwrap().port();
+        thread::spawn(move || {
+            let client = &listener.accept().unwrap().0;
+            let lines = BufReader::new(client).lines().map_while(Result::ok);
+            for _command in lines.filter(|line| line.starts_with('*')) {
+                write!(&*client, "-NOAUTH Authentication required.\r\n").ok();
+            }
+        });
+        let error = connect(&config).err().expect("a refusal").to_string();
+        assert!(error.contains("Authentication required"), "{error}");
+    }
 }

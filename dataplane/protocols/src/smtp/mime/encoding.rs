@@ -93,7 +93,7 @@ const BASE64_VALUES: [u8; 256] = {
 };
 
 /// As mail readers do, it passes over foreign characters and goes on after padding.
-fn decode_base64(mut text: &[u8], bits: &mut u32, count: &mut u8, out: &mut Vec<u8>) {
+pub(super) fn decode_base64(mut text: &[u8], bits: &mut u32, count: &mut u8, out: &mut Vec<u8>) {
     while *count == 0
         && let Some((group, rest)) = text.split_first_chunk::<4>()
         && let [a, b, c, d] = group.map(|byte| BASE64_VALUES[usize::from(byte)])

@@ -2,6 +2,7 @@
 
 use super::encoding::Encoding;
 use super::parameters::parameter;
+use super::words;
 use crate::lines::{Line, after_prefix};
 use crate::transaction::{Span, Writer};
 use crate::{Buffer, BufferPool, Fault};
@@ -86,7 +87,7 @@ impl Head {
         *self = Self::default();
     }
 
-    fn describe_content(
+    pub(super) fn describe_content(
         &mut self,
         name: &[u8],
         value: &[u8],
@@ -98,7 +99,7 @@ impl Head {
             self.encoding = Encoding::named(value);
         } else if is("content-disposition") {
             self.is_attachment |= begins("attachment");
-            parameter(value, "filename", &mut self.name, pool)?;
+            self.read_name(value, "filename", pool)?;
         } else if is("content-type") && self.media != Media::Multipart {
             parameter(value, "boundary", &mut self.boundary, pool)?;
             self.media = match () {
@@ -108,10 +109,24 @@ impl Head {
                 () => Media::Other,
             };
             if self.name.is_empty() {
-                parameter(value, "name", &mut self.name, pool)?;
+                self.read_name(value, "name", pool)?;
             }
         }
         Ok(())
+    }
+
+    /// Takes the name from the parameter `key`, as a mail reader would show it.
+    fn read_name(&mut self, value: &[u8], key: &str, pool: &mut BufferPool) -> Result<(), Fault> {
+        let mut spelt = Vec::new();
+        let outcome = parameter(value, key, &mut spelt, pool);
+        let room = pool.reserve(&mut self.name, spelt.len());
+        if room.is_ok() && !spelt.is_empty() {
+            self.name.clear();
+            words::decode(&spelt, &mut self.name);
+        }
+        pool.release(&mut spelt);
+        room?;
+        outcome
     }
 
     fn store(

@@ -5,6 +5,7 @@ mod encoding;
 mod head;
 mod links;
 mod parameters;
+mod words;
 
 use md5::{Digest, Md5};
 
