@@ -82,6 +82,19 @@ impl Protocol {
         }
     }
 
+    /// Whether its servers usually listen on `port`. Unlike `contains`, this folds into a few compares.
+    #[inline(always)]
+    pub(crate) const fn is_known_on(&self, port: u16) -> bool {
+        let mut ports = self.ports;
+        while let [first, rest @ ..] = ports {
+            if *first == port {
+                return true;
+            }
+            ports = rest;
+        }
+        false
+    }
+
     #[inline(always)]
     pub(crate) const fn runs_over(&self, transport: Transport) -> bool {
         match transport {
@@ -242,7 +255,7 @@ struct Owns(u16);
 impl Ask<AppProtocol> for Owns {
     #[inline(always)]
     fn ask(&mut self, name: AppProtocol, protocol: &Protocol) -> Option<AppProtocol> {
-        (protocol.owns_ports && protocol.ports.contains(&self.0)).then_some(name)
+        (protocol.owns_ports && protocol.is_known_on(self.0)).then_some(name)
     }
 }
 

@@ -95,6 +95,14 @@ impl LinkWatch {
         let clock = Clock::start();
         let started = clock.now();
         let pairs = ports.chunks_exact(2).filter(|_| config.link.propagate);
+        // A process that died while it held a kernel interface down has left it so.
+        for port in pairs
+            .clone()
+            .flatten()
+            .filter(|port| !port.handle.link().up)
+        {
+            set_link(port, true);
+        }
         Self {
             pairs: pairs.map(|_| Propagation::new(started)).collect(),
             logged: vec![None; ports.len()],

@@ -1,7 +1,7 @@
 //! A packet that is not a TCP segment: the rules on its payload, then those on its transactions.
 
 use baleen_config::{AppProtocol, Direction};
-use baleen_protocols::{Datagrams, Session};
+use baleen_protocols::{Datagrams, Session, is_worth_recognising};
 
 use super::connection::Connection;
 use super::inspector::{Input, Inspector};
@@ -11,6 +11,9 @@ use crate::decode::protocol;
 use crate::detect::{PacketRules, Window};
 use crate::flow::{End, Flow};
 use crate::{Detected, Failure, Sink};
+
+/// How many of a flow's first datagrams every protocol is asked about.
+const OPENING_DATAGRAMS: u64 = 2;
 
 impl Inspector {
     /// Inspects the packet, and gives its direction.
@@ -29,7 +32,14 @@ impl Inspector {
             input.packet.payload()
         };
         let has_message = input.packet.protocol() == protocol::UDP && !payload.is_empty();
-        if has_message && !matches!(flow.app, Detected::Protocol(_)) {
+        let is_unread = || match flow.app {
+            Detected::Protocol(_) => false,
+            Detected::Failed if flow.packets() >= OPENING_DATAGRAMS => {
+                is_worth_recognising(&flow.ends(), flow.direction(sender), payload)
+            }
+            Detected::Failed | Detected::Unknown => true,
+        };
+        if has_message && is_unread() {
             flow.app =
                 self.workspace
                     .recognise_datagram(&flow.ends(), flow.direction(sender), payload);

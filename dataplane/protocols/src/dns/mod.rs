@@ -47,7 +47,7 @@ fn recognise_any_message(mut bytes: &[u8]) -> Recognition {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn recognise(opening: Opening<'_>) -> Recognition {
     let Opening { ends, bytes, .. } = opening;
     match ends.transport {

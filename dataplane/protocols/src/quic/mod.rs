@@ -20,6 +20,7 @@ use crate::protocol::{self, Opening, Protocol, Recognition};
 pub(crate) const PORT: u16 = 443;
 
 pub(crate) const PROTOCOL: Protocol = Protocol {
+    client_leads: true,
     ports: &[PORT],
     over_tcp: false,
     over_udp: Some(Datagrams::Related),
@@ -29,7 +30,7 @@ pub(crate) const PROTOCOL: Protocol = Protocol {
 };
 
 /// A version that we can read counts on any port, and one that probes for negotiation on the usual.
-#[inline]
+#[inline(always)]
 fn recognise(opening: Opening<'_>) -> Recognition {
     let mut datagram = opening.bytes;
     let is_quic = Version::of(datagram).is_some_and(|version| match version.suite() {

@@ -12,7 +12,7 @@ use backlog::Arrears;
 pub(crate) use backlog::Backlog;
 use layer::{Held, Layer, State};
 pub(crate) use recognise::Ask;
-pub use recognise::{Detected, recognise_datagram, sender_role};
+pub use recognise::{Detected, is_worth_recognising, recognise_datagram, sender_role};
 
 use crate::parser::Next;
 use crate::protocol::Opening;

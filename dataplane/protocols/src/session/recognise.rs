@@ -81,6 +81,32 @@ pub fn recognise_datagram(ends: &Ends, direction: Direction, bytes: &[u8]) -> Op
     }
 }
 
+struct Claims<'a>(Opening<'a>);
+
+impl Ask<()> for Claims<'_> {
+    #[inline(always)]
+    fn ask(&mut self, _: AppProtocol, protocol: &Protocol) -> Option<()> {
+        let port = self.0.ends.server.port;
+        let is_asked = protocol.client_leads || protocol.is_known_on(port);
+        (protocol.over_udp.is_some()
+            && is_asked
+            && (protocol.recognise)(self.0) == Recognition::Yes)
+            .then_some(())
+    }
+}
+
+/// Whether a later datagram of a flow that nothing has recognised is worth recognising: it is DNS or
+/// QUIC, which rules on names must see on any port, or it is of the protocol that its port is known for.
+#[inline]
+pub fn is_worth_recognising(ends: &Ends, direction: Direction, bytes: &[u8]) -> bool {
+    AppProtocol::find_map(Claims(Opening {
+        ends,
+        direction,
+        bytes,
+    }))
+    .is_some()
+}
+
 /// The direction that bytes of a stream travel in, if they open a message that only one end sends.
 /// It tells the client from the server in a connection that was picked up midstream.
 pub fn sender_role(bytes: &[u8]) -> Option<Direction> {

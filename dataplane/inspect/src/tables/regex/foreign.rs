@@ -16,6 +16,8 @@ const JIT_STACK: usize = 1 << 20;
 /// What a search costs beside its bytes, since PCRE2 does not say how many steps it took.
 const SEARCH_STEPS: usize = 256;
 
+const BYTES_PER_STEP: usize = 256;
+
 pub(super) struct Foreign(pcre2::bytes::Regex);
 
 /// One worker's room for any expression's captures and stack, so that matching allocates nothing.
@@ -59,7 +61,9 @@ impl Foreign {
         scratch: &mut ForeignScratch,
         budget: &mut Budget,
     ) -> Result<Option<Range<usize>>, GaveUp> {
-        budget.spend(SEARCH_STEPS + (subject.len() - from) / 2)?;
+        // Its own limit counts no bytes, and each start may read to the end. That is paid for ahead.
+        let length = subject.len() - from;
+        budget.spend(SEARCH_STEPS + length / 2 + length.saturating_mul(length) / BYTES_PER_STEP)?;
         match self.0.captures_read_at(&mut scratch.0, subject, from) {
             Ok(found) => Ok(found.map(|found| found.start()..found.end())),
             Err(_) => budget.spend(usize::MAX).map(|()| None),
