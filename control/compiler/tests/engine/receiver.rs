@@ -1,9 +1,12 @@
 //! The verdict is about what the receiver reads: on long connections, on those that are picked up late,
 //! with urgent bytes, and with bytes that only look like a protocol.
 
+use std::io::Write;
+
 use baleen_craft::etherparse::TcpHeader;
 use baleen_craft::{Conversation, Side, flags, fragment, fragments, ip_body, udp};
 use baleen_inspect::Failure;
+use flate2::{Compression, write::GzEncoder};
 
 use crate::rig::{DROP_EVIL, ENDS, FAIL_CLOSED, NONE, PASSIVE, Rig};
 
@@ -203,6 +206,25 @@ fn a_fin_that_ends_a_marked_body_is_dropped() {
         "",
     );
     assert_eq!(rig.dropped(&connection.take()), [5]);
+}
+
+#[test]
+fn a_compressed_body_is_judged_before_its_checksum() {
+    let rule =
+        r#"drop http any any -> any any (file.data; content:"evil"; content:!"good"; sid:1;)"#;
+    let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
+    encoder.write_all(b"evil").unwrap();
+    let body = encoder.finish().unwrap();
+    let head = format!(
+        "HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\nContent-Length: {}\r\n\r\n",
+        body.len()
+    );
+    let frames = open()
+        .client("GET / HTTP/1.1\r\n\r\n")
+        .server(head)
+        .server(&body[..body.len() - 8])
+        .take();
+    assert_eq!(Rig::new(rule).dropped(&frames), [5]);
 }
 
 #[test]

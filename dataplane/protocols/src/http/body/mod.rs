@@ -93,6 +93,15 @@ impl Body {
         }
     }
 
+    /// Ends it early if its last `remaining` bytes can add nothing. Its receiver has all of its content
+    /// by now, so a rule that waits for the end must have its say.
+    #[inline]
+    pub(crate) fn end_before_checksum(&mut self, remaining: u64, writer: &mut Writer<'_>) {
+        if self.decompressor.expects_only_checksum(remaining) {
+            self.end(FileEnd::Closed, writer);
+        }
+    }
+
     /// Counts bytes that nobody reads.
     #[inline]
     pub(crate) fn skip(&mut self, length: u64, writer: &mut Writer<'_>) {

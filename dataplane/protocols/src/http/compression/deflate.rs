@@ -84,6 +84,14 @@ impl Inflater {
         self.decode(input, sink)
     }
 
+    /// How much is left of the checksum that it stands in.
+    pub(super) fn checksum_left(&self) -> Option<usize> {
+        match self.phase {
+            Phase::Trailer(rest) => Some(rest),
+            _ => None,
+        }
+    }
+
     /// Passes on what was held back.
     pub(super) fn end(&mut self, sink: &mut Sink<'_>) -> ControlFlow<Stop> {
         match self.phase {

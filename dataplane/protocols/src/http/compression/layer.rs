@@ -82,6 +82,14 @@ impl Layer {
         Ok(())
     }
 
+    /// How much is left of a checksum that follows all that it has given.
+    pub(super) fn checksum_left(&self) -> Option<usize> {
+        match &self.decoder {
+            Decoder::Deflate(inflater) if self.input != Input::Plain => inflater.checksum_left(),
+            _ => None,
+        }
+    }
+
     pub(super) fn release(mut self, pool: &mut BufferPool) {
         pool.refund(self.charged);
         pool.release(&mut self.kept);

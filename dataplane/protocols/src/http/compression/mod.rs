@@ -118,6 +118,11 @@ impl Decompressor {
         Continue(())
     }
 
+    /// Whether the next `length` bytes are no more than the rest of a checksum.
+    pub(super) fn expects_only_checksum(&self, length: u64) -> bool {
+        matches!(&self.layers[..], [layer] if layer.checksum_left().is_some_and(|left| length <= left as u64))
+    }
+
     /// Charges what the decoders have allocated.
     pub(super) fn charge(&mut self, pool: &mut BufferPool) -> Result<(), OverBudget> {
         self.layers

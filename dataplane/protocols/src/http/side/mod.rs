@@ -232,6 +232,9 @@ impl Side {
     fn push_body(&mut self, bytes: &[u8], expected: u64, feed: &mut Feed<'_>) {
         if let Some(mut writer) = writer(self.open, feed) {
             self.body.push(bytes, expected, &mut writer);
+            if matches!(self.state, State::Sized(_)) {
+                self.body.end_before_checksum(expected, &mut writer);
+            }
         }
     }
 
