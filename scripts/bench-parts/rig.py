@@ -6,6 +6,7 @@ import os
 import platform
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -22,6 +23,7 @@ ROOT = Path(__file__).resolve().parents[2]
 CORES = sorted(os.sched_getaffinity(0))
 SINK = "net_null1,no-rx=1"
 MB = 1 << 20
+PROFILE = os.environ.get("BALEEN_PROFILE", "release")
 
 Stats = dict[str, Any]
 
@@ -30,9 +32,35 @@ Stats = dict[str, Any]
 def binary() -> Path:
     if "BALEEN" in os.environ:
         return Path(os.environ["BALEEN"]).resolve()
+    return build("--package", "baleen") / "baleen"
+
+
+def build(*targets: str) -> Path:
+    """Builds Cargo's targets, and gives the folder that they are in."""
     subprocess.run([ROOT / "scripts/install-deps"], check=True)
-    subprocess.run(["cargo", "build", "--quiet", "--release", "--package", "baleen"], cwd=ROOT, check=True)
-    return ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release/baleen"
+    subprocess.run(["cargo", "build", "--quiet", "--profile", PROFILE, *targets], cwd=ROOT, check=True)
+    return inputs.TARGET / PROFILE
+
+
+def binary_of(commit: str) -> Path:
+    """A release build of another commit, which is kept for the next time."""
+    if "BALEEN_AGAINST" in os.environ:
+        return Path(os.environ["BALEEN_AGAINST"]).resolve()
+    found = subprocess.run(["git", "rev-parse", "-q", "--verify", f"{commit}^{{commit}}"], cwd=ROOT, stdout=subprocess.PIPE, check=False)
+    if found.returncode:
+        sys.exit(f"this repository has no commit {commit}")
+    kept = inputs.TARGET / "against" / found.stdout.decode().strip()
+    if not kept.exists():
+        print(f"Building {commit}", file=sys.stderr)
+        subprocess.run([ROOT / "scripts/install-deps"], check=True)
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=kept.parent) as tree:
+            archive = subprocess.run(["git", "archive", kept.name], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
+            subprocess.run(["tar", "-x"], cwd=tree, input=archive, check=True)
+            options = ["--quiet", "--locked", "--release", "--target-dir", "target", "--package", "baleen"]
+            subprocess.run(["cargo", "build", *options], cwd=tree, check=True)
+            Path(tree, "target/release/baleen").rename(kept)
+    return kept
 
 
 def looping(*captures: Path, number: int = 0) -> str:
@@ -101,6 +129,10 @@ class Sample:
         octets = self._growth(lambda stats: stats["dataplane"]["traffic"]["tx_bytes"])
         return Rate(packets / seconds / 1e6, octets * 8 / seconds / 1e9)
 
+    @property
+    def received_mpps(self) -> float:
+        return self._growth(lambda stats: stats["dataplane"]["traffic"]["rx_packets"]) / self._growth(lambda stats: stats["uptime"]) / 1e6
+
     def share(self, part: str, whole: str) -> float:
         """The growth of one of the engine's totals, as a share of another's."""
         return self._growth(lambda stats: engine_total(stats, part)) / max(self._growth(lambda stats: engine_total(stats, whole)), 1)
@@ -126,7 +158,7 @@ def engine_total(stats: Stats, name: str) -> int:
 class Baleen:
     """`baleen run`, for the length of a `with` block."""
 
-    def __init__(self, ports: Sequence[str], *settings: str, workers: int = 1, rules: Sequence[Path] = ()):
+    def __init__(self, ports: Sequence[str], *settings: str, workers: int = 1, rules: Sequence[Path] = (), program: Path | None = None):
         if workers > len(CORES):
             sys.exit(f"this needs {workers} cores")
         self._folder = Path(tempfile.mkdtemp(prefix="baleen-"))
@@ -138,7 +170,7 @@ class Baleen:
             control.socket = "control.sock"
             output.eve = "{os.devnull}"
         """)
-        self._command: list[str | Path] = [binary(), "run", "--config", self._folder / "baleen.toml", *overrides(settings)]
+        self._command: list[str | Path] = [program or binary(), "run", "--config", self._folder / "baleen.toml", *overrides(settings)]
 
     def __enter__(self) -> Self:
         with self._log.open("w") as log:
@@ -183,9 +215,14 @@ class Baleen:
     def stats(self) -> Stats:
         return self.call("stats")
 
-    def sample(self, seconds: float) -> Sample:
-        """Measures for this long, after a second to warm up."""
-        time.sleep(1)
+    def pause(self) -> None:
+        self._process.send_signal(signal.SIGSTOP)
+
+    def resume(self) -> None:
+        self._process.send_signal(signal.SIGCONT)
+
+    def sample(self, seconds: float, warm_up: float = 1) -> Sample:
+        time.sleep(warm_up)
         before = self.stats()
         time.sleep(seconds)
         return Sample(before, self.stats())
