@@ -24,10 +24,9 @@ fn block(network: &Network, baleen: &Running<'_>, word: &str) -> ((TcpStream, Tc
 }
 
 #[test]
+#[ignore = "needs root"]
 fn unblock_frees_the_flows_that_it_names_and_no_others() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     bench.write("test.rules", RULES);
     let baleen = network.start(&bench, 2, "[link]\nidle_sleep_us = 500");
     let unblock = |which: &str| {
@@ -70,10 +69,9 @@ fn unblock_frees_the_flows_that_it_names_and_no_others() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn a_port_that_refuses_offload_changes_no_verdict() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let settings = "[link]\nidle_sleep_us = 500\n[offload]\nenabled = true\nmin_packets = 1";
     let baleen = network.start(&bench, 1, settings);
     let connection = network.connect();

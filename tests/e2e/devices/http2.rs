@@ -65,10 +65,9 @@ fn assert_is_blocked(baleen: &Running<'_>, curl: &mut Command) {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn clean_streams_arrive_whole_and_marked_ones_do_not() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let lines = |count: u32| {
         (0..count)
             .map(|line| format!("line {line}\n"))

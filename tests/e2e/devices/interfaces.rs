@@ -3,7 +3,7 @@
 use baleen_craft::{pcap, udp};
 
 use super::network::Network;
-use super::{Bench, Frames, have_root};
+use super::{Bench, Frames};
 use crate::harness::{BALEEN, Ran, assert_contains, wait_until};
 
 fn in_the_middle(network: &Network, bench: &Bench, command: &str) -> Ran {
@@ -21,10 +21,8 @@ fn tagged(tags: &[u8], packet_length: usize) -> Vec<u8> {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn tags_keep_their_protocol_and_what_linux_would_refuse_is_not_sent() {
-    if !have_root() {
-        return;
-    }
     let (bench, network) = (Bench::new(), Network::new(1500));
     let ip =
         |arguments| _ = in_the_middle(&network, &bench, &format!("ip link {arguments}")).succeeds();
@@ -62,10 +60,8 @@ fn tags_keep_their_protocol_and_what_linux_would_refuse_is_not_sent() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn the_ring_is_as_long_as_was_asked_and_its_overflow_is_counted() {
-    if !have_root() {
-        return;
-    }
     let (bench, network) = (Bench::new(), Network::new(1500));
     let baleen = network.start(&bench, 1, "descriptors = 64");
     let (client, server) = network.datagrams();
@@ -87,10 +83,8 @@ fn the_ring_is_as_long_as_was_asked_and_its_overflow_is_counted() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn run_and_doctor_name_the_same_faults_and_no_frame_goes_on_cut_short() {
-    if !have_root() {
-        return;
-    }
     let (bench, network) = (Bench::new(), Network::new(9000));
     in_the_middle(&network, &bench, "ethtool -K right gro on").succeeds();
     let baleen = network.start(&bench, 1, "");

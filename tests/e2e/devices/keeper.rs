@@ -52,10 +52,9 @@ fn assert_next_arrives((client, server): &(UdpSocket, UdpSocket), text: &str) {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn verdicts_and_resets_take_effect_through_the_keeper() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let keeper = start_keeper(&bench, &network, &settings(PATIENT));
     let baleen = network.start(&bench, 2, &settings(PATIENT));
     assert_works(&network.connect());
@@ -112,10 +111,9 @@ fn under_load_each_frame_gets_its_own_verdict() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn a_frame_in_several_buffers_is_inspected_whole() {
-    let Some((bench, network)) = set_up(9000) else {
-        return;
-    };
+    let (bench, network) = set_up(9000);
     // This driver chains whatever is too long for the buffers of the default MTU.
     let ports = [
         "net_pcap0,rx_iface_in=left,tx_iface=left",
@@ -142,10 +140,9 @@ fn a_frame_in_several_buffers_is_inspected_whole() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn traffic_passes_while_inspection_is_frozen_or_dead() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let keeper = start_keeper(&bench, &network, &settings(""));
     let baleen = network.start(&bench, 1, &settings(""));
     let pair = network.datagrams();
@@ -170,10 +167,9 @@ fn traffic_passes_while_inspection_is_frozen_or_dead() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn traffic_is_held_back_while_nothing_inspects_if_so_configured() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let settings = settings(&format!("on_failure = 'drop'\n{PATIENT}"));
     let keeper = start_keeper(&bench, &network, &settings);
     let baleen = network.start(&bench, 1, &settings);
@@ -199,10 +195,9 @@ impl Drop for Successor<'_> {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn an_upgrade_loses_no_frame_and_a_failed_one_changes_nothing() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     // The successor is started without root, from a file that has been replaced.
     let install = || {
         fs::copy(BALEEN, bench.path("new")).unwrap();

@@ -9,10 +9,9 @@ use super::namespaces::{assert_works, set_up};
 use crate::harness::wait_until;
 
 #[test]
+#[ignore = "needs root"]
 fn a_failed_link_takes_its_partner_down_until_it_returns() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let settings = "user = 'nobody'\n[link]\npropagate = true\nidle_sleep_us = 500";
     let baleen = network.start(&bench, 1, settings);
     let connection = network.connect();
@@ -50,10 +49,9 @@ fn share_of_a_core(baleen: &Running<'_>) -> f64 {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn an_idle_worker_sleeps_and_misses_nothing_of_a_burst() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let baleen = network.start(&bench, 1, "[link]\nidle_sleep_us = 2000");
     let (client, server) = network.datagrams();
     // The first one waits for ARP.

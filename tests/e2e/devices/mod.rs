@@ -17,14 +17,13 @@ mod virtio;
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{self, Write};
 use std::ops::Deref;
 use std::process::Command;
 
 use baleen_craft::{ip_packet, read_pcap};
 use baleen_stats::{Stats, Traffic};
 use nix::sched::{CpuSet, sched_getaffinity};
-use nix::unistd::{Pid, Uid};
+use nix::unistd::Pid;
 
 use crate::harness::{Sandbox, Service, wait_until};
 
@@ -161,22 +160,6 @@ fn cores() -> Vec<usize> {
     (0..CpuSet::count())
         .filter(|&core| allowed.is_set(core).unwrap())
         .collect()
-}
-
-/// Whether a test that needs root can run. If it cannot, this says so, or under CI fails.
-fn have_root() -> bool {
-    let is_root = Uid::effective().is_root();
-    if !is_root {
-        let test = std::thread::current().name().unwrap_or_default().to_owned();
-        assert_ne!(
-            std::env::var("CI").as_deref(),
-            Ok("true"),
-            "{test} needs root"
-        );
-        // Not `eprintln!`, which the test runner hides when a test passes.
-        writeln!(io::stderr(), "SKIPPED {test}: it needs root").ok();
-    }
-    is_root
 }
 
 /// IPv4 frames by their source and destination, each direction of a flow in its order.

@@ -12,13 +12,13 @@ use nix::sched::{CpuSet, sched_setaffinity};
 use nix::unistd::Pid;
 
 use super::network::Network;
-use super::{Bench, RULES, Running, cores, have_root};
+use super::{Bench, RULES, Running, cores};
 use crate::harness::{assert_contains, wait_until};
 
 type Connection = (TcpStream, TcpStream);
 
-pub(super) fn set_up(mtu: u16) -> Option<(Bench, Network)> {
-    have_root().then(|| (Bench::new(), Network::new(mtu)))
+pub(super) fn set_up(mtu: u16) -> (Bench, Network) {
+    (Bench::new(), Network::new(mtu))
 }
 
 #[track_caller]
@@ -69,11 +69,10 @@ pub(super) fn assert_blocks(
 }
 
 #[test]
+#[ignore = "needs root"]
 fn clean_traffic_passes_and_attacks_do_not() {
     for workers in [1, 2] {
-        let Some((bench, network)) = set_up(1500) else {
-            return;
-        };
+        let (bench, network) = set_up(1500);
         let baleen = network.start(&bench, workers, "");
         let bystander = network.connect();
         assert_works(&bystander);
@@ -90,10 +89,9 @@ fn clean_traffic_passes_and_attacks_do_not() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn a_reject_is_heard_by_the_kernels_at_both_ends() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let baleen = network.start(&bench, 1, "");
 
     let (mut client, server) = network.connect();
@@ -119,10 +117,9 @@ fn a_reject_is_heard_by_the_kernels_at_both_ends() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn a_reload_applies_to_open_connections_and_a_refused_one_changes_nothing() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let baleen = network.start(&bench, 1, "");
     let (busy, quiet) = (network.connect(), network.connect());
     assert_carries(&quiet.0, &quiet.1, b"newly-banned, but not yet.");
@@ -152,10 +149,9 @@ fn a_reload_applies_to_open_connections_and_a_refused_one_changes_nothing() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn a_connection_outlives_its_link_going_down() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let baleen = network.start(&bench, 1, "");
     let mut connection = network.connect();
     assert_works(&connection);
@@ -179,10 +175,9 @@ fn a_connection_outlives_its_link_going_down() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn frames_of_9000_bytes_are_inspected_to_their_end() {
-    let Some((bench, network)) = set_up(9000) else {
-        return;
-    };
+    let (bench, network) = set_up(9000);
     let baleen = network.start(&bench, 1, "mtu = 9000");
     assert_works(&network.connect());
 
@@ -201,10 +196,9 @@ fn frames_of_9000_bytes_are_inspected_to_their_end() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn fragments_pass_as_fragments_and_are_inspected_together() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let baleen = network.start(&bench, 1, "");
     let (client, server) = network.datagrams();
     // The first fragment ends within these words.
@@ -220,10 +214,9 @@ fn fragments_pass_as_fragments_and_are_inspected_together() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn every_thread_gives_up_root_and_the_ports_go_on() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let baleen = network.start(&bench, 1, "user = 'nobody'");
     let threads = |key| baleen.thread_status(key).into_iter();
     assert!(threads("Uid").count() > 3);
@@ -277,10 +270,9 @@ fn rally((client, server): &(UdpSocket, UdpSocket), returned: &AtomicU64, done: 
 }
 
 #[test]
+#[ignore = "needs root"]
 fn a_thousand_reloads_lose_and_reorder_nothing_and_memory_stays_flat() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let write_rules = |edition: u32| {
         let rule = |sid| {
             format!(

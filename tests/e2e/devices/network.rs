@@ -8,6 +8,7 @@ use std::thread;
 use std::time::Duration;
 
 use nix::sched::{CloneFlags, setns};
+use nix::unistd::Uid;
 
 use super::{Bench, Running};
 use crate::harness::{BALEEN, Ran};
@@ -27,8 +28,10 @@ pub(super) struct Network {
 impl Network {
     pub(super) const PORTS: [&str; 2] = ["net_af_packet0,iface=left", "net_af_packet1,iface=right"];
 
+    /// A test that calls this is marked `#[ignore = "needs root"]`, and `scripts/test` runs it as root.
     pub(super) fn new(mtu: u16) -> Self {
         static MADE: AtomicU32 = AtomicU32::new(0);
+        assert!(Uid::effective().is_root(), "network namespaces need root");
         let prefix = format!(
             "baleen-{}-{}",
             process::id(),

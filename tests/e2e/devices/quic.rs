@@ -25,11 +25,10 @@ const CLIENTS: [&str; 3] = [
 ];
 
 #[test]
+#[ignore = "needs root"]
 fn a_marked_name_is_blocked_and_a_clean_one_is_served() {
     for rules in [BLOCK_LIST, ALLOW_LIST] {
-        let Some((bench, network)) = set_up(1500) else {
-            return;
-        };
+        let (bench, network) = set_up(1500);
         let page: Vec<u8> = (0..50_000_u32).flat_map(u32::to_be_bytes).collect();
         bench.write("test.rules", rules).write("page", &page);
         let baleen = network.start(&bench, 1, "[link]\nidle_sleep_us = 1000");

@@ -26,12 +26,11 @@ fn download(mut client: &TcpStream, mut server: &TcpStream, data: &[u8]) {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn downloads_survive_a_restart_under_either_policy() {
     let data = records(300);
     for policy in ["pass", "drop"] {
-        let Some((bench, network)) = set_up(1500) else {
-            return;
-        };
+        let (bench, network) = set_up(1500);
         let settings = format!("[limits]\non_failure = '{policy}'\n[link]\nidle_sleep_us = 1000");
         let baleen = network.start(&bench, 1, &settings);
         // Between two records, within a header, and within a record.

@@ -3,7 +3,7 @@
 use baleen_craft::pcap;
 
 use super::network::Network;
-use super::{Bench, cores, have_root};
+use super::{Bench, cores};
 use crate::harness::{BALEEN, Ran, assert_contains};
 
 const IDLE: [&str; 2] = ["net_null0,no-rx=1", "net_null1,no-rx=1"];
@@ -96,10 +96,8 @@ fn each_mistake_gets_one_message_that_says_what_to_do() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn a_missing_permission_is_named() {
-    if !have_root() {
-        return;
-    }
     let (bench, network) = (Bench::new(), Network::new(1500));
     bench.configure(1, &Network::PORTS, "");
     let mut command = network.in_the_middle(&bench, "setpriv");

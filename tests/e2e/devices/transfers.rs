@@ -140,10 +140,9 @@ fn content(mark: &str) -> Vec<u8> {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn samba_gets_and_gives_only_clean_files() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let site = Site::new(&bench, &network);
     let state = bench.write("samba/log", "").path("samba");
     let folders = [
@@ -188,10 +187,9 @@ fn samba_gets_and_gives_only_clean_files() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn ftp_carries_only_clean_files_in_either_mode() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let site = Site::new(&bench, &network);
     let _server = site.serve(
         21,
@@ -213,10 +211,9 @@ fn ftp_carries_only_clean_files_in_either_mode() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn only_mail_with_a_clean_attachment_is_delivered() {
-    let Some((bench, network)) = set_up(1500) else {
-        return;
-    };
+    let (bench, network) = set_up(1500);
     let site = Site::new(&bench, &network);
     let _server = site.serve(
         25,
