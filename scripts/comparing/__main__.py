@@ -14,7 +14,7 @@ from pathlib import Path
 
 import rig
 
-from . import fields, page, report
+from . import captures, fields, page, report
 from .engines import Bench
 from .rules import Rules
 
@@ -22,28 +22,39 @@ from .rules import Rules
 def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/compare", description=__doc__)
     parser.add_argument("rules", type=Path, metavar="RULES", help="a rule file, a folder of *.rules, or a .tar.gz")
-    parser.add_argument("captures", type=Path, metavar="CAPTURE", nargs="+", help="pcap or pcapng files")
+    parser.add_argument("captures", type=Path, metavar="CAPTURE", nargs="+", help="pcap or pcapng files, plain or as .gz, .xz or .bz2")
     parser.add_argument("-c", "--config", type=Path, help="your suricata.yaml, for its variables and limits")
     parser.add_argument("--html", type=Path, metavar="FILE", help="also write one page, with charts")
-    parser.add_argument("--runs", type=int, choices=range(1, 100), default=1, metavar="N", help="take the best time of N")
+    parser.add_argument("--runs", type=int, default=1, metavar="N", help="take the best time of N")
     parser.add_argument("--show", type=int, default=20, metavar="N", help="rows to print of each list (the page has all)")
     parser.add_argument("--fields", action="store_true", help=fields.__doc__)
     args = parser.parse_args()
+    if args.runs < 1 or args.show < 0:
+        parser.error("--runs must be at least 1, and --show at least 0")
+    if args.fields and (args.config or args.html):
+        parser.error("--fields has a configuration of its own, and writes no page")
+    if args.html and not args.html.parent.is_dir():
+        parser.error(f"{args.html.parent} is not a folder")
 
     suricata = shutil.which(os.environ.get("SURICATA", "suricata"))
     if not suricata:
-        sys.exit("error: Suricata is not installed; `scripts/install-deps test` installs it, or set SURICATA")
+        sys.exit("error: Suricata is not installed; `scripts/install-deps suricata` installs it, or set SURICATA")
     for path in (args.rules, *args.captures, *filter(None, [args.config])):
-        if not path.exists() or (path.is_dir() and path != args.rules):
-            sys.exit(f"error: {path} is not a file")
+        if not path.exists():
+            sys.exit(f"error: {path} does not exist")
+        if not path.is_file() and not (path.is_dir() and path == args.rules):
+            sys.exit(f"error: {path} is not a plain file, which both engines can read in turn")
     baleen = rig.binary()
+    if not os.access(baleen, os.X_OK):
+        sys.exit(f"error: BALEEN names {baleen}, which cannot be run")
 
     with tempfile.TemporaryDirectory() as scratch:
-        rules = Rules.gather(args.rules, Path(scratch, "all.rules"))
+        rules = Rules.gather(args.rules, Path(scratch, "rules"))
+        plain = [captures.prepare(path, Path(scratch)) for path in args.captures]
         if args.fields:
-            return max(fields.run(baleen, suricata, rules.path, capture) for capture in args.captures)
+            return max(fields.run(baleen, suricata, rules.path, capture) for capture in plain)
         bench = Bench(baleen, suricata, rules, args.config, Path(scratch))
-        result = report.Result(rules, [bench.compare(capture, args.runs) for capture in args.captures], bench.skipped(), bench.versions())
+        result = report.Result(rules, [bench.compare(capture, args.runs) for capture in plain], bench.skipped(), bench.versions())
     print(report.text(result, args.show))
     if args.html:
         args.html.write_text(page.render(result), encoding="utf-8")

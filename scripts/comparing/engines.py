@@ -23,6 +23,7 @@ logging: {default-log-level: info, outputs: [console: {enabled: yes}]}
 unix-command: {enabled: no}
 run-as: {}
 """
+CHATTER = ("note:", "Info:", "Notice:")
 
 
 @dataclass
@@ -48,7 +49,7 @@ def execute(command: list[str | Path]) -> list[tuple[float, str]]:
     with subprocess.Popen(["stdbuf", "-oL", *command], stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
         lines = [(time.perf_counter() - begun, line.decode(errors="replace")) for line in process.stdout or ()]
     if process.returncode:
-        sys.exit(f"error: {command[0]} failed:\n" + "".join(line for _, line in lines[-10:]))
+        sys.exit(f"error: {command[0]} failed:\n" + "".join([line for _, line in lines if not line.startswith(CHATTER)][-10:]))
     return lines
 
 
@@ -64,12 +65,11 @@ class Bench:
         (scratch / "overlay.yaml").write_text(OVERLAY)
         os.sched_setaffinity(0, {rig.CORES[-1]})
 
-    def settings(self) -> list[str | Path]:
-        return ["-c", self.config, "--include", self.scratch / "overlay.yaml", "-S", self.rules.path,
-                "--set", f"default-rule-path={self.rules.folder}", "--data-dir", self.scratch]
-
     def arguments(self, capture: Path, logs: str) -> list[str | Path]:
-        return [*self.settings(), "-r", capture, "-l", logs, "-k", "none", "--runmode", "single"]
+        """Datasets are saved beside the logs, so that no run finds what another has added."""
+        return ["-c", self.config, "--include", self.scratch / "overlay.yaml", "-S", self.rules.path,
+                "--set", f"default-rule-path={self.rules.path.parent}", "--data-dir", logs,
+                "-r", capture, "-l", logs, "-k", "none", "--runmode", "single"]
 
     def run_suricata(self, capture: Path) -> Run:
         with tempfile.TemporaryDirectory() as logs:
@@ -99,7 +99,7 @@ class Bench:
 
     def skipped_by_baleen(self) -> dict[int, str]:
         config = self.scratch / "baleen.toml"
-        imported = [self.baleen, "import", self.config, "--set", f"default-rule-path={self.rules.folder}"]
+        imported = [self.baleen, "import", self.config, "--set", f"baleen.lists.folder={self.scratch}"]
         config.write_bytes(subprocess.run(list(map(str, imported)), stdout=subprocess.PIPE, check=True).stdout)
         check = [self.baleen, "check", "--all", "--config", config, "--rules", self.rules.path]
         skipped, reason = {}, ""

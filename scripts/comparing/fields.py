@@ -11,11 +11,10 @@ from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
-SURICATA_CONFIG = """%YAML 1.1
----
-vars:
-  address-groups: {HOME_NET: "[192.168.0.0/16,10.0.0.0/8,172.16.0.0/12]", EXTERNAL_NET: "!$HOME_NET", HTTP_SERVERS: $HOME_NET}
-  port-groups: {HTTP_PORTS: "80", SSH_PORTS: "22"}
+from scoring import verify
+
+VARIABLES = verify.CONFIG.read_text().partition("\noutputs:")[0]
+SURICATA_CONFIG = VARIABLES + """
 stats: {enabled: yes}
 outputs:
   - eve-log: {enabled: yes, filetype: regular, filename: eve.json, types: [alert, {drop: {alerts: yes, flows: start}}, stats]}

@@ -54,7 +54,8 @@ def html_table(table: Table) -> str:
     if not table.rows:
         return "<p>None.</p>"
     head = "".join(f"<th>{escape(name)}</th>" for name in table.head)
-    rows = ("".join(f'<td class="long">{escape(cell)}</td>' if len(cell) > 40 else f"<td>{escape(cell)}</td>" for cell in row) for row in table.rows)
+    tags = ['<td class="long">' if max(map(len, column)) > 40 else "<td>" for column in zip(*table.rows, strict=True)]
+    rows = ("".join(f"{tag}{escape(cell)}</td>" for tag, cell in zip(tags, row, strict=True)) for row in table.rows)
     return f"<table><tr>{head}</tr>" + "".join(f"<tr>{row}</tr>\n" for row in rows) + f"</table><p>{escape(table.note)}</p>"
 
 
@@ -63,7 +64,7 @@ def render(result: Result) -> str:
     return "\n".join([
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
         f"<title>baleen beside Suricata</title><style>{STYLE}</style><h1>baleen beside Suricata</h1>",
-        f"<p>{len(result.rules.by_sid):,} rules; {escape(result.versions)}.</p>",
+        f"<p>{escape(result.heading())}</p>",
         *(f"<h2>{table.title}</h2>{chart}{html_table(table)}" for table, chart in charted),
         *(f"<details{' open' if len(table.rows) <= 10 else ''}><summary>{table.title}</summary>{html_table(table)}</details>" for table in report.lists(result)),
         "</html>\n",

@@ -21,6 +21,10 @@ class Result:
     skipped: dict[str, dict[int, str]]
     versions: str
 
+    def heading(self) -> str:
+        count = len(self.rules.by_sid)
+        return f"{count:,} rule{'s' * (count != 1)}; {self.versions}."
+
 
 @dataclass
 class Table:
@@ -102,4 +106,4 @@ def markdown(table: Table, most: int) -> str:
 
 def text(result: Result, most: int) -> str:
     totals = [markdown(table, len(table.rows)) for table in (speed(result), agreement(result))]
-    return "\n\n".join([f"{len(result.rules.by_sid):,} rules; {result.versions}", *totals, *(markdown(table, most) for table in lists(result))])
+    return "\n\n".join([result.heading(), *totals, *(markdown(table, most) for table in lists(result))])

@@ -1,38 +1,60 @@
-"""The user's rules as one file, which is all that Suricata's -S takes."""
+"""The user's rules as one file, which is all that Suricata's -S takes, with the lists that they name beside it."""
 
+import codecs
 import gzip
 import re
 import sys
 import tarfile
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
 SID = re.compile(r"[;(]\s*sid\s*:\s*(\d+)")
+JOINED = "joined.rules"
+# Only baleen would read these of its own accord. A suricata.yaml can name them for both.
+NOT_COMPANIONS = {JOINED, "classification.config", "threshold.config"}
 
 
-def read(source: Path) -> list[bytes]:
-    if source.is_dir():
-        return [path.read_bytes() for path in sorted(source.glob("*.rules"))]
-    if tarfile.is_tarfile(source):
+def read(path: Path) -> bytes:
+    """A rule file as Suricata needs it: not compressed, not UTF-16, and with no byte-order mark."""
+    data = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return data.decode("utf-16", errors="replace").encode() if is_wide else data.removeprefix(codecs.BOM_UTF8)
+
+
+def lay_out(source: Path, folder: Path) -> list[Path]:
+    """Fills `folder` with the files in or beside `source`, and returns those that hold its rules."""
+    if source.is_file() and tarfile.is_tarfile(source):
         with tarfile.open(source) as archive:
-            files = [archive.extractfile(member) for member in archive if member.isfile() and member.name.endswith(".rules")]
-            return [file.read() for file in files if file]
-    return [gzip.decompress(source.read_bytes()) if source.suffix == ".gz" else source.read_bytes()]
+            for member in archive:
+                name = Path(member.name).name
+                if member.isfile() and name not in NOT_COMPANIONS and (file := archive.extractfile(member)):
+                    # Rule files in two folders may share a name.
+                    with (folder / name).open("ab") as copy:
+                        copy.write(file.read() + b"\n" * name.endswith(".rules"))
+        return sorted(folder.glob("*.rules"))
+    home = (source if source.is_dir() else source.parent).resolve()
+    for path in home.iterdir():
+        if path.name not in NOT_COMPANIONS:
+            (folder / path.name).symlink_to(path)
+    return sorted([*home.glob("*.rules"), *home.glob("*.rules.gz")]) if source.is_dir() else [source]
 
 
 @dataclass
 class Rules:
     path: Path
-    folder: Path
-    """Where the lists that rules name lie."""
     by_sid: dict[int, str]
 
     @staticmethod
-    def gather(source: Path, path: Path) -> "Rules":
-        joined = b"\n".join(read(source)) + b"\n"
-        path.write_bytes(joined)
+    def gather(source: Path, folder: Path) -> "Rules":
+        folder.mkdir()
+        try:
+            joined = b"".join(read(path) + b"\n" for path in lay_out(source, folder))
+        except (OSError, EOFError, tarfile.TarError, zlib.error) as error:
+            sys.exit(f"error: cannot read {source}: {error}")
+        (folder / JOINED).write_bytes(joined)
         lines = re.sub(r"\\\r?\n", "", joined.decode(errors="replace")).split("\n")
         by_sid = {int(sid[1]): line.strip() for line in lines if not line.lstrip().startswith("#") and (sid := SID.search(line))}
         if not by_sid:
             sys.exit(f"error: {source} holds no rule")
-        return Rules(path, (source if source.is_dir() else source.parent).resolve(), by_sid)
+        return Rules(folder / JOINED, by_sid)
