@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use baleen_config::Config;
 use clap::{Args, Parser, Subcommand};
 
@@ -195,16 +195,16 @@ impl SocketArgs {
         let config = self
             .config
             .or_else(|| packaged_config().filter(|_| !here.exists()));
-        match self.socket {
-            Some(path) => Ok(path),
-            None => Ok(ConfigArgs {
-                config,
-                set: Vec::new(),
-            }
-            .load()?
-            .control
-            .socket),
+        if let Some(path) = self.socket {
+            return Ok(path);
         }
+        let set = Vec::new();
+        let control = ConfigArgs { config, set }.load()?.control;
+        ensure!(
+            control.enabled,
+            "the configuration has no control socket; set control.enabled, and restart baleen"
+        );
+        Ok(control.socket)
     }
 }
 

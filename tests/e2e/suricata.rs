@@ -145,6 +145,29 @@ fn the_test_fails_on_a_malformed_rule_but_not_on_an_unsupported_one() {
 }
 
 #[test]
+fn each_fault_of_the_rules_is_named_once() {
+    let sandbox = sandbox();
+    sandbox.write(
+        "b.rules",
+        "drop ip any any -> any any (lua:x.lua; sid:2;)\n\
+         pass ip any any -> any any (pcre:\"/(/\"; sid:3;)\n\
+         alert ip any any -> any $LOST (sid:4;)\n",
+    );
+    let skipped = &["(sid 2)", "(sid 3)", "(sid 4)"][..];
+    for (arguments, faults) in [
+        ("-s b.rules", skipped),
+        ("-S b.rules", skipped),
+        ("-S lost.rules", &["lost.rules", "no rule loaded"]),
+    ] {
+        let ran = sandbox.run(&format!("suricata -c s.yaml -r in.pcap {arguments}"));
+        ran.succeeds();
+        for fault in faults {
+            assert_eq!(ran.stderr.matches(fault).count(), 1, "{}", ran.stderr);
+        }
+    }
+}
+
+#[test]
 fn a_link_named_suricata_answers_as_suricata() {
     let sandbox = sandbox();
     std::os::unix::fs::symlink(BALEEN, sandbox.path("suricata")).unwrap();
@@ -232,4 +255,23 @@ fn dpdk_interfaces_forward_between_each_other() {
     assert_contains(service.ctl("reload").succeeds(), "1 added");
     service.stop();
     assert_eq!(baleen_craft::read_pcap(&sandbox.read("out.pcap")).len(), 2);
+}
+
+#[cfg(feature = "dpdk")]
+#[test]
+fn no_socket_is_opened_if_the_file_turns_it_off() {
+    use crate::harness::Service;
+
+    let sandbox = with_ports();
+    let settings = "--include dpdk.yaml --dpdk --set unix-command.enabled=no";
+    let mut command = sandbox.baleen(&format!("suricata -c s.yaml {settings}"));
+    let service = Service::start_without_socket(&sandbox, &mut command);
+    assert!(!sandbox.path("control.sock").exists());
+    service.stop();
+
+    let imported = sandbox.run("import s.yaml --set unix-command.enabled=no");
+    sandbox.write("baleen.toml", imported.succeeds());
+    sandbox
+        .run("ctl stats --config baleen.toml")
+        .fails_with("set control.enabled");
 }

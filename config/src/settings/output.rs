@@ -14,6 +14,8 @@ use super::records::{AlertLog, DnsLog, FileLog, Fingerprint, HttpLog, SmtpLog, T
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct ControlConfig {
+    /// Whether to open the control socket.
+    pub enabled: bool,
     /// The control socket.
     pub socket: PathBuf,
 }
@@ -21,6 +23,7 @@ pub struct ControlConfig {
 impl Default for ControlConfig {
     fn default() -> Self {
         Self {
+            enabled: true,
             socket: "control.sock".into(),
         }
     }

@@ -35,8 +35,12 @@ impl Demand {
                 let unreadable = std::mem::take(&mut set.unreadable);
                 set.warnings
                     .extend(unreadable.iter().map(ToString::to_string));
-                set.warnings
-                    .extend(set.verify(false).err().map(|error| error.to_string()));
+                // Any cause but an empty file has its warning already.
+                if set.rules.is_empty() && !(unreadable.is_empty() && set.skipped.is_empty()) {
+                    set.warnings.push("no rule loaded".into());
+                } else if let Err(error) = set.verify(false) {
+                    set.warnings.push(error.to_string());
+                }
                 return Ok(());
             }
             Self::Whatever | Self::Usable => {}

@@ -132,11 +132,14 @@ impl Inventory {
         }
     }
 
+    /// The notes, and then the skipped rules that no note has named.
     pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
-        self.notes
-            .iter()
-            .cloned()
-            .chain(name_skipped(self.skipped.iter()))
+        let is_news = |line: &String| {
+            let rule = line.trim_start_matches("skipped ");
+            !self.notes.iter().any(|note| note.ends_with(rule))
+        };
+        let skipped = name_skipped(self.skipped.iter()).filter(is_news);
+        self.notes.iter().cloned().chain(skipped)
     }
 }
 

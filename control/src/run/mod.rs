@@ -86,14 +86,16 @@ pub(crate) fn run(settings: ReadSettings, demand: Demand) -> Result<()> {
     thread::Builder::new()
         .name("signals".into())
         .spawn(move || obey(signals, &for_signals))?;
-    let for_clients = Arc::clone(&service);
-    accept::spawn("control", listeners.control, move |client| {
-        socket::converse(client, client, |command| {
-            for_clients
-                .execute(command)
-                .map_err(|error| format!("{error:#}"))
-        })
-    })?;
+    if let Some(listener) = listeners.control {
+        let for_clients = Arc::clone(&service);
+        accept::spawn("control", listener, move |client| {
+            socket::converse(client, client, |command| {
+                for_clients
+                    .execute(command)
+                    .map_err(|error| format!("{error:#}"))
+            })
+        })?;
+    }
     if let Some(listener) = listeners.metrics {
         metrics::spawn(listener, Arc::clone(&state))?;
     }

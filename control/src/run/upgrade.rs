@@ -30,7 +30,7 @@ const PATIENCE: Duration = Duration::from_secs(600);
 
 /// The sockets that clients connect to.
 pub(super) struct Listeners {
-    pub(super) control: Socket,
+    pub(super) control: Option<Socket>,
     pub(super) metrics: Option<TcpListener>,
 }
 
@@ -47,11 +47,10 @@ pub(super) struct Succession {
 enum State {
     /// The predecessor still answers for the control socket's file, which is at this path.
     Starting(UnixStream, PathBuf),
-    Running(SocketFile),
+    /// Without a control socket there is no file, and nobody to ask for an upgrade.
+    Running(Option<SocketFile>),
     /// A successor has taken over, or this process is stopping.
-    Ended {
-        successor: Option<u32>,
-    },
+    Ended { successor: Option<u32> },
 }
 
 impl Succession {
@@ -64,14 +63,19 @@ impl Succession {
                     config.keeper.enabled,
                     "turning keeper.enabled off needs a restart"
                 );
+                ensure!(
+                    config.control.enabled,
+                    "turning control.enabled off needs a restart"
+                );
                 let predecessor = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
                 let inherit = || receive_file(&predecessor).context("cannot inherit a socket");
                 let (control, metrics) = (inherit()?, (count == "2").then(inherit).transpose()?);
                 let state = State::Starting(predecessor, path.clone());
-                (state, control.into(), metrics.map(TcpListener::from))
+                (state, Some(control.into()), metrics.map(TcpListener::from))
             }
             Err(_) => {
-                let (file, control) = SocketFile::listen(path, "control")?;
+                let listen = || SocketFile::listen(path, "control");
+                let (file, control) = config.control.enabled.then(listen).transpose()?.unzip();
                 (State::Running(file), control, None)
             }
         };
@@ -80,7 +84,10 @@ impl Succession {
         let listen = || metrics.map_or_else(|| metrics::listen(address), Ok);
         let metrics = config.metrics.enabled.then(listen).transpose()?;
 
-        let sockets = [Some(control.as_fd()), metrics.as_ref().map(AsFd::as_fd)];
+        let sockets = [
+            control.as_ref().map(AsFd::as_fd),
+            metrics.as_ref().map(AsFd::as_fd),
+        ];
         let sockets = sockets
             .iter()
             .flatten()
@@ -100,7 +107,7 @@ impl Succession {
         if let State::Starting(predecessor, path) = state {
             // If it has died meanwhile, we are needed all the more.
             predecessor.write_all(&[1]).ok();
-            *state = State::Running(SocketFile::inherit(path));
+            *state = State::Running(Some(SocketFile::inherit(path)));
         }
     }
 
@@ -116,7 +123,7 @@ impl Succession {
             "baleen is starting or shutting down"
         );
         let pid = self.start_successor().context("the old process goes on")?;
-        if let State::Running(file) = mem::replace(
+        if let State::Running(Some(file)) = mem::replace(
             state,
             State::Ended {
                 successor: Some(pid),
@@ -137,7 +144,7 @@ impl Succession {
     pub(super) fn end(&self) -> (Option<u32>, Option<SocketFile>) {
         match mem::replace(&mut *lock(&self.state), State::Ended { successor: None }) {
             State::Ended { successor } => (successor, None),
-            State::Running(file) => (None, Some(file)),
+            State::Running(file) => (None, file),
             State::Starting(..) => (None, None),
         }
     }

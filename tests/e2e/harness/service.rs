@@ -33,6 +33,13 @@ impl<'a> Service<'a> {
         })
     }
 
+    /// The same for a baleen that opens no control socket.
+    pub(crate) fn start_without_socket(sandbox: &'a Sandbox, command: &mut Command) -> Self {
+        Self::launch(sandbox, command, "run.log", |service| {
+            service.log().contains("running with")
+        })
+    }
+
     /// The same for a `baleen keeper`, whose messages go to `keeper.log`.
     pub(crate) fn start_keeper(sandbox: &'a Sandbox, command: &mut Command) -> Self {
         Self::launch(sandbox, command, "keeper.log", |service| {
