@@ -5,6 +5,7 @@ mod faults;
 mod files;
 mod headers;
 mod keywords;
+mod manual;
 mod requirements;
 mod sections;
 mod settings;

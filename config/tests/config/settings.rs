@@ -12,7 +12,7 @@ fn load(content: impl AsRef<[u8]>, overrides: &[&str]) -> Result<Config, String>
 }
 
 /// The example configuration with its commented keys in force, with or without the examples.
-fn uncommented(examples: bool) -> String {
+pub(crate) fn uncommented(examples: bool) -> String {
     let lines = EXAMPLE_CONFIG
         .lines()
         .filter(|line| examples || !line.ends_with("# example"));
@@ -43,27 +43,7 @@ fn the_example_shows_every_default() {
         toml::from_str::<Config>(&uncommented(false)).unwrap(),
         expected
     );
-    let shown = keys(uncommented(true).parse().unwrap());
-    for key in keys(toml::Table::try_from(expected).unwrap()) {
-        assert!(shown.contains(&key), "config/baleen.toml lacks {key}");
-    }
-}
-
-#[test]
-fn the_manual_has_every_key() {
     load(uncommented(true), &[]).unwrap();
-    let manual = include_str!("../../../docs/configuration.md");
-    for key in keys(uncommented(true).parse().unwrap()) {
-        let (section, name) = key.split_once('.').unwrap();
-        let (_, text) = manual
-            .split_once(&format!("## `[{section}]`"))
-            .expect(section);
-        let text = text.split("\n## ").next().unwrap();
-        assert!(
-            text.contains(&format!("`{name}`")),
-            "docs/configuration.md lacks {key}"
-        );
-    }
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! Prometheus metrics over HTTP.
 
 mod families;
+#[cfg(test)]
+mod manual;
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpListener};
