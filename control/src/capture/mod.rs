@@ -86,6 +86,10 @@ impl Capture {
         let start = input
             .read_up_to(pcap::Header::LEN)
             .map_err(|error| fail(error.into()))?;
+        if start.len() < pcap::Header::LEN && input.was_cut_short() {
+            let how = "it is compressed, and cut off before anything can be unpacked";
+            return Err(fail(Problem::Damaged(how)));
+        }
         let (format, offset, carried) = if start.starts_with(&pcapng::MAGIC) {
             (Format::Pcapng(pcapng::Section::default()), 0, start)
         } else {

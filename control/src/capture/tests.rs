@@ -265,6 +265,8 @@ fn zstd_xz_and_bzip2_are_read_in_several_parts_and_up_to_a_cut() {
         let (seen, end) = read(&parts);
         assert!(data(seen) == frames);
         assert_eq!(end, Ok(vec![]));
+        let error = open(&parts[..20]).err().unwrap().to_string();
+        assert!(error.contains("cut off"), "{error}");
         let (seen, end) = read(&parts[..parts.len() - 40]);
         assert!(!seen.is_empty() && frames.starts_with(&data(seen)));
         assert!(
