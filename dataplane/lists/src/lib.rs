@@ -7,6 +7,7 @@
 mod countries;
 mod dataset;
 mod file;
+mod futile;
 mod library;
 mod reputation;
 

@@ -9,7 +9,7 @@ use baleen_config::{DataType, DatasetTest, ListFile, ListFormat, ListsConfig, Ru
 use crate::dataset::Definition;
 use crate::file::{self, Version};
 use crate::reputation::{self, Categories};
-use crate::{Category, Countries, Dataset, ListError};
+use crate::{Category, Countries, Dataset, ListError, futile};
 
 /// Remembers the datasets that some generation of rules still uses.
 #[derive(Default)]
@@ -26,6 +26,8 @@ pub struct Lists {
     countries: Option<Result<Arc<Countries>, ListError>>,
     /// There are categories of reputation, but no file gives them addresses.
     lacks_reputation: bool,
+    /// A warning for each test that nothing could pass.
+    futile_tests: Vec<String>,
 }
 
 /// What has been said about a dataset so far.
@@ -47,9 +49,14 @@ impl Library {
     /// Opens the lists that `config` and `rules` name.
     ///
     /// A dataset that is saved, or has no file, goes on as it is. So does one whose file is unchanged.
-    pub fn open(&mut self, config: &ListsConfig, rules: &[Rule]) -> Lists {
+    pub fn open<'a>(
+        &mut self,
+        config: &ListsConfig,
+        rules: impl IntoIterator<Item = &'a Rule>,
+    ) -> Lists {
+        let rules: Vec<_> = rules.into_iter().collect();
         self.open.retain(|(dataset, _)| dataset.strong_count() > 0);
-        let datasets = drafts(config, rules).into_iter().map(|(name, draft)| {
+        let datasets = drafts(config, &rules).into_iter().map(|(name, draft)| {
             let memory = draft.memory.unwrap_or(config.memory.bytes());
             let dataset = draft
                 .finish(name)
@@ -59,13 +66,17 @@ impl Library {
                 dataset.inspect(|dataset| dataset.allow(memory)),
             )
         });
+        let datasets: BTreeMap<Box<str>, _> = datasets.collect();
+        let find = |name: &str| datasets.get(name)?.as_deref().ok();
+        let futile_tests = rules.iter().flat_map(|rule| futile::warnings(rule, find));
         let uses_countries = rules
             .iter()
             .flat_map(|rule| &rule.conditions)
             .any(|condition| matches!(condition, baleen_config::Condition::Country(_)));
         let countries = config.geoip.as_deref().filter(|_| uses_countries);
         Lists {
-            datasets: datasets.collect(),
+            futile_tests: futile_tests.collect(),
+            datasets,
             lacks_reputation: config.categories.is_some() && config.reputation.is_empty(),
             categories: config
                 .categories
@@ -92,7 +103,7 @@ impl Library {
     }
 }
 
-fn drafts<'a>(config: &'a ListsConfig, rules: &'a [Rule]) -> BTreeMap<&'a str, Draft> {
+fn drafts<'a>(config: &'a ListsConfig, rules: &[&'a Rule]) -> BTreeMap<&'a str, Draft> {
     let mut drafts = BTreeMap::new();
     for (name, dataset) in &config.datasets {
         let within = |path: &Option<PathBuf>| path.as_ref().map(|path| config.folder.join(path));
@@ -247,6 +258,7 @@ impl Lists {
         empty
             .map(|path| ListError::in_file(path, "the list is empty").to_string())
             .chain(self.lacks_reputation.then(|| unscored.into()))
+            .chain(self.futile_tests.iter().cloned())
     }
 
     /// Why [`Self::save`] would fail for this process as it now is, for each dataset that it would.

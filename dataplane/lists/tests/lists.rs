@@ -148,6 +148,44 @@ fn an_empty_list_is_a_warning_unless_it_is_state() {
 }
 
 #[test]
+fn a_test_that_nothing_could_pass_is_a_warning() {
+    let mut site = Site::new(&[("plain", "YQ==\n"), ("scored", "YQ==\nYg==,7\n")]);
+    for (options, warning) in [
+        (
+            "datarep:a,>,5,type string,load plain",
+            Some("`a` has no scores"),
+        ),
+        ("datarep:a,<,5,type string,load plain", None),
+        ("datarep:a,>,5,type string,load scored", None),
+        (
+            "to_md5; dataset:isset,a,type sha256",
+            Some("`a` has the type sha256"),
+        ),
+        (
+            "to_sha256; dataset:isnotset,a,type md5",
+            Some("`a` has the type md5"),
+        ),
+        ("to_md5; dataset:set,a,type ip", Some("`a` has the type ip")),
+        ("to_md5; dataset:isset,a,type md5", None),
+        ("to_md5; to_sha256; dataset:isset,a,type sha256", None),
+        ("to_sha1; dataset:isset,a,type string", None),
+    ] {
+        let warnings: Vec<_> = site.open(&[options]).warnings().collect();
+        let expected =
+            warning.map(|it| format!("a.rules:1: sid 1 will not match, since dataset {it}"));
+        assert_eq!(
+            warnings.len(),
+            expected.iter().len(),
+            "{options}: {warnings:?}"
+        );
+        assert!(
+            expected.is_none_or(|it| warnings[0].contains(&it)),
+            "{warnings:?}"
+        );
+    }
+}
+
+#[test]
 fn json_keeps_the_first_object_of_each_value() {
     let text = r#"{"a":{"b":[{"ioc":{"host":"x"},"n":1},{"ioc":{"host":"x"},"n":2}]}}"#;
     let options = "dataset:isset,d,type string,load in,format json,array_key a.b,value_key ioc.host,remove_key";

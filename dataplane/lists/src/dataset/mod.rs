@@ -1,5 +1,6 @@
 //! A set of values: those of a file, and the changes that rules and the socket have made since.
 
+mod filter;
 mod packed;
 mod read;
 mod value;
@@ -72,8 +73,10 @@ impl Dataset {
             _ => Records::default(),
         };
         Ok(Self {
+            loaded: Packed::new(records).map_err(|cause| {
+                ListError::new(format_args!("dataset `{}`: {cause}", definition.name))
+            })?,
             definition,
-            loaded: Packed::new(records),
             changes: papaya::HashMap::new(),
             used: AtomicUsize::new(0),
             allowed: AtomicUsize::new(0),
@@ -89,6 +92,11 @@ impl Dataset {
     pub(crate) fn empty_file(&self) -> Option<&Path> {
         let file = self.definition.load.as_deref();
         file.filter(|_| !self.definition.is_optional && self.loaded.is_empty())
+    }
+
+    /// Whether no value has a score, as none that is added does. An empty file has a warning of its own.
+    pub(crate) fn lacks_scores(&self) -> bool {
+        self.empty_file().is_none() && !self.loaded.has_scores()
     }
 
     /// What it holds.

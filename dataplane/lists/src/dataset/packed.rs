@@ -1,11 +1,13 @@
 //! The entries that a file held. They never change, so they lie end to end in one allocation.
 
 use std::hash::BuildHasher;
+use std::io;
 
-use foldhash::fast::RandomState;
+use foldhash::quality::RandomState;
 use hashbrown::{HashTable, hash_table};
 
 use super::Entry;
+use super::filter::Filter;
 
 /// An entry begins with the lengths of its value and of its JSON, and its score, two bytes each.
 const HEAD: usize = 6;
@@ -15,13 +17,14 @@ const HEAD: usize = 6;
 pub(super) struct Records {
     bytes: Vec<u8>,
     count: usize,
+    has_scores: bool,
 }
 
-#[derive(Default)]
 pub(super) struct Packed {
     records: Records,
     /// The offset of each value's first entry.
     index: HashTable<u32>,
+    filter: Filter,
     hasher: RandomState,
 }
 
@@ -35,6 +38,7 @@ impl Records {
         self.bytes.extend_from_slice(value);
         self.bytes.extend_from_slice(entry.json);
         self.count += 1;
+        self.has_scores |= entry.score > 0;
         Ok(())
     }
 
@@ -64,26 +68,28 @@ impl Records {
 
 impl Packed {
     /// Indexes `records`. Of two entries with one value, the first counts.
-    pub(super) fn new(mut records: Records) -> Self {
+    pub(super) fn new(mut records: Records) -> io::Result<Self> {
         records.bytes.shrink_to_fit();
         let (mut index, hasher) = (
             HashTable::with_capacity(records.count),
             RandomState::default(),
         );
+        let mut filter = Filter::new(records.count)?;
         for (offset, value, _) in records.iter() {
+            let hash = hasher.hash_one(value);
+            filter.insert(hash);
             let is_same = |&other: &u32| records.at(other).0 == value;
             let rehash = |&other: &u32| hasher.hash_one(records.at(other).0);
-            if let hash_table::Entry::Vacant(place) =
-                index.entry(hasher.hash_one(value), is_same, rehash)
-            {
+            if let hash_table::Entry::Vacant(place) = index.entry(hash, is_same, rehash) {
                 place.insert(offset);
             }
         }
-        Self {
+        Ok(Self {
             records,
             index,
+            filter,
             hasher,
-        }
+        })
     }
 
     #[inline]
@@ -94,9 +100,12 @@ impl Packed {
     #[inline]
     fn offset_of(&self, value: &[u8]) -> Option<u32> {
         let is_same = |&offset: &u32| self.records.at(offset).0 == value;
-        self.index
-            .find(self.hasher.hash_one(value), is_same)
-            .copied()
+        let hash = Some(self.hasher.hash_one(value)).filter(|&hash| self.filter.may_hold(hash))?;
+        self.index.find(hash, is_same).copied()
+    }
+
+    pub(super) fn has_scores(&self) -> bool {
+        self.records.has_scores
     }
 
     pub(super) fn is_empty(&self) -> bool {
