@@ -29,6 +29,8 @@ pub mod suricata;
 mod text;
 
 pub use error::{Error, Unreadable};
+#[doc(hidden)]
+pub use load::RuleCache;
 pub use load::{load_rules, parse_rules};
 pub use report::printable;
 pub use rule::*;

@@ -197,6 +197,10 @@ class Baleen:
     def pid(self) -> int:
         return self._process.pid
 
+    @property
+    def control_socket(self) -> Path:
+        return self._folder / "control.sock"
+
     def call(self, command: str) -> Stats:
         try:
             with socket.socket(socket.AF_UNIX) as connection:

@@ -1,6 +1,7 @@
 //! Reads rule files, and what lies beside them, into a [`RuleSet`].
 
 mod archive;
+mod cache;
 mod cut_off;
 mod files;
 mod loader;
@@ -11,17 +12,20 @@ mod warnings;
 
 use std::{
     path::{Path, PathBuf},
+    rc::Rc,
     sync::Arc,
 };
 
+pub use cache::RuleCache;
 use files::{Files, identity};
-use loader::Loader;
+use loader::{Context, Loader};
 use snort_conf::Line;
 use texts::{MAX_FILE_SIZE, Text, Texts};
+use tuning::Tuning;
 
 use crate::{
-    Config, Error, Origin, RuleSet, Unreadable,
-    parse::{Directive, Parsed, Sets, Statements},
+    Config, Error, LoadedRule, Origin, Rule, RuleSet, Unreadable,
+    parse::{Classes, Directive, FileDialect, Parsed, Sets, Statements},
     report::printable_path,
     text,
 };
@@ -35,64 +39,105 @@ const MAX_SKIPPED: usize = 1 << 18;
 /// left out whole and listed in [`RuleSet::skipped`]. [`RuleSet::verify`] says whether the rest
 /// will do.
 pub fn load_rules(config: &Config) -> RuleSet {
-    let mut set = RuleSet::default();
-    let files = Files::find(&config.rules, &mut set);
-    let Texts { texts, vars, .. } = Texts::read(&files.rules, &config.vars, &mut set);
-    set.warnings.extend(files.overlooked(&set.files));
-    set.warnings
-        .extend(warnings::about_variables(&vars, &texts));
-    let config = &Config {
-        vars,
-        ..config.clone()
-    };
-
-    let mut loader = Loader::new(config, set);
-    let classes = &mut loader.parser.classes;
-    let is_class = |line: &Line<'_>| matches!(line, Line::Class);
-    read_settings(
-        &texts,
-        is_class,
-        &files.classifications,
-        &mut loader.set,
-        |statement, _| classes.parse(statement),
-    );
-    let mut addresses = Sets::new(&config.vars);
-    let mut directives = Vec::new();
-    let is_threshold = |line: &Line<'_>| matches!(line, Line::Threshold);
-    read_settings(
-        &texts,
-        is_threshold,
-        &files.thresholds,
-        &mut loader.set,
-        |statement, origin| {
-            directives.push((Directive::parse(statement, &mut addresses)?, origin));
-            Ok(())
-        },
-    );
-    for text in texts {
-        let last_was_skipped = loader.add_rules(&text.path, &text.content, text.has_settings);
-        cut_off::note(
-            &text.path,
-            &text.content,
-            last_was_skipped,
-            &mut loader.set.skipped,
-        );
-    }
-    let mut set = loader.finish();
-
-    tuning::apply_directives(&mut set, &directives);
-    tuning::apply_selectors(&mut set, &config.rules);
-    set.companions = [files.classifications, files.thresholds].concat();
-    set
+    let set = RuleCache::default().load(config, Rc::new);
+    set.map_rules(unwrap_rules)
 }
 
 /// Loads the rules in `text` as [`load_rules`] would, but reads no file.
 pub fn parse_rules(text: &str, config: &Config) -> RuleSet {
-    let mut loader = Loader::new(config, RuleSet::default());
-    loader.add_rules(&Path::new("rules").into(), text, false);
-    let mut set = loader.finish();
-    tuning::apply_selectors(&mut set, &config.rules);
-    set
+    let context = Context {
+        config,
+        classes: Classes::built_in(),
+        tuning: Tuning::new(&config.rules, &[]),
+    };
+    let text = Text {
+        path: Path::new("rules").into(),
+        content: text.into(),
+        has_settings: false,
+    };
+    let (mut cache, mut keep) = (RuleCache::default(), Rc::new);
+    let mut loader = Loader::new(&context, &mut cache, &mut keep, RuleSet::default());
+    loader.add_rules(&text, &mut FileDialect::exact(&text.content));
+    let set = loader.finish();
+    drop(cache);
+    set.map_rules(unwrap_rules)
+}
+
+fn unwrap_rules(rules: Vec<LoadedRule<Rc<Rule>>>) -> Vec<Rule> {
+    let unwrap = |rule: LoadedRule<_>| Rc::unwrap_or_clone(rule.kept);
+    rules.into_iter().map(unwrap).collect()
+}
+
+impl<T: Clone> RuleCache<T> {
+    /// Loads as [`load_rules`] does, but has each rule as `keep` makes it. That is shown only the
+    /// rules that are new since the last load, and perhaps some that do not load after all.
+    pub fn load(
+        &mut self,
+        config: &Config,
+        mut keep: impl FnMut(Rule) -> T,
+    ) -> RuleSet<LoadedRule<T>> {
+        let mut set = RuleSet::default();
+        let files = Files::find(&config.rules, &mut set);
+        let Texts { texts, vars, .. } = Texts::read(&files.rules, &config.vars, &mut set);
+        set.warnings.extend(files.overlooked(&set.files));
+        set.warnings
+            .extend(warnings::about_variables(&vars, &texts));
+        let config = &Config {
+            vars,
+            ..config.clone()
+        };
+        let classes = read_classes(&texts, &files, &mut set);
+        let directives = read_directives(&texts, &files, config, &mut set);
+        set.companions = [files.classifications, files.thresholds].concat();
+        let context = Context {
+            config,
+            classes,
+            tuning: Tuning::new(&config.rules, &directives),
+        };
+
+        self.begin(context.fingerprint());
+        let mut dialects: Vec<_> = (texts.iter())
+            .map(|text| FileDialect::guessed(&text.content))
+            .collect();
+        // A file's dialect is guessed at most once, so there are at most two rounds.
+        let set = loop {
+            let mut loader = Loader::new(&context, self, &mut keep, set.clone());
+            let mut is_sound = true;
+            for (text, dialect) in texts.iter().zip(&mut dialects) {
+                loader.add_file(text, dialect);
+                is_sound &= dialect.confirm();
+            }
+            if is_sound {
+                break loader.finish();
+            }
+        };
+        self.end();
+        set
+    }
+}
+
+fn read_classes(texts: &[Text], files: &Files, set: &mut RuleSet) -> Classes {
+    let mut classes = Classes::built_in();
+    let is_class = |line: &Line<'_>| matches!(line, Line::Class);
+    let parse = |statement: &str, _| classes.parse(statement);
+    read_settings(texts, is_class, &files.classifications, set, parse);
+    classes
+}
+
+fn read_directives(
+    texts: &[Text],
+    files: &Files,
+    config: &Config,
+    set: &mut RuleSet,
+) -> Vec<(Directive, Origin)> {
+    let (mut addresses, mut directives) = (Sets::new(&config.vars), Vec::new());
+    let is_threshold = |line: &Line<'_>| matches!(line, Line::Threshold);
+    let parse = |statement: &str, origin| {
+        directives.push((Directive::parse(statement, &mut addresses)?, origin));
+        Ok(())
+    };
+    read_settings(texts, is_threshold, &files.thresholds, set, parse);
+    directives
 }
 
 /// Passes `parse` the `wanted` lines that stand among the rules, and then every statement of
@@ -144,7 +189,7 @@ fn gives_up(path: &Path, set: &mut RuleSet) -> bool {
     is_hopeless
 }
 
-impl RuleSet {
+impl<R> RuleSet<R> {
     /// Fails if a file could not be read, if no rule loaded or, with `strict`, if any did not.
     pub fn verify(&self, strict: bool) -> Result<(), Error> {
         if let Some(unreadable) = self.unreadable.first() {

@@ -12,7 +12,7 @@ use crate::{
 /// How many skipped rules a warning names.
 const NAMED: usize = 3;
 
-impl RuleSet {
+impl<R> RuleSet<R> {
     /// Warns of those among some skipped rules that would have passed or dropped traffic.
     #[doc(hidden)]
     pub fn warn_of_lost_verdicts(&mut self, skipped: &[(Action, Skipped)]) {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{DEFAULT_PRIORITY, Fault, Parsed, value::decimal};
+use super::{DEFAULT_PRIORITY, Fault, Parsed, fingerprint, value::decimal};
 use crate::{Class, text::readable};
 
 /// The classes that public rule sets use. The descriptions are EVE's `category`, on which
@@ -61,16 +61,21 @@ const BUILT_IN: &[(&str, u8, &str)] = &[
 ];
 
 /// Classes by name.
+#[derive(Clone)]
 pub(crate) struct Classes {
-    by_name: HashMap<Box<str>, Arc<Class>>,
-    undefined: Vec<Arc<Class>>,
+    defined: HashMap<Box<str>, Arc<Class>>,
+    /// Those that rules have named and that nothing defines.
+    undefined: HashMap<Box<str>, Arc<Class>>,
+    /// Each naming of those.
+    namings: Vec<Arc<Class>>,
 }
 
 impl Classes {
     pub(crate) fn built_in() -> Self {
         let mut classes = Self {
-            by_name: HashMap::default(),
-            undefined: Vec::new(),
+            defined: HashMap::default(),
+            undefined: HashMap::default(),
+            namings: Vec::new(),
         };
         for &(name, priority, description) in BUILT_IN {
             classes.define(name, description, priority);
@@ -96,31 +101,39 @@ impl Classes {
         Ok(())
     }
 
-    fn define(&mut self, name: &str, description: &str, priority: u8) -> Arc<Class> {
-        let class = Arc::new(Class {
-            name: name.to_ascii_lowercase().into(),
-            description: description.chars().map(readable).collect(),
-            priority,
-        });
-        self.by_name.insert(class.name.clone(), Arc::clone(&class));
-        class
+    fn define(&mut self, name: &str, description: &str, priority: u8) {
+        let class = class(name, description, priority);
+        self.defined.insert(class.name.clone(), class);
     }
 
     /// The class called `name`. As in Suricata, one that nothing defines has no description.
     pub(super) fn get(&mut self, name: &str) -> Arc<Class> {
-        let known = self
-            .by_name
-            .get(name)
-            .or_else(|| self.by_name.get(&*name.to_ascii_lowercase()));
-        known.cloned().unwrap_or_else(|| {
-            let class = self.define(name, "", DEFAULT_PRIORITY);
-            self.undefined.push(Arc::clone(&class));
-            class
-        })
+        let lowered = || self.defined.get(&*name.to_ascii_lowercase());
+        if let Some(class) = self.defined.get(name).or_else(lowered) {
+            return Arc::clone(class);
+        }
+        let known = self.undefined.entry(name.to_ascii_lowercase().into());
+        let class = known.or_insert_with(|| class(name, "", DEFAULT_PRIORITY));
+        self.namings.push(Arc::clone(class));
+        Arc::clone(class)
     }
 
-    /// The classes that rules named and that nothing defines.
-    pub(crate) fn undefined(&self) -> &[Arc<Class>] {
-        &self.undefined
+    /// The classes that were named since the last call, and that nothing defines.
+    pub(super) fn take_undefined(&mut self) -> Box<[Arc<Class>]> {
+        std::mem::take(&mut self.namings).into()
     }
+
+    /// A hash of the definitions.
+    pub(crate) fn fingerprint(&self) -> u64 {
+        let of_one = |it: &Arc<Class>| fingerprint((&it.name, &it.description, it.priority));
+        self.defined.values().map(of_one).fold(0, u64::wrapping_add)
+    }
+}
+
+fn class(name: &str, description: &str, priority: u8) -> Arc<Class> {
+    Arc::new(Class {
+        name: name.to_ascii_lowercase().into(),
+        description: description.chars().map(readable).collect(),
+        priority,
+    })
 }

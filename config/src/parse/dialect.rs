@@ -4,7 +4,7 @@
 //! "b" for the other. Such a rule is read as its own other syntax shows, or else as the other
 //! rules of its file do. Where they disagree it is skipped, never guessed at.
 
-use std::{cell::OnceCell, ops::BitOrAssign};
+use std::ops::BitOrAssign;
 
 use super::{
     Fault, Options, Parsed, Statements, header,
@@ -52,17 +52,7 @@ impl Evidence {
 
     fn of_file(text: &str) -> Self {
         let mut evidence = Self::default();
-        for statement in Statements::new(text) {
-            let Some((header, mut body)) = statement.text().split_once('(') else {
-                continue;
-            };
-            if header::starts_rule(header) && header.split_ascii_whitespace().nth(1).is_some() {
-                let options: Vec<_> = std::iter::from_fn(|| options::next(&mut body).ok()?)
-                    .filter_map(|option| Some((keywords::find(option.name)?, option)))
-                    .collect();
-                evidence |= Self::of_rule(header, &options).verdict();
-            }
-        }
+        Statements::new(text).for_each(|statement| evidence |= of_statement(statement.text()));
         evidence
     }
 
@@ -73,6 +63,18 @@ impl Evidence {
             _ => None,
         }
     }
+}
+
+/// The dialect that a statement shows, even if it does not parse.
+pub(super) fn of_statement(text: &str) -> Option<Dialect> {
+    let (header, mut body) = text.split_once('(')?;
+    if !header::starts_rule(header) || header.split_ascii_whitespace().nth(1).is_none() {
+        return None;
+    }
+    let options: Vec<_> = std::iter::from_fn(|| options::next(&mut body).ok()?)
+        .filter_map(|option| Some((keywords::find(option.name)?, option)))
+        .collect();
+    Evidence::of_rule(header, &options).verdict()
 }
 
 /// A modifier needs a content before it, and a sticky buffer a test after it.
@@ -100,28 +102,82 @@ fn is_ambiguous(keyword: &Keyword) -> bool {
     matches!(keyword.meaning, Meaning::ModifierOrSticky(_))
 }
 
+/// What says in which dialect a rule is read.
+#[derive(Clone, Copy)]
+pub(super) enum Basis {
+    /// Its own syntax.
+    Rule(Dialect),
+    /// The other rules of its file.
+    File(Dialect),
+    /// Nothing needs to: it means the same in both.
+    Neither,
+}
+
+impl Basis {
+    pub(super) fn dialect(self) -> Dialect {
+        match self {
+            Self::Rule(dialect) | Self::File(dialect) => dialect,
+            Self::Neither => Dialect::Classic,
+        }
+    }
+}
+
 /// The dialect of a file, worked out only if one of its rules needs it.
 pub(crate) struct FileDialect<'a> {
     text: &'a str,
-    evidence: OnceCell<Evidence>,
+    /// What the statements so far have shown.
+    so_far: Evidence,
+    knowledge: Knowledge,
+}
+
+#[derive(Clone, Copy)]
+enum Knowledge {
+    /// No rule has needed it.
+    Unasked { may_guess: bool },
+    /// A rule was read as if no later one were of Snort 3.
+    Guessed,
+    /// What the whole file shows.
+    Whole(Evidence),
 }
 
 impl<'a> FileDialect<'a> {
-    pub(crate) fn new(text: &'a str) -> Self {
+    /// One that reads the whole file when it is first asked.
+    pub(crate) fn exact(text: &'a str) -> Self {
         Self {
-            text,
-            evidence: OnceCell::new(),
+            knowledge: Knowledge::Unasked { may_guess: false },
+            ..Self::guessed(text)
         }
     }
 
-    /// The dialect in which to read one of the file's rules.
-    pub(super) fn of_rule(&self, header: &str, options: &Options<'_>) -> Parsed<Dialect> {
+    /// One that spares that reading while no rule has been of Snort 3. It must be
+    /// [confirmed](Self::confirm) at the file's end.
+    pub(crate) fn guessed(text: &'a str) -> Self {
+        Self {
+            text,
+            so_far: Evidence::default(),
+            knowledge: Knowledge::Unasked { may_guess: true },
+        }
+    }
+
+    /// Whether its answers were right. If not, they will be when the file is read again.
+    pub(crate) fn confirm(&mut self) -> bool {
+        let knowledge = std::mem::replace(&mut self.knowledge, Knowledge::Whole(self.so_far));
+        !(matches!(knowledge, Knowledge::Guessed) && self.so_far.snort3)
+    }
+
+    /// Notes what one of its statements shows.
+    pub(super) fn note(&mut self, dialect: Option<Dialect>) {
+        self.so_far |= dialect;
+    }
+
+    /// How to read one of the file's rules.
+    pub(super) fn of_rule(&mut self, header: &str, options: &Options<'_>) -> Parsed<Basis> {
         let own = Evidence::of_rule(header, options);
         if let Some(dialect) = own.verdict() {
-            return Ok(dialect);
+            return Ok(Basis::Rule(dialect));
         }
         let Some((_, ambiguous)) = options.iter().find(|(keyword, _)| is_ambiguous(keyword)) else {
-            return Ok(Dialect::Classic);
+            return Ok(Basis::Neither);
         };
         let unclear = |cause| {
             let reason = format!("cannot tell which content this applies to, as {cause}");
@@ -130,12 +186,25 @@ impl<'a> FileDialect<'a> {
         if own.classic {
             return unclear("the rule mixes Snort 3 with other syntax");
         }
-        let file = *self.evidence.get_or_init(|| Evidence::of_file(self.text));
+        let file = self.evidence();
         if file.classic && file.snort3 {
             return unclear(
                 "the file mixes Snort 3 rules with others; give those a file of their own",
             );
         }
-        Ok(file.verdict().unwrap_or(Dialect::Classic))
+        Ok(Basis::File(file.verdict().unwrap_or(Dialect::Classic)))
+    }
+
+    fn evidence(&mut self) -> Evidence {
+        if let Knowledge::Unasked { may_guess } = self.knowledge {
+            self.knowledge = match may_guess && !self.so_far.snort3 {
+                true => Knowledge::Guessed,
+                false => Knowledge::Whole(Evidence::of_file(self.text)),
+            };
+        }
+        match self.knowledge {
+            Knowledge::Whole(evidence) => evidence,
+            _ => Evidence::default(),
+        }
     }
 }

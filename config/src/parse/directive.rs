@@ -9,6 +9,7 @@ use super::{
 use crate::{AddressSet, RateFilter, SuppressSide, Suppression, Threshold};
 
 /// One statement of `threshold.config`.
+#[derive(Hash)]
 pub(crate) struct Directive {
     /// The gid of the rules that it is for; 0 is any.
     pub(crate) gid: u32,

@@ -22,9 +22,11 @@ mod value;
 
 use std::{path::Path, sync::Arc};
 
+use foldhash::HashSet;
+
 pub(crate) use classes::Classes;
-use dialect::Dialect;
 pub(crate) use dialect::FileDialect;
+use dialect::{Basis, Dialect};
 pub(crate) use directive::{Directive, Limit};
 use draft::{DEFAULT_PRIORITY, Draft};
 use fault::require;
@@ -37,7 +39,7 @@ pub(crate) use sets::Sets;
 use slots::Slots;
 pub(crate) use statements::{Statement, Statements, fingerprint};
 
-use crate::{Config, Rule};
+use crate::{Class, Config, Rule};
 
 /// The most bytes in one rule.
 const MAX_LENGTH: usize = 1 << 20;
@@ -49,26 +51,73 @@ type Options<'a> = [(&'static keywords::Keyword, options::RawOption<'a>)];
 
 /// Parses rules, which share their classes and their sets of addresses and ports.
 pub(crate) struct Parser<'a> {
-    pub(crate) classes: Classes,
+    classes: Classes,
+    /// The classes that rules have named and that nothing defines, by their first naming.
+    undefined: Vec<Arc<Class>>,
+    undefined_names: HashSet<Box<str>>,
     headers: Headers<'a>,
     keep_metadata: bool,
 }
 
+/// What parsing a rule does beside making it.
+pub(crate) struct Traces {
+    /// The dialect that it shows its file to have.
+    dialect: Option<Dialect>,
+    /// The classes that it names, and that nothing defines.
+    undefined: Box<[Arc<Class>]>,
+}
+
 impl<'a> Parser<'a> {
-    pub(crate) fn new(config: &'a Config) -> Self {
+    pub(crate) fn new(config: &'a Config, classes: Classes) -> Self {
         Self {
-            classes: Classes::built_in(),
+            classes,
+            undefined: Vec::new(),
+            undefined_names: HashSet::default(),
             headers: Headers::new(&config.vars),
             keep_metadata: config.output.metadata,
         }
     }
 
+    pub(crate) fn undefined_classes(&self) -> &[Arc<Class>] {
+        &self.undefined
+    }
+
+    /// The rule, with its traces unless its meaning rests on the other rules of its file.
     pub(crate) fn rule(
         &mut self,
         statement: &Statement<'_>,
         file: &Arc<Path>,
-        dialect: &FileDialect<'_>,
-    ) -> Parsed<Rule> {
+        dialect: &mut FileDialect<'_>,
+    ) -> Parsed<(Rule, Option<Traces>)> {
+        let parsed = self.parse(statement, file, dialect);
+        let traces = Traces {
+            dialect: match parsed {
+                Ok((_, Basis::Rule(own))) => Some(own),
+                Ok(_) => None,
+                Err(_) => dialect::of_statement(statement.text()),
+            },
+            undefined: self.classes.take_undefined(),
+        };
+        self.retrace(&traces, dialect);
+        parsed.map(|(rule, basis)| (rule, (!matches!(basis, Basis::File(_))).then_some(traces)))
+    }
+
+    /// Goes on as if it had just parsed the rule that left `traces`.
+    pub(crate) fn retrace(&mut self, traces: &Traces, dialect: &mut FileDialect<'_>) {
+        dialect.note(traces.dialect);
+        for class in &traces.undefined {
+            if self.undefined_names.insert(class.name.clone()) {
+                self.undefined.push(Arc::clone(class));
+            }
+        }
+    }
+
+    fn parse(
+        &mut self,
+        statement: &Statement<'_>,
+        file: &Arc<Path>,
+        dialect: &mut FileDialect<'_>,
+    ) -> Parsed<(Rule, Basis)> {
         let text = statement.text();
         if text.len() > MAX_LENGTH {
             return Err(Fault::unsupported("the rule is longer than 1 MiB"));
@@ -91,13 +140,13 @@ impl<'a> Parser<'a> {
             options.push((keyword, option));
         }
 
-        let dialect = dialect.of_rule(header_text, &options)?;
+        let basis = dialect.of_rule(header_text, &options)?;
         let mut draft = |options: &Options<'_>| {
             let origin = statement.origin(file);
             let mut draft = Draft::new(
                 header.clone(),
                 origin,
-                dialect,
+                basis.dialect(),
                 &mut self.classes,
                 self.keep_metadata,
             );
@@ -110,7 +159,7 @@ impl<'a> Parser<'a> {
         };
         let rule = draft(&options).map_err(|fault| locate(fault, &options, draft))?;
         require(rule.info.sid != 0, "the rule has no `sid`")?;
-        Ok(rule)
+        Ok((rule, basis))
     }
 }
 

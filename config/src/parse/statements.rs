@@ -1,6 +1,6 @@
 //! Cuts a file into statements: rules or directives, each on one line or several.
 
-use std::{borrow::Cow, hash::BuildHasher, iter::Peekable, path::Path, str::Lines, sync::Arc};
+use std::{borrow::Cow, hash::BuildHasher, iter::Peekable, path::Path, sync::Arc};
 
 use super::{Fault, header};
 use crate::{Origin, Skipped, report};
@@ -64,6 +64,21 @@ pub(crate) fn fingerprint(value: impl std::hash::Hash) -> u64 {
     foldhash::quality::FixedState::default().hash_one(value)
 }
 
+/// As [`str::lines`], and several times as fast on lines as long as rules.
+#[derive(Clone)]
+struct Lines<'a>(&'a str);
+
+impl<'a> Iterator for Lines<'a> {
+    type Item = &'a str;
+
+    fn next(&mut self) -> Option<&'a str> {
+        let text = Some(self.0).filter(|text| !text.is_empty())?;
+        let end = memchr::memchr(b'\n', text.as_bytes()).unwrap_or(text.len());
+        self.0 = text.get(end + 1..).unwrap_or_default();
+        Some(text[..end].strip_suffix('\r').unwrap_or(&text[..end]))
+    }
+}
+
 /// The statements of a file, without its comments and blank lines.
 pub(crate) struct Statements<'a> {
     lines: Peekable<Lines<'a>>,
@@ -77,7 +92,7 @@ pub(crate) struct Statements<'a> {
 impl<'a> Statements<'a> {
     pub(crate) fn new(text: &'a str) -> Self {
         Self {
-            lines: text.lines().peekable(),
+            lines: Lines(text).peekable(),
             number: 0,
             absent_ends: Vec::new(),
             first_hidden_block: None,

@@ -27,7 +27,7 @@ pub use list::{
 };
 pub use packet::{Checksum, PacketBuffer, VlanLayer, VlanTest};
 pub use ranges::{AddressSet, PortSet, address_key};
-pub use set::{RuleSet, SkipKind, Skipped};
+pub use set::{LoadedRule, RuleSet, SkipKind, Skipped};
 pub use step::{
     Base64Decode, ByteExtract, ByteJump, ByteMath, ByteTest, ByteTestOperator, Captures, Content,
     Encoding, Entropy, IsDataAt, JumpBase, Lifetime, MathOperator, NumberField, Operand, Pcre,
@@ -112,6 +112,20 @@ impl Rule {
                 }),
                 _ => None,
             })
+    }
+
+    /// Whether it looks something up in a dataset, or among reputations or countries.
+    #[doc(hidden)]
+    pub fn uses_lists(&self) -> bool {
+        fn asks(condition: &Condition) -> bool {
+            match condition {
+                Condition::Response(response) => response.conditions.iter().any(asks),
+                other => matches!(other, Condition::Reputation(_) | Condition::Country(_)),
+            }
+        }
+        let mut has_dataset = false;
+        self.for_each_step(|step| has_dataset |= matches!(step, Step::Dataset(_)));
+        has_dataset || self.conditions.iter().any(asks)
     }
 
     /// Shows `visit` each of its steps, wherever that lies.

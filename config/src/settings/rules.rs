@@ -62,7 +62,7 @@ impl RulesConfig {
 }
 
 /// A choice of rules: `2001`, `"2001-2099"`, `"3:2001"` with a gid, or a class's name.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Deserialize, Serialize)]
 #[serde(try_from = "Scalar", into = "String")]
 pub enum Selector {
     /// The rules with these ids.

@@ -2,10 +2,11 @@
 
 use baleen_config::{Config, KernelChoice, MatcherEngine};
 use baleen_inspect::tables::{Group, LeadingLiterals, Scope, Search, Trigger};
-use baleen_matchers::{BuildError, Case, Engine, Kernel, Matcher, Options, Pattern, rarity};
-use hashbrown::HashMap;
+use baleen_matchers::{BuildError, Engine, Kernel, Options, rarity};
 
-use crate::Member;
+use crate::generation::Member;
+use crate::literal::Text;
+use crate::stock::{Patterns, Stock};
 
 /// How near the start a literal must end to be sought only there.
 const HEAD: u32 = 64;
@@ -26,42 +27,74 @@ pub(crate) enum Haystack {
     Datagram,
 }
 
-/// Builds groups with the operator's choices, and keeps a report on them.
-pub(crate) struct GroupBuilder {
-    options: Options,
-    memory: usize,
-    rules: usize,
-    report: Vec<crate::Group>,
+/// How much time a search may take to build.
+#[derive(Clone, Copy)]
+pub(crate) enum Pace {
+    /// All that it needs.
+    Exact,
+    /// Little, if an older matcher and a patch will do.
+    Quick,
+    /// None: it is left out, and the tables must be thrown away.
+    Skip,
 }
 
-impl GroupBuilder {
-    pub(crate) fn new(config: &Config, rules: usize) -> Result<Self, BuildError> {
-        let options = Options {
-            engine: match config.matcher.engine {
-                MatcherEngine::Auto => Engine::Auto,
-                MatcherEngine::Ciac => Engine::Ciac,
-                MatcherEngine::Lulea => Engine::Lulea,
-                MatcherEngine::Sam => Engine::Sam,
-                MatcherEngine::E2xb => Engine::E2xb,
-            },
-            kernel: match config.matcher.kernel {
-                KernelChoice::Auto => None,
-                KernelChoice::Portable => Some(Kernel::Portable),
-                KernelChoice::Avx2 => Some(Kernel::Avx2),
-                KernelChoice::Avx512 => Some(Kernel::Avx512),
-                KernelChoice::Neon => Some(Kernel::Neon),
-            },
-            prefilter: config.prefilter.enabled,
-            window: config.prefilter.window.map(usize::from),
-            step: config.prefilter.step.map(usize::from),
-            ..Options::default()
-        };
-        options.validate()?;
+/// Builds groups with the operator's choices, and keeps a report on them.
+pub(crate) struct GroupBuilder<'a> {
+    options: Options,
+    /// The memory that engines may take for each rule, and what is left for them all.
+    share: usize,
+    unspent: usize,
+    stock: &'a mut Stock,
+    /// It is asked before each search.
+    pace: &'a mut dyn FnMut() -> Pace,
+    report: Vec<crate::Group>,
+    /// Whether each search so far is what [`Pace::Exact`] makes.
+    is_exact: bool,
+}
+
+/// What the operator has chosen for every matcher.
+pub(crate) fn options(config: &Config) -> Result<Options, BuildError> {
+    let options = Options {
+        engine: match config.matcher.engine {
+            MatcherEngine::Auto => Engine::Auto,
+            MatcherEngine::Ciac => Engine::Ciac,
+            MatcherEngine::Lulea => Engine::Lulea,
+            MatcherEngine::Sam => Engine::Sam,
+            MatcherEngine::E2xb => Engine::E2xb,
+        },
+        kernel: match config.matcher.kernel {
+            KernelChoice::Auto => None,
+            KernelChoice::Portable => Some(Kernel::Portable),
+            KernelChoice::Avx2 => Some(Kernel::Avx2),
+            KernelChoice::Avx512 => Some(Kernel::Avx512),
+            KernelChoice::Neon => Some(Kernel::Neon),
+        },
+        prefilter: config.prefilter.enabled,
+        window: config.prefilter.window.map(usize::from),
+        step: config.prefilter.step.map(usize::from),
+        ..Options::default()
+    };
+    options.validate()?;
+    Ok(options)
+}
+
+impl<'a> GroupBuilder<'a> {
+    pub(crate) fn new(
+        config: &Config,
+        rules: usize,
+        stock: &'a mut Stock,
+        pace: &'a mut dyn FnMut() -> Pace,
+    ) -> Result<Self, BuildError> {
+        stock.tidy();
+        let memory = config.matcher.memory.bytes();
         Ok(Self {
-            options,
-            memory: config.matcher.memory.bytes(),
-            rules: rules.max(1),
+            options: options(config)?,
+            share: memory / rules.max(1),
+            unspent: memory,
+            stock,
+            pace,
             report: Vec::new(),
+            is_exact: true,
         })
     }
 
@@ -69,8 +102,9 @@ impl GroupBuilder {
         self.options.kernel.unwrap_or_else(Kernel::detect)
     }
 
-    pub(crate) fn into_report(self) -> Vec<crate::Group> {
-        self.report
+    /// The report, and whether every search is exact.
+    pub(crate) fn finish(self) -> (Vec<crate::Group>, bool) {
+        (self.report, self.is_exact)
     }
 
     pub(crate) fn build(
@@ -86,7 +120,7 @@ impl GroupBuilder {
             .collect();
         let entries = members.iter().filter_map(|member| {
             let literal = member.literal?;
-            let packets_only = member.scope == Scope::Packet;
+            let packets_only = member.reach.scope == Scope::Packet;
             let mut trigger = Trigger::new(member.id, literal.ends.least..=literal.ends.most);
             trigger.packets_only = packets_only;
             // A stream or a body has yet to reach its size when the literal is found.
@@ -95,21 +129,20 @@ impl GroupBuilder {
                 trigger.sizes = (narrow(literal.sizes.least), narrow(literal.sizes.most));
             }
             Some(Entry {
-                bytes: literal.bytes,
-                case: literal.case,
+                text: &literal.text,
                 trigger,
             })
         });
         // A short datagram is settled soonest by one search, with no look-up beside it.
         let is_leading = |entry: &Entry<'_>| {
             haystack != Haystack::Datagram
-                && LeadingLiterals::takes(entry.bytes, &entry.trigger)
+                && LeadingLiterals::takes(entry.text.bytes(), &entry.trigger)
                 && entry.is_common()
         };
         let (leading, entries): (Vec<_>, Vec<_>) = entries.partition(is_leading);
         let leading = leading
             .iter()
-            .map(|entry| (entry.bytes, entry.case, entry.trigger));
+            .map(|entry| (entry.text.bytes(), entry.text.case, entry.trigger));
         let entries = entries.into_iter();
         let is_near = |entry: &Entry<'_>| entry.trigger.latest_end <= HEAD;
         let has_head = haystack != Haystack::Short
@@ -149,52 +182,50 @@ impl GroupBuilder {
         if entries.is_empty() {
             return Ok(None);
         }
-        let (mut patterns, mut triggers) = (Vec::new(), Vec::<Vec<Trigger>>::new());
-        let mut numbers = HashMap::with_capacity(entries.len());
-        for entry in entries {
-            let number = *numbers.entry((entry.bytes, entry.case)).or_insert_with(|| {
-                patterns.push(Pattern::new(entry.bytes, entry.case));
-                triggers.push(Vec::new());
-                patterns.len() - 1
-            });
-            triggers[number].push(entry.trigger);
-        }
+        let mut patterns = Patterns::with_capacity_and_hasher(entries.len(), Default::default());
+        let mut triggers: Vec<_> = (entries.iter())
+            .map(|entry| (patterns.insert_full(*entry.text).0 as u32, entry.trigger))
+            .collect();
         // Each search has a share of the budget by its rules. Rules that stand in several groups
         // would overspend it, so what is left caps the share.
-        let share = (self.memory / self.rules)
-            .saturating_mul(entries.len())
-            .max(LEAST_SHARE);
-        let spent: usize = self
-            .report
-            .iter()
-            .map(|group| group.matcher.engine_bytes)
-            .sum();
-        let memory_budget = share.min(self.memory.saturating_sub(spent));
-        let matcher = Matcher::new(
-            &patterns,
-            &Options {
-                memory_budget,
-                ..self.options
-            },
-        )?;
+        let share = self.share.saturating_mul(entries.len()).max(LEAST_SHARE);
+        let options = Options {
+            memory_budget: share.min(self.unspent),
+            ..self.options
+        };
+        let supply = match (self.pace)() {
+            Pace::Exact => self.stock.exact(patterns, options)?,
+            Pace::Quick => self.stock.quick(patterns, options)?,
+            Pace::Skip => {
+                self.is_exact = false;
+                return Ok(None);
+            }
+        };
+        if let Some(numbers) = supply.renumbering {
+            self.is_exact = false;
+            for (pattern, _) in &mut triggers {
+                *pattern = numbers[*pattern as usize];
+            }
+        }
+        self.unspent = self.unspent.saturating_sub(supply.description.engine_bytes);
         self.report.push(crate::Group {
             name,
             rules: entries.len(),
-            matcher: matcher.describe(),
+            matcher: supply.description,
         });
-        Ok(Some(Search::new(matcher, &triggers)))
+        Ok(Some(Search::new(supply.matchers, &mut triggers)))
     }
 }
 
 #[derive(Clone, Copy)]
 struct Entry<'a> {
-    bytes: &'a [u8],
-    case: Case,
+    text: &'a Text,
     trigger: Trigger,
 }
 
 impl Entry<'_> {
     fn is_common(&self) -> bool {
-        self.bytes.len() < SHORT || rarity(self.bytes, self.case) < COMMON
+        let bytes = self.text.bytes();
+        bytes.len() < SHORT || rarity(bytes, self.text.case) < COMMON
     }
 }

@@ -1,7 +1,10 @@
 //! Picks the literal that each rule stands behind: the one least likely to be in clean traffic.
 
+use std::hash::BuildHasher;
+
 use baleen_config::{Buffer, Condition, Content, Field, Operand, Rule, Section, Step, Transform};
 use baleen_matchers::Case;
+use foldhash::quality::FixedState;
 use hashbrown::HashMap;
 
 use crate::rarity::RarityModel;
@@ -12,7 +15,7 @@ const LONGEST: usize = 32;
 
 // Scores are bits of surprise at finding a literal in one buffer.
 /// Past this, length says little: a long literal that is common is common as a whole.
-const MOST_CREDIBLE: i32 = 56;
+const MOST_CREDIBLE: u32 = 56;
 /// A rule's author knows what the traffic around a match looks like.
 const CHOSEN_BY_AUTHOR: i32 = 12;
 /// What many rules look for, much traffic has. This is the cost of each doubling.
@@ -20,16 +23,58 @@ const SHARED_BY_RULES: i32 = 3;
 /// The most that a value in a buffer with few usual values, such as the method, can be worth.
 const STOCK_VALUE: i32 = 12;
 
-/// The literal that a rule stands behind.
-#[derive(Clone, Copy)]
-pub(crate) struct Literal<'a> {
-    pub(crate) section: &'a Section,
-    pub(crate) bytes: &'a [u8],
-    pub(crate) case: Case,
+/// The literals of one rule.
+pub(crate) struct Literals {
+    /// Those that are in every match, and that a search can find.
+    choices: Box<[Literal]>,
+    others: Box<[ContentId]>,
+}
+
+/// A literal that a rule could stand behind.
+pub(crate) struct Literal {
+    pub(crate) buffer: Buffer,
+    pub(crate) transforms: Box<[Transform]>,
+    pub(crate) text: Text,
     /// The offsets at which it may end.
     pub(crate) ends: Span,
     /// The lengths that its buffer may have.
     pub(crate) sizes: Span,
+    /// The content that it is part of.
+    content: ContentId,
+    /// Its score, if no other rule has that content.
+    score: i32,
+}
+
+/// What is searched for.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Text {
+    padded: [u8; LONGEST],
+    len: u8,
+    pub(crate) case: Case,
+}
+
+impl Text {
+    /// As much of `bytes` as there is room for.
+    fn new(bytes: &[u8], case: Case) -> Self {
+        let (mut padded, len) = ([0; LONGEST], bytes.len().min(LONGEST));
+        padded[..len].copy_from_slice(&bytes[..len]);
+        let len = len as u8;
+        Self { padded, len, case }
+    }
+
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.padded[..self.len.into()]
+    }
+}
+
+/// A hash of a content and its buffer. It bears only on scores, so a collision can lose no match.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct ContentId(u64);
+
+impl ContentId {
+    fn new(section: &Section, content: &Content) -> Self {
+        Self(FixedState::default().hash_one((section.buffer, &content.bytes)))
+    }
 }
 
 /// A range of offsets, with both ends in it. `u32::MAX` is no limit.
@@ -58,116 +103,118 @@ impl Span {
     }
 }
 
-/// Knows how many rules look for each literal.
-pub(crate) struct Chooser<'a> {
-    uses: HashMap<(Buffer, &'a [u8]), u32>,
-    rarity: RarityModel,
+/// Knows how many rules look for each content.
+pub(crate) struct Chooser {
+    uses: HashMap<ContentId, u32>,
 }
 
-impl<'a> Chooser<'a> {
-    pub(crate) fn new(rules: &'a [Rule]) -> Self {
-        let mut uses = HashMap::with_capacity(rules.len() * 2);
-        for section in rules.iter().flat_map(|rule| &rule.sections) {
-            for step in &section.steps {
-                if let Step::Content(content) = step {
-                    *uses.entry((section.buffer, &*content.bytes)).or_default() += 1;
-                }
+impl Chooser {
+    pub(crate) fn new<'a>(rules: impl ExactSizeIterator<Item = &'a Literals>) -> Self {
+        let mut uses = HashMap::with_capacity(rules.len() * 3 / 2);
+        for Literals { choices, others } in rules {
+            for content in choices.iter().map(|it| &it.content).chain(others) {
+                *uses.entry(*content).or_default() += 1;
             }
         }
-        Self {
-            uses,
-            rarity: RarityModel::new(),
-        }
+        Self { uses }
     }
 
-    /// A literal that is in every match of `rule`, if it has one.
-    pub(crate) fn choose(&self, rule: &'a Rule) -> Option<Literal<'a>> {
-        // A stream is searched as it comes, so a literal that only a transform makes is not found.
-        // Nor does a search run expressions, or see a buffer that is absent.
-        let searchable = rule
-            .sections
-            .iter()
-            .filter(|section| section.buffer != Buffer::Payload || section.transforms.is_empty())
-            .filter(|section| {
-                !section.may_be_absent()
-                    && !section
-                        .transforms
-                        .iter()
-                        .any(|transform| matches!(transform, Transform::Capture(_)))
-            });
-        let contents = searchable.flat_map(|section| {
-            placed_contents(section, sizes(rule, section).most)
-                .map(move |(content, ends)| (section, content, ends))
-        });
-        let has_choice = contents.clone().nth(1).is_some();
-        let (section, content, ends) = contents.max_by_key(|&(section, content, ends)| {
-            has_choice.then(|| self.score(section, content, ends))
-        })?;
-        let start = self.rarest_part(content);
-        let bytes = &content.bytes[start..content.bytes.len().min(start + LONGEST)];
-        let sizes = sizes(rule, section);
-        let cut_off = content.bytes.len() - start - bytes.len();
-        Some(Literal {
-            section,
-            bytes,
-            case: case_of(content),
-            ends: ends.shifted(-(cut_off as i64)),
-            sizes: Span {
-                most: sizes.most.min(if content.ends_with {
-                    ends.most
-                } else {
-                    u32::MAX
-                }),
-                ..sizes
-            },
+    /// The best of a rule's literals, if it has one.
+    pub(crate) fn choose<'a>(&self, literals: &'a Literals) -> Option<&'a Literal> {
+        if let [only] = &*literals.choices {
+            return Some(only);
+        }
+        literals.choices.iter().max_by_key(|literal| {
+            let uses = self.uses.get(&literal.content).copied().unwrap_or(1);
+            literal.score - SHARED_BY_RULES * uses.ilog2() as i32
         })
     }
+}
 
-    fn score(&self, section: &Section, content: &Content, ends: Span) -> i32 {
-        let uses = self
-            .uses
-            .get(&(section.buffer, &*content.bytes))
-            .copied()
-            .unwrap_or(1);
-        let mut score =
-            (self.rarity.bits(&content.bytes, case_of(content)) as i32).min(MOST_CREDIBLE);
-        if has_stock_values(section.buffer) {
-            score = score.min(STOCK_VALUE) - usualness(&content.bytes);
-        }
-        // Each place that a literal may lie in is one more chance to find it. Text repeats itself,
-        // so its chances count double.
-        let places = ends
-            .most
-            .saturating_sub(ends.least)
-            .saturating_add(1)
-            .min(usual_length(section.buffer));
-        score -= 2 * places.ilog2() as i32 + SHARED_BY_RULES * uses.ilog2() as i32;
-        score
-            + if content.fast_pattern {
-                CHOSEN_BY_AUTHOR
+impl Literals {
+    pub(crate) fn of(rule: &Rule, rarity: &RarityModel) -> Self {
+        let searchable = rule.sections.iter().filter(|it| is_searchable(it));
+        let placed = searchable.flat_map(|section| {
+            let sizes = sizes(rule, section);
+            placed_contents(section, sizes.most)
+                .map(move |(content, ends)| (section, content, ends, sizes))
+        });
+        let count = placed.clone().count();
+        let mut choices = Vec::with_capacity(count);
+        choices.extend(placed.map(|(section, content, ends, sizes)| {
+            let start = rarest_part(content, rarity);
+            let text = Text::new(&content.bytes[start..], case_of(content));
+            let cut_off = content.bytes.len() - start - text.bytes().len();
+            let longest = if content.ends_with {
+                ends.most
             } else {
-                0
+                u32::MAX
+            };
+            Literal {
+                buffer: section.buffer,
+                transforms: section.transforms.as_slice().into(),
+                text,
+                ends: ends.shifted(-(cut_off as i64)),
+                sizes: Span {
+                    most: sizes.most.min(longest),
+                    ..sizes
+                },
+                content: ContentId::new(section, content),
+                score: match count {
+                    1 => 0,
+                    _ => score(section, content, ends, rarity),
+                },
             }
-    }
-
-    /// Where the rarest `LONGEST` bytes of a content start, to within a few.
-    fn rarest_part(&self, content: &Content) -> usize {
-        let Some(last) = content
-            .bytes
-            .len()
-            .checked_sub(LONGEST)
-            .filter(|&last| last > 0)
-        else {
-            return 0;
-        };
-        let starts = (0..last).step_by(LONGEST / 2).chain([last]);
-        starts
-            .max_by_key(|&start| {
-                self.rarity
-                    .bits(&content.bytes[start..][..LONGEST], case_of(content))
+        }));
+        let others = rule.sections.iter().flat_map(|section| {
+            section.steps.iter().filter_map(move |step| match step {
+                Step::Content(content) if content.negated || !is_searchable(section) => {
+                    Some(ContentId::new(section, content))
+                }
+                _ => None,
             })
-            .unwrap_or(0)
+        });
+        Self {
+            choices: choices.into(),
+            others: others.collect(),
+        }
     }
+}
+
+/// A stream is searched as it comes, so a literal that only a transform makes is not found. Nor does
+/// a search run expressions, or see a buffer that is absent.
+fn is_searchable(section: &Section) -> bool {
+    let is_capture = |transform: &Transform| matches!(transform, Transform::Capture(_));
+    (section.buffer != Buffer::Payload || section.transforms.is_empty())
+        && !section.may_be_absent()
+        && !section.transforms.iter().any(is_capture)
+}
+
+fn score(section: &Section, content: &Content, ends: Span, rarity: &RarityModel) -> i32 {
+    let mut score = rarity.bits_up_to(MOST_CREDIBLE, &content.bytes, case_of(content)) as i32;
+    if has_stock_values(section.buffer) {
+        score = score.min(STOCK_VALUE) - usualness(&content.bytes);
+    }
+    // Each place that a literal may lie in is one more chance to find it. Text repeats itself,
+    // so its chances count double.
+    let places = ends
+        .most
+        .saturating_sub(ends.least)
+        .saturating_add(1)
+        .min(usual_length(section.buffer));
+    score - 2 * places.ilog2() as i32 + CHOSEN_BY_AUTHOR * i32::from(content.fast_pattern)
+}
+
+/// Where the rarest `LONGEST` bytes of a content start, to within a few.
+fn rarest_part(content: &Content, rarity: &RarityModel) -> usize {
+    let last = content.bytes.len().saturating_sub(LONGEST);
+    if last == 0 {
+        return 0;
+    }
+    let starts = (0..last).step_by(LONGEST / 2).chain([last]);
+    starts
+        .max_by_key(|&start| rarity.bits(&content.bytes[start..][..LONGEST], case_of(content)))
+        .unwrap_or(0)
 }
 
 fn usual_length(buffer: Buffer) -> u32 {

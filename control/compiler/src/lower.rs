@@ -10,6 +10,8 @@ use baleen_lists::{ListError, Lists};
 use baleen_protocols::{NumberTest, Stage};
 use hashbrown::HashMap;
 
+use crate::prepared::Prepared;
+use crate::rarity::RarityModel;
 use crate::shape;
 use crate::steps::StepCompiler;
 
@@ -20,11 +22,17 @@ pub(crate) struct Lowering {
     /// What each name stands for, by its number.
     pub(crate) variables: Vec<(VariableKind, Arc<str>)>,
     pub(crate) steps: StepCompiler,
+    rarity: RarityModel,
 }
 
 impl Lowering {
-    /// The rule's signature, or why it has none.
-    pub(crate) fn signature(&mut self, rule: &Rule, lists: &Lists) -> Result<Signature, String> {
+    /// Compiles a rule, or says why it cannot.
+    pub(crate) fn prepare(&mut self, rule: &Rule, lists: &Lists) -> Result<Arc<Prepared>, String> {
+        let signature = self.signature(rule, lists)?;
+        Ok(Arc::new(Prepared::new(rule, signature, &self.rarity)))
+    }
+
+    fn signature(&mut self, rule: &Rule, lists: &Lists) -> Result<Signature, String> {
         let mut sections = rule
             .sections
             .iter()

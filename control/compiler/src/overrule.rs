@@ -4,62 +4,54 @@
 //! message is cut between what the two look at, the reader must wait to get the same answer.
 
 use baleen_config::{BitChange, Direction};
-use baleen_inspect::tables::{Change, Check, Name, RuleId, Scope, Signature, Value};
+use baleen_inspect::tables::{Change, Check, Name, RuleId, Signature, Value};
 use baleen_protocols::Stage;
 use hashbrown::HashMap;
 
 /// A rule on messages that changes a variable.
-struct Writer {
-    rule: usize,
+struct Writer<'a> {
+    rule: RuleId,
+    signature: &'a Signature,
     /// The stage by which it has had its last chance to match.
     last_chance: Stage,
     /// Whether it leaves the variable set, if that is all there is to say.
     sets: Option<bool>,
 }
 
-/// Sets [`Signature::state_final_at`] in each signature.
-pub(crate) fn mark_readers(signatures: &mut [Signature]) {
-    let mut writers = HashMap::<Name, Vec<Writer>>::new();
-    for (rule, signature) in signatures.iter().enumerate() {
+/// Whether a rule reads or writes a flow's variables.
+pub(crate) fn has_state(signature: &Signature) -> bool {
+    signature.changes.iter().any(|it| written(it).is_some())
+        || signature.checks.iter().any(|it| !read(it).is_empty())
+}
+
+/// Those of `rules` that have a [`Signature::state_final_at`], with it.
+pub(crate) fn waiting_readers(rules: &[(RuleId, &Signature)]) -> Vec<(RuleId, Stage)> {
+    let mut writers = HashMap::<Name, Vec<Writer<'_>>>::new();
+    for &(rule, signature) in rules {
         let Some(last_chance) = signature.last_chance() else {
             continue;
         };
         for (name, sets) in signature.changes.iter().filter_map(written) {
             writers.entry(name).or_default().push(Writer {
                 rule,
+                signature,
                 last_chance,
                 sets,
             });
         }
     }
-    for rule in 0..signatures.len() {
-        let reader = &signatures[rule];
-        let turning = reader
-            .checks
-            .iter()
-            .flat_map(read)
-            .flat_map(|(name, wants_set)| {
-                let writers = writers.get(&name).into_iter().flatten();
-                writers.filter(move |writer| wants_set.is_none() || writer.sets != wants_set)
-            });
-        signatures[rule].state_final_at = turning
-            .filter(|writer| writer.rule < rule && share_messages(reader, &signatures[writer.rule]))
-            .map(|writer| writer.last_chance)
-            .max();
-    }
-}
-
-/// The `pass` rules on messages.
-pub(crate) fn allow_list(signatures: &[Signature]) -> Box<[RuleId]> {
-    let is_listed = |signature: &Signature| {
-        signature.action == baleen_config::Action::Pass
-            && matches!(signature.scope, Scope::Message(_))
+    let final_at = |&(rule, reader): &(RuleId, &Signature)| {
+        let tests = reader.checks.iter().flat_map(read);
+        let turning = tests.flat_map(|(name, wants_set)| {
+            let writers = writers.get(&name).into_iter().flatten();
+            writers.filter(move |writer| wants_set.is_none() || writer.sets != wants_set)
+        });
+        let stages = turning
+            .filter(|writer| writer.rule < rule && share_messages(reader, writer.signature))
+            .map(|writer| writer.last_chance);
+        Some((rule, stages.max()?))
     };
-    let rules = (0..).map(RuleId).zip(signatures);
-    rules
-        .filter(|(_, signature)| is_listed(signature))
-        .map(|(rule, _)| rule)
-        .collect()
+    rules.iter().filter_map(final_at).collect()
 }
 
 fn written(change: &Change) -> Option<(Name, Option<bool>)> {

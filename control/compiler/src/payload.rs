@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use baleen_config::{Buffer, Condition, Direction, Field, PortSet, Protocol};
+use baleen_config::{Buffer, Direction, PortSet};
 use baleen_inspect::tables::{Group, PayloadIndex, PortMap, Route, RuleId, Scope, Transport};
 use baleen_matchers::BuildError;
 use hashbrown::HashMap;
 
-use crate::Member;
+use crate::generation::Member;
 use crate::group::{GroupBuilder, Haystack};
+use crate::literal::Literal;
 use crate::messages::direction_name;
 
 /// A rule for more ports than this goes with those for all ports.
@@ -30,8 +31,8 @@ struct Class<'m, 'a> {
 }
 
 /// Builds each distinct group once.
-struct Groups<'b> {
-    builder: &'b mut GroupBuilder,
+struct Groups<'g, 'b> {
+    builder: &'g mut GroupBuilder<'b>,
     groups: Vec<Group>,
     numbers: HashMap<Vec<RuleId>, u16>,
     /// What the groups of the route at hand will search.
@@ -40,7 +41,7 @@ struct Groups<'b> {
 
 pub(crate) fn index(
     members: &[Member<'_>],
-    builder: &mut GroupBuilder,
+    builder: &mut GroupBuilder<'_>,
 ) -> Result<PayloadIndex, BuildError> {
     let mut groups = Groups {
         builder,
@@ -64,7 +65,7 @@ pub(crate) fn index(
     })
 }
 
-impl Groups<'_> {
+impl Groups<'_, '_> {
     fn route(
         &mut self,
         members: &[Member<'_>],
@@ -74,7 +75,7 @@ impl Groups<'_> {
         let (mut general, mut by_server, mut by_client) = (Vec::new(), Vec::new(), Vec::new());
         for member in members
             .iter()
-            .filter(|member| member.is_on_payload(transport) && member.applies(direction))
+            .filter(|member| member.reach.goes(direction) && member.is_on_payload(transport))
         {
             let [server, client] =
                 [direction, direction.reverse()].map(|toward| member.few_ports(toward));
@@ -104,7 +105,7 @@ impl Groups<'_> {
         let main_without_apps = if transport == Transport::Tcp {
             let merged_members = merged.iter_mut().map(|class| &mut class.members);
             for members in merged_members.chain([&mut general]) {
-                members.retain(|member| member.rule.app.is_none());
+                members.retain(|member| member.reach.app.is_none());
             }
             self.main_map(&format!("{name}, unknown protocol"), &general, &merged)?
         } else {
@@ -220,48 +221,23 @@ fn describe(spans: &[(u16, u16)]) -> String {
 impl Member<'_> {
     /// Whether the rule is found through the payload of `transport`.
     fn is_on_payload(&self, transport: Transport) -> bool {
-        let has_payload_literal = self
-            .literal
-            .is_some_and(|literal| literal.section.buffer == Buffer::Payload);
-        let is_found_here = match self.scope {
-            Scope::Addresses => false,
-            Scope::Message(_) => has_payload_literal,
-            _ => true,
-        };
-        let carries_protocol = match self.rule.protocol {
-            Protocol::Ip | Protocol::Ipv4 | Protocol::Ipv6 => true,
-            Protocol::Tcp => transport == Transport::Tcp,
-            Protocol::Udp => transport == Transport::Udp,
-            Protocol::Icmp | Protocol::Icmpv4 | Protocol::Icmpv6 => transport == Transport::Other,
-        };
-        let carries_app = self.rule.app.is_none_or(|app| match transport {
-            Transport::Tcp => app.runs_over(baleen_protocols::Transport::Tcp),
-            Transport::Udp => app.runs_over(baleen_protocols::Transport::Udp),
-            Transport::Other => false,
-        });
-        let carries_number =
-            self.rule
-                .conditions
-                .iter()
-                .all(|condition| match (condition, transport) {
-                    (Condition::Field(Field::IpProtocol, number), Transport::Tcp) => {
-                        number.matches(6)
-                    }
-                    (Condition::Field(Field::IpProtocol, number), Transport::Udp) => {
-                        number.matches(17)
-                    }
-                    _ => true,
-                });
-        is_found_here && carries_number && carries_protocol && carries_app
+        let is_on_payload = |literal: &Literal| literal.buffer == Buffer::Payload;
+        self.reach.is_carried_by(transport)
+            && match self.reach.scope {
+                Scope::Addresses => false,
+                Scope::Message(_) => self.literal.is_some_and(is_on_payload),
+                _ => true,
+            }
     }
 
     /// The ports that the server may have in a packet that goes `toward`, if they are few.
     fn few_ports(&self, toward: Direction) -> Option<PortSet> {
+        let rule = self.signature;
         let (near, far) = match toward {
-            Direction::ToServer => (&self.rule.destination.ports, &self.rule.source.ports),
-            Direction::ToClient => (&self.rule.source.ports, &self.rule.destination.ports),
+            Direction::ToServer => (&rule.destination.ports, &rule.source.ports),
+            Direction::ToClient => (&rule.source.ports, &rule.destination.ports),
         };
-        let swapped = far.ranges().iter().filter(|_| self.rule.bidirectional);
+        let swapped = far.ranges().iter().filter(|_| rule.bidirectional);
         let ranges = near.ranges().iter().chain(swapped).copied();
         let count: usize = ranges
             .clone()

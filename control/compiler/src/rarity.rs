@@ -6,6 +6,8 @@ use baleen_matchers::{Case, rarity};
 const STOCK_BITS: u32 = 2;
 /// Past this length, a run of one byte is worth no more.
 const RUN: usize = 3;
+/// What a byte is mostly worth at the least.
+const USUAL_BITS: u32 = 4;
 
 /// Phrases that ordinary HTTP and HTML are made of, in lower case. By their bytes they look rare.
 #[rustfmt::skip]
@@ -37,8 +39,8 @@ pub(crate) struct RarityModel {
     phrases: [Vec<&'static [u8]>; 256],
 }
 
-impl RarityModel {
-    pub(crate) fn new() -> Self {
+impl Default for RarityModel {
+    fn default() -> Self {
         let mut phrases: [Vec<&[u8]>; 256] = std::array::from_fn(|_| Vec::new());
         for phrase in STOCK.iter().map(|phrase| phrase.as_bytes()) {
             phrases[usize::from(phrase[0])].push(phrase);
@@ -48,10 +50,22 @@ impl RarityModel {
             .for_each(|list| list.sort_by_key(|phrase| std::cmp::Reverse(phrase.len())));
         Self { phrases }
     }
+}
 
+impl RarityModel {
     pub(crate) fn bits(&self, bytes: &[u8], case: Case) -> u32 {
+        self.bits_up_to(u32::MAX, bytes, case)
+    }
+
+    /// The same, but no more than `most`, which spares reading all of a long literal.
+    pub(crate) fn bits_up_to(&self, most: u32, bytes: &[u8], case: Case) -> u32 {
         let (mut bits, mut unscored, mut at) = (0, 0, 0);
         while at < bytes.len() {
+            let may_be_enough = at - unscored == (most.saturating_sub(bits) / USUAL_BITS) as usize;
+            if bits >= most || (may_be_enough && bits + rarity(&bytes[unscored..at], case) >= most)
+            {
+                return most;
+            }
             let opens = |phrase: &&&[u8]| {
                 bytes[at..]
                     .get(..phrase.len())
@@ -75,7 +89,7 @@ impl RarityModel {
                 None => at += 1,
             }
         }
-        bits + rarity(&bytes[unscored..], case)
+        most.min(bits + rarity(&bytes[unscored..], case))
     }
 }
 
@@ -85,13 +99,30 @@ mod tests {
 
     #[test]
     fn a_long_run_says_less_than_four_odd_bytes() {
-        let bits = |bytes: &[u8]| RarityModel::new().bits(bytes, Case::Sensitive);
+        let bits = |bytes: &[u8]| RarityModel::default().bits(bytes, Case::Sensitive);
         assert!(bits(&[b'A'; 32]) < bits(b"ZQP\0"));
     }
 
     #[test]
+    fn a_limit_changes_nothing_below_it() {
+        let (model, mut rng) = (RarityModel::default(), fastrand::Rng::with_seed(1));
+        let pieces = ["host", "aaaaa", "Zq", "\r\n", "e", "content-", "\x01\x7f"];
+        for _ in 0..2000 {
+            let text: String = (0..rng.usize(..16))
+                .map(|_| pieces[rng.usize(..7)])
+                .collect();
+            let (most, text) = (rng.u32(..80), text.as_bytes());
+            let whole = model.bits(text, Case::Sensitive);
+            assert_eq!(
+                model.bits_up_to(most, text, Case::Sensitive),
+                whole.min(most)
+            );
+        }
+    }
+
+    #[test]
     fn a_stock_header_says_less_than_four_odd_bytes() {
-        let bits = |bytes: &[u8]| RarityModel::new().bits(bytes, Case::Sensitive);
+        let bits = |bytes: &[u8]| RarityModel::default().bits(bytes, Case::Sensitive);
         assert!(bits(b"Content-Type: text/plain\r\n") < bits(b"ZQP\0"));
         assert!(bits(b"Content-Type: text/qzx\r\n") > bits(b"Content-Type: text/plain\r\n"));
     }

@@ -4,8 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use baleen_config::{RuleSet, RulesConfig, SkipKind, Skipped};
+use baleen_config::{RulesConfig, SkipKind, Skipped};
 
+use super::RuleSet;
 use crate::terminal::counted;
 
 /// A feed with at most one malformed rule in so many has a stray line. More is a mistake.

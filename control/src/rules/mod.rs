@@ -2,13 +2,12 @@
 
 mod demand;
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
 use anyhow::Result;
 use baleen_compiler::{Compiled, Compiler, Group};
-use baleen_config::{Action, Config, RuleSet, SkipKind, Skipped, load_rules};
+use baleen_config::{Config, LoadedRule, SkipKind, Skipped};
 use baleen_inspect::Tables;
 
 use crate::socket::RuleCounts;
@@ -18,10 +17,16 @@ pub(crate) use demand::Demand;
 /// How many skipped rules are named where they are not the subject.
 const NAMED: usize = 20;
 
+/// The rules that compiled, and an account of the others.
+pub(crate) type RuleSet = baleen_config::RuleSet<LoadedRule>;
+
 /// One reading of the rules, compiled.
 pub(crate) struct Loaded {
     pub(crate) tables: Tables,
     pub(crate) groups: Vec<Group>,
+    /// Never present in a compiler's first reading.
+    #[cfg(feature = "dpdk")]
+    pub(crate) unsettled: Option<baleen_compiler::Unsettled>,
     pub(crate) inventory: Inventory,
 }
 
@@ -41,8 +46,8 @@ impl Loaded {
         compiler: &mut Compiler,
         judge: impl FnOnce(&mut RuleSet) -> Result<()>,
     ) -> Result<Self> {
-        let mut set = load_rules(config);
-        let Compiled { tables, groups } = compile(&mut set, config, compiler)?;
+        let update = compiler.update(config)?;
+        let (mut set, Compiled { tables, groups }) = (update.set, update.compiled);
         judge(&mut set)?;
         let RuleSet {
             rules,
@@ -56,7 +61,7 @@ impl Loaded {
         skipped.sort_by_key(|rule| rule.kind);
         let versions = rules
             .iter()
-            .map(|rule| ((rule.info.gid, rule.info.sid), rule.fingerprint))
+            .map(|rule| (rule.id, rule.fingerprint))
             .collect();
         let changes = files
             .iter()
@@ -65,6 +70,8 @@ impl Loaded {
         Ok(Self {
             tables,
             groups,
+            #[cfg(feature = "dpdk")]
+            unsettled: update.unsettled,
             inventory: Inventory {
                 versions,
                 skipped,
@@ -76,23 +83,6 @@ impl Loaded {
             },
         })
     }
-}
-
-/// Compiles `set`, and warns of the `pass` and `drop` rules that parsed but do not compile.
-fn compile(set: &mut RuleSet, config: &Config, compiler: &mut Compiler) -> Result<Compiled> {
-    let deciding = set.rules.iter().filter(|rule| rule.action != Action::Alert);
-    let actions: HashMap<_, _> = deciding
-        .map(|rule| (rule.fingerprint, rule.action))
-        .collect();
-    let known = set.skipped.len();
-    let compiled = compiler.compile(set, config)?;
-    let with_action = |rule: &Skipped| Some((*actions.get(&rule.fingerprint)?, rule.clone()));
-    let lost: Vec<_> = set.skipped[known..]
-        .iter()
-        .filter_map(with_action)
-        .collect();
-    set.warn_of_lost_verdicts(&lost);
-    Ok(compiled)
 }
 
 /// What is kept of the rule files once they are compiled.

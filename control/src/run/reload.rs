@@ -1,28 +1,33 @@
 //! Changes of rules. One thread makes them all, in the order in which they were asked for.
 //!
-//! That also keeps memory flat: the allocator holds an arena for each thread that compiles.
+//! A reload first gives the workers tables that are soon made, with patches beside older matchers.
+//! While no other change waits, they are then settled: replaced by those that a start would build.
+//!
+//! One thread also keeps memory flat: the allocator holds an arena for each thread that compiles.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use baleen_compiler::Compiler;
-use baleen_config::{Config, RuleSet, RulesConfig, SkipKind};
+use baleen_config::{Config, RulesConfig, SkipKind};
 use baleen_runtime::InstallError;
-use crossbeam_channel::{Receiver, Sender, bounded, select};
+use crossbeam_channel::{Receiver, Sender, after, bounded, never, select};
 
 use super::state::{Generation, State};
-use crate::rules::{Inventory, Loaded, name_skipped};
+use crate::rules::{Inventory, Loaded, RuleSet, name_skipped};
 use crate::socket::{Change, ReloadOptions};
 use crate::terminal::counted;
 
 /// So many rules may go from even the smallest set, as they do when a person edits it.
 const SMALL_LOSS: usize = 4;
+/// How long patched tables run before they are settled, since changes often come in bursts.
+const LULL: Duration = Duration::from_millis(200);
 
 /// Reads the configuration as it is saved now.
 pub(crate) type ReadSettings = Box<dyn Fn() -> Result<Config> + Send>;
@@ -34,12 +39,15 @@ pub(super) enum Job {
     Rollback,
 }
 
+/// A job, and where its outcome goes if somebody waits for it.
+type Order = (Job, Option<Sender<Result<Change>>>);
+
 /// The way to the thread that changes the rules.
 #[derive(Clone)]
 pub(super) struct Reloads {
-    jobs: Sender<(Job, Sender<Result<Change>>)>,
+    jobs: Sender<Order>,
     /// Holds one reload that nobody waits for. It serves all who ask for one before it starts.
-    unattended: Sender<()>,
+    unattended: Sender<Order>,
 }
 
 impl Reloads {
@@ -65,14 +73,15 @@ impl Reloads {
     pub(super) fn run(&self, job: Job) -> Result<Change> {
         let (reply, outcome) = bounded(1);
         self.jobs
-            .send((job, reply))
+            .send((job, Some(reply)))
             .ok()
             .and_then(|()| outcome.recv().ok())
             .context("baleen is shutting down")?
     }
 
     pub(super) fn reload_in_background(&self) {
-        self.unattended.try_send(()).ok();
+        let job = Job::Reload(ReloadOptions::default());
+        self.unattended.try_send((job, None)).ok();
     }
 }
 
@@ -84,19 +93,56 @@ struct Reloader {
 }
 
 impl Reloader {
-    fn serve(mut self, jobs: &Receiver<(Job, Sender<Result<Change>>)>, unattended: &Receiver<()>) {
+    fn serve(mut self, jobs: &Receiver<Order>, unattended: &Receiver<Order>) {
         self.warn_of_unreadable_files();
         self.warn_of_unsavable_datasets();
+        let mut lull = never();
         loop {
             let next = select! {
-                recv(jobs) -> job => job.map(|(job, reply)| (job, Some(reply))),
-                recv(unattended) -> ask => ask.map(|()| (Job::Reload(ReloadOptions::default()), None)),
+                recv(jobs) -> order => order.map(Some),
+                recv(unattended) -> order => order.map(Some),
+                recv(lull) -> _ => Ok(self.settle(|| jobs.try_recv().or_else(|_| unattended.try_recv()).ok())),
             };
-            let Ok((job, reply)) = next else { return };
-            let outcome = self.carry_out(job);
-            // The client may have left.
-            reply.and_then(|reply| reply.send(outcome).ok());
+            let Ok(order) = next else { return };
+            if let Some((job, reply)) = order {
+                let outcome = self.carry_out(job);
+                // The client may have left.
+                reply.and_then(|reply| reply.send(outcome).ok());
+                lull = after(LULL);
+            }
         }
+    }
+
+    /// Frees the running tables of their patches, unless `poll` gives an order first. Returns that.
+    fn settle(&mut self, poll: impl Fn() -> Option<Order>) -> Option<Order> {
+        let running = self.state.generation();
+        let patched = (&*running.tables, running.unsettled.as_ref()?);
+        let mut order = None;
+        let mut must_stop = || {
+            order = order.take().or_else(&poll);
+            order.is_some()
+        };
+        let attempt = AssertUnwindSafe(|| {
+            let settled = self
+                .compiler
+                .settle(patched, &running.config, &mut must_stop)?;
+            if let Some(tables) = settled.map(|it| Arc::new(it.tables)) {
+                self.state.dataplane.refresh(&tables)?;
+                self.state.settle_generation(tables);
+                tracing::debug!("the tables are settled");
+            }
+            anyhow::Ok(())
+        });
+        let outcome = catch_unwind(attempt).unwrap_or_else(|_| Err(anyhow!("it panicked")));
+        match outcome {
+            Err(error) if !matches!(error.downcast_ref(), Some(InstallError::Stopped)) => {
+                tracing::warn!(
+                    "the rules run slower until the next reload: rebuilding their matchers failed: {error:#}"
+                );
+            }
+            _ => {}
+        }
+        order
     }
 
     /// The first reading was as root. Without this, the loss of that would show only at the next update.
@@ -107,7 +153,7 @@ impl Reloader {
         };
         let Inventory {
             files, companions, ..
-        } = &running.inventory;
+        } = &*running.inventory;
         let mut paths = running
             .config
             .rules
@@ -302,7 +348,7 @@ fn judge(
 }
 
 fn difference(old: &Inventory, new: &Inventory) -> Change {
-    let mut old: HashMap<_, _> = old.versions.iter().copied().collect();
+    let mut old: foldhash::HashMap<_, _> = old.versions.iter().copied().collect();
     let mut change = Change {
         rules: new.loaded(),
         ..Change::default()

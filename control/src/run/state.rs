@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use baleen_compiler::Unsettled;
 use baleen_config::{Config, EventType, RuleInfo};
 use baleen_inspect::Tables;
 use baleen_runtime::Dataplane;
@@ -24,7 +25,9 @@ const BUSIEST: usize = 10;
 pub(super) struct Generation {
     pub(super) config: Config,
     pub(super) tables: Arc<Tables>,
-    pub(super) inventory: Inventory,
+    /// Present while the tables have patches.
+    pub(super) unsettled: Option<Unsettled>,
+    pub(super) inventory: Arc<Inventory>,
 }
 
 impl Generation {
@@ -39,7 +42,8 @@ impl Generation {
         Self {
             config,
             tables: Arc::new(loaded.tables),
-            inventory: loaded.inventory,
+            unsettled: loaded.unsettled,
+            inventory: Arc::new(loaded.inventory),
         }
     }
 }
@@ -92,6 +96,17 @@ impl State {
                 .collect();
         }
         std::mem::replace(&mut *lock(&self.running), (next, output::now())).0
+    }
+
+    /// Notes that the running rules now have `tables`, which are free of patches.
+    pub(super) fn settle_generation(&self, tables: Arc<Tables>) {
+        let patched = self.generation();
+        lock(&self.running).0 = Arc::new(Generation {
+            config: patched.config.clone(),
+            tables,
+            unsettled: None,
+            inventory: Arc::clone(&patched.inventory),
+        });
     }
 
     pub(super) fn count_refused_reload(&self) {

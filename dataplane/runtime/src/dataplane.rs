@@ -95,6 +95,12 @@ impl Dataplane {
         lock(&self.installer).install(&self.group, tables)
     }
 
+    /// The same for other tables of the rules that run. They keep their generation.
+    #[doc(hidden)]
+    pub fn refresh(&self, tables: &Arc<Tables>) -> Result<(), InstallError> {
+        lock(&self.installer).refresh(&self.group, tables)
+    }
+
     /// Returns blocked flows to inspection, and gives how many there were.
     pub fn unblock(&self, which: Unblock) -> Result<usize, UnblockError> {
         unblock::unblock(&self.group, which)

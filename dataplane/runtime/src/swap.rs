@@ -39,6 +39,10 @@ impl Installer {
     /// Numbers `tables`, and copies them for each worker.
     pub(crate) fn next_generation(&mut self, tables: &Arc<Tables>) -> Vec<Generation> {
         self.generation += 1;
+        self.copies(tables)
+    }
+
+    fn copies(&self, tables: &Arc<Tables>) -> Vec<Generation> {
         let copy = |copier: &Copier| Generation {
             number: self.generation,
             tables: copier.copy(tables),
@@ -52,17 +56,37 @@ impl Installer {
         group: &WorkerGroup,
         tables: &Arc<Tables>,
     ) -> Result<u64, InstallError> {
+        self.offer(group, tables, self.generation + 1)
+    }
+
+    /// The same for other tables of the rules that run, which keep their generation.
+    pub(crate) fn refresh(
+        &mut self,
+        group: &WorkerGroup,
+        tables: &Arc<Tables>,
+    ) -> Result<(), InstallError> {
+        self.offer(group, tables, self.generation).map(drop)
+    }
+
+    fn offer(
+        &mut self,
+        group: &WorkerGroup,
+        tables: &Arc<Tables>,
+        generation: u64,
+    ) -> Result<u64, InstallError> {
         if group.is_stopping() {
             return Err(InstallError::Stopped);
         }
         if let Some(worker) = group.stalled_worker() {
             return Err(InstallError::Refused { worker });
         }
+        self.generation = generation;
         // All copies are made before any is offered, so the workers change within a millisecond.
-        for (mailbox, copy) in iter::zip(&group.mailboxes, self.next_generation(tables)) {
+        for (mailbox, copy) in iter::zip(&group.mailboxes, self.copies(tables)) {
+            // What a stalled worker gave back late must not pass for its answer to this.
+            while mailbox.retired.pop().is_some() {}
             mailbox.offered.force_push(copy);
         }
-        let generation = self.generation;
         for (worker, mailbox) in group.mailboxes.iter().enumerate() {
             while !free_retired(mailbox, generation) {
                 if group.is_stopping() {

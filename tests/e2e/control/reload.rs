@@ -42,6 +42,33 @@ fn a_dry_run_tells_a_reload_applies_and_a_rollback_undoes() {
 }
 
 #[test]
+fn patched_tables_are_settled_within_their_generation() {
+    let rig = Rig::new("");
+    let many: String = (100..400)
+        .map(|sid| rule(sid, &format!("word-{sid}")))
+        .collect();
+    rig.sandbox
+        .write("rules/b.rules", many.clone() + &rule(2, "gone"));
+    let mut command = rig.sandbox.baleen("run --config baleen.toml");
+    let service = Service::start_with(&rig.sandbox, command.env("BALEEN_LOG", "debug"));
+    let probe = || rig.send(&service, &["gone", "new", "word-100"]);
+
+    rig.sandbox.write("rules/b.rules", many + &rule(3, "new"));
+    service.ctl("reload").succeeds();
+    probe();
+    wait_until("the tables are settled", || {
+        service.log().contains("the tables are settled")
+    });
+    assert_eq!(generation(&service), 2);
+    probe();
+    assert_contains(service.ctl("rollback").succeeds(), "Generation 3");
+    probe();
+
+    service.stop();
+    assert_eq!(rig.sandbox.sids("eve.json"), [3, 100, 3, 100, 2, 100]);
+}
+
+#[test]
 fn only_a_newly_malformed_rule_refuses_a_reload() {
     let rig = Rig::new("");
     rig.sandbox.write("rules/b.rules", "alert always broken\n");

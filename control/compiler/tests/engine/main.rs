@@ -19,3 +19,4 @@ mod rig;
 mod starter;
 mod state;
 mod streams;
+mod updates;

@@ -64,13 +64,21 @@ impl Rig {
         let mut compiler = Compiler::new();
         let tables = compile(&mut compiler, rules, &config);
         Self {
-            engine: Engine::new(&config, tables, Arc::new(Shared::new(&config))),
+            compiler,
+            ..Self::of(*tables, config)
+        }
+    }
+
+    /// An engine with tables that were compiled elsewhere.
+    pub(crate) fn of(tables: Tables, config: Config) -> Self {
+        Self {
+            engine: Engine::new(&config, Box::new(tables), Arc::new(Shared::new(&config))),
             link: LinkType::Ethernet,
             said: Said::default(),
             now: Timestamp::from_secs(1_000_000),
             checksum: ChecksumStatus::Unknown,
             config,
-            compiler,
+            compiler: Compiler::new(),
         }
     }
 

@@ -174,6 +174,10 @@ impl Detector {
     }
 
     pub(crate) fn swap_tables(&mut self, tables: Box<Tables>) -> Box<Tables> {
+        // What flows remember is about rules, and holds for other matchers of the same ones.
+        if Arc::ptr_eq(&self.tables.rules, &tables.rules) {
+            return std::mem::replace(&mut self.tables, tables);
+        }
         self.work.generation = self.work.generation % Screening::LAST_GENERATION + 1;
         self.work.candidates.make_room(tables.rules());
         self.work.carried.clear();

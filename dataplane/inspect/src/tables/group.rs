@@ -2,9 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use baleen_matchers::Matcher;
-
-use super::{LeadingLiterals, RuleId};
+use super::{LeadingLiterals, Matchers, RuleId};
 
 /// The rules that apply to one kind of bytes.
 #[derive(Clone, Default)]
@@ -35,7 +33,7 @@ impl Group {
 /// A multi-pattern search, and the rules that each pattern stands for.
 #[derive(Clone)]
 pub struct Search {
-    pub(crate) matcher: Matcher,
+    pub(crate) matcher: Matchers,
     /// The length of its longest pattern.
     pub(crate) longest: usize,
     /// Where each pattern's triggers begin, and where the last one's end.
@@ -102,17 +100,19 @@ impl Trigger {
 }
 
 impl Search {
-    /// Joins a matcher to the triggers of each of its patterns, in order.
-    pub fn new(matcher: Matcher, triggers: &[Vec<Trigger>]) -> Self {
-        let ends = triggers.iter().scan(0, |end, pattern| {
-            *end += pattern.len() as u32;
-            Some(*end)
-        });
+    /// Joins matchers to their triggers, each given with the number of its pattern.
+    pub fn new(matcher: Matchers, triggers: &mut [(u32, Trigger)]) -> Self {
+        triggers.sort_by_key(|&(pattern, _)| pattern);
+        let mut starts = Vec::with_capacity(matcher.patterns() + 1);
+        for (index, &(pattern, _)) in (0..).zip(&*triggers) {
+            starts.resize(pattern as usize + 1, index);
+        }
+        starts.resize(matcher.patterns() + 1, triggers.len() as u32);
         Self {
             longest: matcher.longest_pattern(),
             matcher,
-            starts: [0].into_iter().chain(ends).collect(),
-            triggers: triggers.concat().into(),
+            starts: starts.into(),
+            triggers: triggers.iter().map(|&(_, trigger)| trigger).collect(),
         }
     }
 
@@ -123,6 +123,6 @@ impl Search {
     }
 
     fn bytes(&self) -> usize {
-        self.matcher.describe().bytes + size_of_val(&*self.starts) + size_of_val(&*self.triggers)
+        self.matcher.bytes() + size_of_val(&*self.starts) + size_of_val(&*self.triggers)
     }
 }

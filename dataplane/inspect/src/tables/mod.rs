@@ -6,6 +6,7 @@
 mod addresses;
 mod group;
 mod leading;
+mod matchers;
 mod ports;
 pub(crate) mod regex;
 mod signature;
@@ -25,6 +26,7 @@ pub use addresses::AddressIndex;
 pub(crate) use group::Ends;
 pub use group::{Group, Search, Trigger};
 pub use leading::LeadingLiterals;
+pub use matchers::Matchers;
 pub use ports::PortMap;
 pub use regex::Regex;
 pub use signature::{
@@ -120,7 +122,8 @@ impl Default for Tables {
 /// The rules, as all workers share them.
 pub struct Rules {
     /// In the order in which they are checked: pass rules first, and setters before readers.
-    pub signatures: Box<[Signature]>,
+    /// Generations share those that they have in common.
+    pub signatures: Box<[Arc<Signature>]>,
     /// The rules that look at addresses and ports alone.
     pub addresses: AddressIndex,
     /// Every buffer that some rule reads.

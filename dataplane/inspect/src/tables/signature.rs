@@ -31,6 +31,7 @@ impl RuleId {
 pub struct Name(pub u32);
 
 /// A compiled rule. The fields that it shares with [`baleen_config::Rule`] mean the same.
+#[derive(Clone)]
 pub struct Signature {
     /// What it is checked against.
     pub scope: Scope,
@@ -81,7 +82,7 @@ pub struct Signature {
 }
 
 /// The parts of a [`Signature`] that most do without.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Extras {
     /// Tests of a packet's headers and addresses. They run before the sections.
     pub headers: Box<[(PacketBuffer, Section)]>,
@@ -138,6 +139,7 @@ pub enum Revocation {
 
 /// A test that looks at no bytes. Each means what its namesake in
 /// [`baleen_config::Condition`] does.
+#[derive(Clone)]
 pub enum Check {
     /// A number of the packet.
     Field(Field, Comparison),
@@ -180,6 +182,7 @@ pub enum Check {
 }
 
 /// A change to state.
+#[derive(Clone)]
 pub enum Change {
     /// To a flowbit.
     Flowbit(Name, BitChange),

@@ -13,6 +13,7 @@ use baleen_matchers::Needle;
 use super::regex::{OutlineId, Regex};
 
 /// The steps that a rule runs on one buffer.
+#[derive(Clone)]
 pub struct Section {
     /// The buffer.
     pub buffer: Buffer,
@@ -32,6 +33,7 @@ pub struct Section {
 }
 
 /// One test. Each means what its namesake in [`baleen_config::Step`] does.
+#[derive(Clone)]
 pub enum Step {
     /// `content`.
     Literal(Literal),
@@ -69,6 +71,7 @@ pub enum Step {
 }
 
 /// A search for a literal.
+#[derive(Clone)]
 pub struct Literal {
     /// The literal.
     pub needle: Needle,
@@ -83,6 +86,7 @@ pub struct Literal {
 }
 
 /// A search for a regular expression.
+#[derive(Clone)]
 pub struct Pattern {
     /// The expression. Rules that spell it alike share it.
     pub regex: Arc<Regex>,
@@ -95,6 +99,7 @@ pub struct Pattern {
 }
 
 /// Keeps the groups of an expression in variables.
+#[derive(Clone)]
 pub struct Captures {
     /// The expression, compiled with those groups.
     pub regex: Arc<Regex>,
@@ -105,6 +110,7 @@ pub struct Captures {
 }
 
 /// A test of a whole buffer against a dataset.
+#[derive(Clone)]
 pub struct Lookup {
     /// The dataset.
     pub dataset: Arc<Dataset>,
