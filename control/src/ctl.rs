@@ -30,10 +30,7 @@ pub(crate) fn run(args: CtlArgs) -> Result<()> {
     match args.request {
         CtlRequest::Reload(_) | CtlRequest::Rollback => {
             let change: Change = serde_json::from_value(reply)?;
-            change
-                .warnings
-                .iter()
-                .for_each(|warning| terminal::tell(format_args!("warning: {warning}")));
+            warn(&change.warnings);
             terminal::print(change)?;
         }
         CtlRequest::Stats => terminal::print(status::totals(&serde_json::from_value(reply)?))?,
@@ -46,11 +43,16 @@ pub(crate) fn run(args: CtlArgs) -> Result<()> {
             ))?;
         }
         CtlRequest::Upgrade => {
+            warn(&serde_json::from_value::<Vec<_>>(reply["warnings"].clone()).unwrap_or_default());
             terminal::print(format_args!("Process {} has taken over", reply["pid"]))?
         }
         CtlRequest::ReopenLogs | CtlRequest::Shutdown => {}
     }
     Ok(())
+}
+
+fn warn(warnings: &[String]) {
+    (warnings.iter()).for_each(|warning| terminal::tell(format_args!("warning: {warning}")));
 }
 
 fn dataset(client: &mut Client, request: &DatasetArgs) -> Result<Value> {

@@ -69,9 +69,9 @@ def _is_healthy(service: Service, pair: Pair, workers: int) -> None:
     require(not warnings and "running as user baleen" in log, log)
 
     changes = list(zip(before["workers"], after["workers"]))
-    receivers = sum(new["traffic"]["rx_packets"] > old["traffic"]["rx_packets"] for old, new in changes)
-    # Without RSS, each port's one queue goes to another worker. QEMU's vmxnet3 accepts RSS, and ignores it.
-    require(receivers == workers or pair[0].model == "vmxnet3", f"only {receivers} of the workers received frames")
+    busy = sum(new["engine"]["totals"]["packets"] > old["engine"]["totals"]["packets"] for old, new in changes)
+    require(busy == workers, f"only {busy} of the workers inspected frames")
+    # With none misplaced, each has also received its own. QEMU's vmxnet3 accepts RSS, and ignores it.
     if workers > 1 and pair[0].model in _RSS_MODELS:
         misplaced = sum(new["handed_over"] - old["handed_over"] for old, new in changes)
         require(after["steering"] == "rss" and misplaced == 0, f"RSS misplaced {misplaced} frames")

@@ -6,7 +6,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from .common import host
+from .common import PATIENCE, host
 
 HERE = Path(__file__).parent
 CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "baleen" / "guest"
@@ -14,13 +14,15 @@ EARLY_MODULES = "virtio_pci virtio_console 9pnet_virtio 9p overlay"
 # All that the guest takes from the host's /etc.
 HOST_SETTINGS = ["adduser.conf", "alternatives", "ld.so.cache", "login.defs"]
 
-AGENT_UNIT = """\
+# systemctl would otherwise give systemd 25 seconds to answer.
+AGENT_UNIT = f"""\
 [Unit]
 Wants=basic.target
 After=basic.target
 
 [Service]
 ExecStart=/usr/bin/python3 -I -S /etc/agent.py
+Environment=SYSTEMD_BUS_TIMEOUT={PATIENCE}
 StandardError=kmsg+console
 """
 

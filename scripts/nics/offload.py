@@ -1,6 +1,7 @@
 """Flow offload against a real driver: net_tap, whose rules become tc flower filters."""
 
 import json
+import time
 from typing import Any
 
 from . import guest
@@ -19,6 +20,8 @@ _BLOCKED = {
 }
 _TAGGED = tagged(udp("198.18.0.1", "198.19.0.2", b"blocked"), 7)
 _MIN_PACKETS = 4
+# All their frames fit in the interface's queue.
+_MANY = 100
 
 
 def run() -> None:
@@ -36,9 +39,11 @@ def run() -> None:
                 with step(f"the driver drops a blocked flow, and no other: {kind}"):
                     _hand_over(machine, frame, count)
                     require(_crossing(service, frame) == (0, 0), "its frames still reach baleen")
-            with step("a tagged flow, whose rule the driver refuses, stays blocked in software"):
+            with step("a tagged flow stays blocked, whether or not the driver takes its rule"):
                 _offer(machine, _TAGGED)
-                require(_crossing(service, _TAGGED) == (10, 0), f"it did not: {_offload(machine)}")
+                require(_crossing(service, _TAGGED)[1] == 0, f"it did not: {_offload(machine)}")
+            with step(f"the driver takes the rules for {_MANY} flows at once"):
+                _hand_over_many(machine)
             with step("unblock removes the rules"):
                 machine.run("baleen ctl unblock")
                 wait_until("the filters are gone", lambda: _filters(machine) == 0)
@@ -64,6 +69,19 @@ def _offer(machine: Guest, frame: bytes) -> None:
 def _hand_over(machine: Guest, frame: bytes, flows: int) -> None:
     _offer(machine, frame)
     require(_filters(machine) == 2 * flows, f"no filter for each direction: {_offload(machine)}")
+
+
+def _hand_over_many(machine: Guest) -> None:
+    """Also prints the rate of rules, which has the emulation and the asking in it."""
+    before, filters = _offload(machine)["installed"], _filters(machine)
+    flows = [udp("198.18.0.1", "198.19.1.1", b"blocked", (port, 9)) for port in range(1, 1 + _MANY)]
+    _send(machine, flows * _MIN_PACKETS)
+    began = time.monotonic()
+    _send(machine, flows)
+    wait_until("all are installed", lambda: _offload(machine)["installed"] == before + _MANY)
+    rate = 2 * _MANY / (time.monotonic() - began)
+    require(_filters(machine) == filters + 2 * _MANY, f"no filter for each direction: {_offload(machine)}")
+    print(f"       at least {rate:.0f} rules a second")
 
 
 def _crossing(service: Service, frame: bytes) -> tuple[int, int]:

@@ -30,6 +30,8 @@ pub struct FlowConfig {
     pub by_vlan: bool,
     /// An incomplete IP datagram.
     pub fragment: u32,
+    /// What decides the worker that has a flow.
+    pub spread: Spread,
 }
 
 impl Default for FlowConfig {
@@ -42,8 +44,20 @@ impl Default for FlowConfig {
             other_established: 300,
             by_vlan: true,
             fragment: 60,
+            spread: Spread::Addresses,
         }
     }
+}
+
+/// What decides the worker that has a flow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Spread {
+    /// Its outermost pair of addresses.
+    Addresses,
+    /// Its own addresses and ports, within any tunnel. Every worker sees each fragment.
+    Ports,
 }
 
 /// The `[stream]` section.

@@ -21,7 +21,7 @@ use serde::{Deserialize, Serialize};
 
 pub use dataplane::{DataplaneConfig, Mode, Steering};
 pub use destination::{Facility, Filetype, Level, RedisConfig, RedisMode, SyslogConfig};
-pub use inspection::{DecodeConfig, FlowConfig, HttpConfig, MidstreamPolicy, StreamConfig};
+pub use inspection::{DecodeConfig, FlowConfig, HttpConfig, MidstreamPolicy, Spread, StreamConfig};
 pub use limits::{FailurePolicy, LimitsConfig};
 pub use link::{KeeperConfig, LinkConfig};
 pub use lists::{DataType, DatasetConfig, ListsConfig};

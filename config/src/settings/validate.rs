@@ -1,6 +1,6 @@
 //! Checks of settings that their types do not make.
 
-use super::{Config, Mode, Vars};
+use super::{Config, Mode, Spread, Vars};
 use crate::{
     AddressSet, Error, PortSet,
     parse::Sets,
@@ -69,6 +69,10 @@ impl Config {
         if self.offload.enabled && self.keeper.enabled {
             let reason = "cannot be combined with keeper.enabled: the keeper makes no flow rules";
             return Err(invalid("offload.enabled", reason.into()));
+        }
+        if self.flow.spread == Spread::Ports && self.keeper.enabled {
+            let reason = r#"must be "addresses" with keeper.enabled: each frame has one borrower"#;
+            return Err(invalid("flow.spread", reason.into()));
         }
         check_variables(&self.vars)
     }

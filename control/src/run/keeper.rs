@@ -15,9 +15,12 @@ use super::diagnostics;
 use super::socket_file::SocketFile;
 use super::systemd::Systemd;
 use crate::cli::ConfigArgs;
+use crate::terminal::counted;
 
 /// The pause after a failed `accept`, such as when descriptors run out.
 const RETRY_DELAY: Duration = Duration::from_millis(100);
+/// The time between two looks at the count of stalls.
+const WATCH_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(crate) fn run(settings: &ConfigArgs) -> Result<()> {
     diagnostics::start();
@@ -41,6 +44,10 @@ pub(crate) fn run(settings: &ConfigArgs) -> Result<()> {
     thread::Builder::new()
         .name("accept".into())
         .spawn(move || accept(&OwnedFd::from(listener).into(), &for_clients))?;
+    let watched = Arc::clone(&keeper);
+    thread::Builder::new()
+        .name("watch".into())
+        .spawn(move || log_stalls(&watched))?;
 
     systemd.notify("READY=1");
     (signals.forever()).find(|signal| matches!(*signal, SIGINT | SIGTERM));
@@ -50,12 +57,27 @@ pub(crate) fn run(settings: &ConfigArgs) -> Result<()> {
         "stopped: {} packets received, {} sent, {} dropped; {} passed and {} dropped uninspected; {} mbufs in use",
         stats.traffic.rx_packets,
         stats.traffic.tx_packets,
-        stats.traffic.drops.total(),
+        stats.traffic.drops.total() + own.dropped_uninspected,
         own.passed_uninspected,
         own.dropped_uninspected,
         stats.mbufs.in_use,
     );
     Ok(())
+}
+
+/// The threads that forward write no log, and a frozen process cannot.
+fn log_stalls(keeper: &Keeper) -> ! {
+    let mut logged = 0;
+    loop {
+        thread::sleep(WATCH_INTERVAL);
+        let (_, counts) = keeper.stats();
+        if counts.stalls > std::mem::replace(&mut logged, counts.stalls) {
+            tracing::warn!(
+                "a worker has stalled, and keeper.on_failure applies until it catches up; {} so far",
+                counted(counts.stalls, "stall")
+            );
+        }
+    }
 }
 
 /// Unlike a client of the control socket, a silent one must never be dropped: it may be inspecting.

@@ -104,8 +104,10 @@ pub(crate) fn run(settings: ReadSettings, demand: Demand) -> Result<()> {
         "running with {}",
         counted(state.generation().inventory.loaded(), "rule")
     );
+    let warnings = state.dataplane.keeper_warnings();
+    (warnings.iter()).for_each(|warning| tracing::warn!("{warning}"));
     systemd.notify("READY=1");
-    service.succession.announce_ready();
+    service.succession.announce_ready(&warnings);
     let outcome = watch(&service, &systemd, &stop_requested);
     let (successor, socket_file) = service.succession.end();
     systemd.notify(&successor.map_or("STOPPING=1".into(), |pid| format!("MAINPID={pid}")));
@@ -176,16 +178,21 @@ fn log_totals(
     Snapshot {
         dataplane,
         events_lost,
+        keeper,
         ..
     }: &Snapshot,
 ) {
     let traffic = &dataplane.traffic;
+    // A keeper's mbufs are its own, and it goes on using them.
+    let mbufs = match keeper {
+        Some(_) => String::new(),
+        None => format!("; {} mbufs in use", dataplane.mbufs.in_use),
+    };
     tracing::info!(
-        "stopped: {} packets received, {} sent, {} dropped; {events_lost} events lost; {} mbufs in use",
+        "stopped: {} packets received, {} sent, {} dropped; {events_lost} events lost{mbufs}",
         traffic.rx_packets,
         traffic.tx_packets,
-        traffic.drops.total(),
-        dataplane.mbufs.in_use,
+        traffic.drops.total() + keeper.map_or(0, |keeper| keeper.dropped_uninspected),
     );
 }
 

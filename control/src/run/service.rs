@@ -84,7 +84,7 @@ impl Service {
             Command::ReopenLogFiles => self.writer.reopen().map(|()| done())?,
             Command::Upgrade => {
                 state.generation().save_datasets();
-                json!({ "pid": self.succession.upgrade()? })
+                json!(self.succession.upgrade()?)
             }
             Command::Unblock(options) => json!({ "flows": self.unblock(options)? }),
             Command::Shutdown => {

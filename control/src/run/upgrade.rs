@@ -4,7 +4,7 @@
 //! refused. It compiles the rules while this process goes on inspecting, attaches to the keeper,
 //! and says that it is ready. If it fails before then, nothing has changed.
 
-use std::io::{self, Read, Write};
+use std::io::{self, BufRead, BufReader, Write};
 use std::net::TcpListener;
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
@@ -17,6 +17,8 @@ use std::{env, mem};
 use anyhow::{Context, Result, bail, ensure};
 use baleen_config::Config;
 use baleen_runtime::{receive_file, send_file};
+use serde::Serialize;
+use serde_json::json;
 use socket2::Socket;
 
 use super::socket_file::SocketFile;
@@ -32,6 +34,14 @@ const PATIENCE: Duration = Duration::from_secs(600);
 pub(super) struct Listeners {
     pub(super) control: Option<Socket>,
     pub(super) metrics: Option<TcpListener>,
+}
+
+/// The process that has taken over.
+#[derive(Serialize)]
+pub(super) struct Successor {
+    pid: u32,
+    /// About settings that it could not apply.
+    warnings: Vec<String>,
 }
 
 /// This process's place among those that follow each other.
@@ -101,18 +111,19 @@ impl Succession {
         Ok((succession, Listeners { control, metrics }))
     }
 
-    /// Tells a predecessor that it may go.
-    pub(super) fn announce_ready(&self) {
+    /// Tells a predecessor that it may go, and what to warn its client of.
+    pub(super) fn announce_ready(&self, warnings: &[String]) {
         let state = &mut *lock(&self.state);
         if let State::Starting(predecessor, path) = state {
             // If it has died meanwhile, we are needed all the more.
-            predecessor.write_all(&[1]).ok();
+            let line = format!("{}\n", json!(warnings));
+            predecessor.write_all(line.as_bytes()).ok();
             *state = State::Running(Some(SocketFile::inherit(path)));
         }
     }
 
-    /// Returns the successor's process id once it inspects.
-    pub(super) fn upgrade(&self) -> Result<u32> {
+    /// Returns the successor once it inspects.
+    pub(super) fn upgrade(&self) -> Result<Successor> {
         ensure!(
             self.has_keeper,
             "an upgrade needs keeper.enabled; without it, restart baleen"
@@ -122,16 +133,16 @@ impl Succession {
             matches!(state, State::Running(_)),
             "baleen is starting or shutting down"
         );
-        let pid = self.start_successor().context("the old process goes on")?;
+        let successor = self.start_successor().context("the old process goes on")?;
         if let State::Running(Some(file)) = mem::replace(
             state,
             State::Ended {
-                successor: Some(pid),
+                successor: Some(successor.pid),
             },
         ) {
             file.bequeath();
         }
-        Ok(pid)
+        Ok(successor)
     }
 
     /// Whether a successor is starting, or has started.
@@ -149,11 +160,11 @@ impl Succession {
         }
     }
 
-    fn start_successor(&self) -> Result<u32> {
+    fn start_successor(&self) -> Result<Successor> {
         let Ok(program) = &self.program else {
             bail!("cannot tell where baleen is installed: /proc is missing");
         };
-        let (mut ours, theirs) = UnixStream::pair()?;
+        let (ours, theirs) = UnixStream::pair()?;
         ours.set_read_timeout(Some(PATIENCE))?;
         (self.sockets.iter()).try_for_each(|socket| send_file(&ours, socket))?;
         let mut child = Command::new(program)
@@ -163,13 +174,16 @@ impl Succession {
             .stdin(OwnedFd::from(theirs))
             .spawn()
             .with_context(|| format!("cannot start {}", program.display()))?;
-        if let Err(error) = ours.read_exact(&mut [0]) {
-            if error.kind() == io::ErrorKind::WouldBlock {
+        let mut line = String::new();
+        let read = BufReader::new(ours).read_line(&mut line);
+        let Ok(warnings) = serde_json::from_str(&line) else {
+            if read.is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock) {
                 child.kill()?;
             }
             let (program, status) = (program.display(), child.wait()?);
             bail!("{program} ended with {status}, and the log says why");
-        }
-        Ok(child.id())
+        };
+        let pid = child.id();
+        Ok(Successor { pid, warnings })
     }
 }

@@ -17,6 +17,7 @@ use std::{panic, thread};
 use anyhow::Result;
 use baleen_compiler::Compiler;
 use baleen_config::{Config, EventType, Filetype, Mode};
+use baleen_inspect::steer::Spreader;
 use baleen_inspect::{Shared, Tables};
 
 use crate::cli::ScanArgs;
@@ -149,6 +150,10 @@ impl Scan {
         Ok(())
     }
 
+    fn spreader(&self) -> Spreader {
+        Spreader::recorded(&self.config, self.workers)
+    }
+
     /// Runs a worker with each of `tables`, the first on this thread.
     fn inspect(
         &self,
@@ -160,7 +165,7 @@ impl Scan {
         let queue = Queue::new(source, self.workers);
         let merger = Mutex::new(Merger::new(outputs, self.workers));
         let work = |(index, tables)| {
-            let mut worker = Worker::new(index, &self.config, tables, Arc::clone(&shared));
+            let mut worker = Worker::new(index, self, tables, Arc::clone(&shared));
             if self.profile.is_some() {
                 worker.start_profile();
             }

@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use baleen_config::Switch;
-use baleen_inspect::{ChecksumStatus, Frame, Timestamp, steer};
+use baleen_inspect::steer::{Owner, Spreader};
+use baleen_inspect::{ChecksumStatus, Frame, Timestamp};
 
 use super::progress::Progress;
 use super::{OnDamage, Scan};
@@ -30,8 +31,8 @@ pub(super) struct Batch {
     pub(super) capture_start: Position,
     /// Whether every worker must have come this far before any goes on.
     pub(super) opens_epoch: bool,
-    /// The worker for each packet. With one worker it is empty.
-    workers: Vec<u8>,
+    /// The worker for each packet, or `None` for all. With one worker it is empty.
+    workers: Vec<Option<u8>>,
     offloaded: bool,
 }
 
@@ -41,17 +42,18 @@ impl Batch {
         self.start + self.range.len() as u64
     }
 
-    /// Each packet, with its position and its worker.
+    /// Each packet, with its position and its owner.
     #[inline]
-    pub(super) fn frames(&self) -> impl Iterator<Item = (Position, usize, Frame<'_>)> {
+    pub(super) fn frames(&self) -> impl Iterator<Item = (Position, Owner, Frame<'_>)> {
         let records = self.chunk.records()[self.range.clone()].iter();
         records.enumerate().map(|(index, record)| {
             let mut frame = self.chunk.frame(record);
             if self.offloaded {
                 frame.checksum = ChecksumStatus::Trusted;
             }
-            let worker = self.workers.get(index).map_or(0, |&worker| worker.into());
-            (self.start + index as u64, worker, frame)
+            let worker = self.workers.get(index).unwrap_or(&Some(0));
+            let owner = worker.map_or(Owner::All, |worker| Owner::Worker(worker.into()));
+            (self.start + index as u64, owner, frame)
         })
     }
 }
@@ -61,6 +63,7 @@ pub(super) struct Source {
     capture: Capture,
     later: std::vec::IntoIter<PathBuf>,
     workers: usize,
+    spreader: Spreader,
     checksums: Switch,
     filter: Option<Filter>,
     on_damage: OnDamage,
@@ -84,6 +87,7 @@ impl Source {
             capture: Capture::open(&later.next().context("no capture was named")?)?,
             later,
             workers: scan.workers,
+            spreader: scan.spreader(),
             checksums: scan.config.decode.checksums,
             filter: scan.filter.clone().map(Filter::new),
             on_damage: scan.on_damage,
@@ -120,7 +124,10 @@ impl Source {
             // The first always counts, as the end of an epoch cannot lie past the last of all times.
             let in_epoch =
                 |(index, frame): &(usize, Frame<'_>)| *index == 0 || frame.time < self.epoch_end;
-            let steer = |(_, frame)| steer::worker_for(&frame, self.workers) as u8;
+            let steer = |(_, frame)| match self.spreader.owner(&frame) {
+                Owner::Worker(worker) => Some(worker as u8),
+                Owner::All => None,
+            };
             workers.extend(frames.enumerate().take_while(in_epoch).map(steer));
             length = workers.len();
         }

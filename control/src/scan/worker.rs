@@ -3,12 +3,13 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::Result;
-use baleen_config::Config;
+use baleen_inspect::steer::{Owner, Spreader};
 use baleen_inspect::{
     Counters, Engine, Event, Frame, Record, RuleCost, Shared, Sink, Tables, Timestamp, Toward,
     Verdict,
 };
 
+use super::Scan;
 use super::merge::{Findings, Merger};
 use super::queue::Queue;
 use super::source::{Batch, Position};
@@ -22,6 +23,7 @@ const LINE_CAPACITY: usize = 1000;
 
 pub(super) struct Worker {
     index: usize,
+    spreader: Spreader,
     engine: Engine,
     log: Log,
 }
@@ -34,9 +36,11 @@ pub(super) struct Totals {
 }
 
 impl Worker {
-    pub(super) fn new(index: usize, config: &Config, tables: Tables, shared: Arc<Shared>) -> Self {
+    pub(super) fn new(index: usize, scan: &Scan, tables: Tables, shared: Arc<Shared>) -> Self {
+        let config = &scan.config;
         Self {
             index,
+            spreader: scan.spreader(),
             engine: Engine::new(config, Box::new(tables), shared),
             log: Log {
                 positions: [0; BURST],
@@ -79,7 +83,12 @@ impl Worker {
         self.log.capture_start = batch.capture_start;
         let mut burst = [Frame::ethernet(&[], Timestamp::default()); BURST];
         let mut filled = 0;
-        for (position, worker, frame) in batch.frames() {
+        for (position, owner, frame) in batch.frames() {
+            let Owner::Worker(worker) = owner else {
+                self.inspect_burst(&burst[..std::mem::take(&mut filled)]);
+                self.inspect_shared(position, &frame);
+                continue;
+            };
             // Whose a frame is cannot be predicted, so each is stored, and another's is then overwritten.
             (self.log.positions[filled], burst[filled]) = (position, frame);
             filled += usize::from(worker == self.index);
@@ -90,6 +99,15 @@ impl Worker {
         }
         self.inspect_burst(&burst[..filled]);
         self.log.latest = batch.end();
+    }
+
+    #[cold]
+    fn inspect_shared(&mut self, position: Position, frame: &Frame<'_>) {
+        let Self { engine, log, .. } = self;
+        (log.positions[0], log.latest) = (position, position);
+        if engine.inspect_shared(frame, (self.spreader, self.index), log) != Verdict::Forward {
+            log.findings.dropped.push(position);
+        }
     }
 
     fn inspect_burst(&mut self, burst: &[Frame<'_>]) {

@@ -1,5 +1,6 @@
 //! One frame in DPDK's buffers.
 
+use std::borrow::Cow;
 use std::ptr::{self, NonNull};
 use std::{iter, slice};
 
@@ -16,6 +17,8 @@ pub struct Mbuf(NonNull<sys::rte_mbuf>);
 
 // SAFETY: nothing else refers to the mbuf, and any thread may return it to its pool.
 unsafe impl Send for Mbuf {}
+// SAFETY: through a shared reference it can only be read.
+unsafe impl Sync for Mbuf {}
 
 /// Reads a field of a live mbuf, by an offset whose width `shim.h` has checked.
 macro_rules! field {
@@ -58,6 +61,15 @@ impl Mbuf {
             NonNull::new(field!(segment, BALEEN_MBUF_NEXT: *mut sys::rte_mbuf))
         })
         .map(|segment| self.data_of(segment))
+    }
+
+    /// The whole frame, which is a copy if it is chained.
+    #[inline]
+    pub fn whole(&self) -> Cow<'_, [u8]> {
+        match self.is_chained() {
+            true => self.segments().collect::<Vec<_>>().concat().into(),
+            false => self.head().into(),
+        }
     }
 
     /// Whether the device vouches for the checksums of the outermost packet.

@@ -224,6 +224,7 @@ fn an_interface_that_would_lose_frames_is_named() {
     let jumbo = |left| on("af_packet", left, "jumbo1");
     assert_eq!(jumbo("jumbo0").complaints().len(), 2);
     jumbo("jumbo0").set(|s| s.mtu = 9000).is_fine();
+    jumbo("plain0").has_only(Grade::Fault, "set jumbo1 mtu 1500");
     jumbo("plain0")
         .set(|s| s.mtu = 9000)
         .has_only(Grade::Fault, "set plain0 mtu 9000");

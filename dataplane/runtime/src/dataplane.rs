@@ -18,6 +18,7 @@ use crate::offload::Offloader;
 use crate::ports::OwnPorts;
 use crate::swap::Installer;
 use crate::threads::{Source, WorkerThreads};
+use crate::worker::share_scarce_queues;
 use crate::{lock, setup, unblock};
 
 /// Running workers. A process can start one, once. Dropping it stops them.
@@ -121,7 +122,16 @@ impl Dataplane {
         lock(&self.state).keeper
     }
 
-    /// The same for flow offload, if it is on.
+    /// A warning for each setting that the keeper, if there is one, started with another value of.
+    #[doc(hidden)]
+    pub fn keeper_warnings(&self) -> Vec<String> {
+        match &lock(&self.state).running {
+            Some((_, Ports::Keeper(keeper))) => keeper.warnings.clone(),
+            Some((_, Ports::Own(_))) | None => Vec::new(),
+        }
+    }
+
+    /// The counts of flow offload at the last call of [`Dataplane::stats`], if it is on.
     pub fn offload_stats(&self) -> Option<OffloadStats> {
         lock(&self.state).offload.clone()
     }
@@ -200,6 +210,7 @@ impl Ports {
         let mut started = setup::prepare(config, 0)?;
         let links = Links::new(started.ports.len());
         let ports = OwnPorts::watch(config, &mut started, links.clone())?;
+        share_scarce_queues(&mut started.queues);
         let mut channels = ports
             .offloader
             .iter()

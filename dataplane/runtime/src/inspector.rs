@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use arrayvec::ArrayVec;
 use baleen_config::Config;
 use baleen_dpdk::BURST;
+use baleen_inspect::steer::Spreader;
 use baleen_inspect::{Engine, Event, Frame, Record, Shared, Sink, Timestamp, Toward, Verdict};
 use baleen_matchers::Kernel;
 
@@ -78,6 +79,22 @@ impl<'a> Inspector<'a> {
         if let Some(tickets) = &mut self.tickets {
             tickets.follow(&mut self.engine, Some(port));
         }
+    }
+
+    /// Inspects this worker's part of a frame that all see.
+    pub(crate) fn inspect_shared(
+        &mut self,
+        port: usize,
+        frame: &Frame<'_>,
+        share: (Spreader, usize),
+        replies: &mut dyn Replies,
+    ) -> Verdict {
+        let mut sink = self.outbox.sink(Occasion::Burst { port, replies });
+        let verdict = self.engine.inspect_shared(frame, share, &mut sink);
+        if let Some(tickets) = &mut self.tickets {
+            tickets.follow(&mut self.engine, Some(port));
+        }
+        verdict
     }
 
     /// Whether frames may bear the marks of offloaded flows.

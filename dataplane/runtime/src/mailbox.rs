@@ -1,9 +1,10 @@
 //! Mailboxes: all that the workers share with each other and with the control threads.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
-use baleen_dpdk::Batch;
+use baleen_dpdk::{Batch, Mbuf};
 use baleen_inspect::{Tables, Timestamp};
 use crossbeam::atomic::AtomicCell;
 use crossbeam::queue::{ArrayQueue, SegQueue};
@@ -43,7 +44,7 @@ pub(crate) struct Mailbox {
     pub(crate) asked: AtomicU64,
     pub(crate) reports: SegQueue<Report>,
     pub(crate) events: EventRings,
-    /// Frames of this worker's flows, which another received.
+    /// Frames of this worker's flows, as they were received.
     pub(crate) to_inspect: ArrayQueue<Handoff>,
     /// Frames from workers that have no transmit queue on the port.
     pub(crate) to_send: ArrayQueue<Handoff>,
@@ -64,6 +65,8 @@ pub(crate) struct Handoff {
     pub(crate) port: usize,
     pub(crate) arrived: Timestamp,
     pub(crate) frames: Batch,
+    /// To be inspected after `frames`.
+    pub(crate) shared: Option<Arc<SharedFrame>>,
 }
 
 impl Handoff {
@@ -74,7 +77,32 @@ impl Handoff {
             port,
             arrived,
             frames: std::mem::take(frames),
+            shared: None,
         }
+    }
+}
+
+/// A frame that every worker inspects. The last to do so sends it, unless any has refused it.
+pub(crate) struct SharedFrame {
+    pub(crate) mbuf: Mbuf,
+    is_refused: AtomicBool,
+}
+
+impl SharedFrame {
+    pub(crate) fn new(mbuf: Mbuf) -> Arc<Self> {
+        let is_refused = AtomicBool::new(false);
+        Arc::new(Self { mbuf, is_refused })
+    }
+
+    /// Gives the frame to the last worker to pass it, if all have.
+    pub(crate) fn pass(self: Arc<Self>) -> Option<Mbuf> {
+        let last = Arc::into_inner(self)?;
+        (!last.is_refused.into_inner()).then_some(last.mbuf)
+    }
+
+    /// Returns the drops to count: one for the first worker to refuse it.
+    pub(crate) fn refuse(self: Arc<Self>) -> u64 {
+        u64::from(!self.is_refused.swap(true, Ordering::Relaxed))
     }
 }
 

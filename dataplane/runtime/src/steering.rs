@@ -4,11 +4,15 @@
 //! it arrived elsewhere. RSS is programmed with the same function, so that hand-overs are rare.
 //! Being right does not depend on the device, though: devices disagree about fragments, tunnels
 //! and tags, and some hash on more than they are told to.
+//!
+//! When flows are spread by ports, RSS still hashes addresses, and only chooses who receives. That
+//! keeps fragments in order with the other packets of their flow.
 
 use std::array;
 
-use baleen_dpdk::Rss;
-use baleen_inspect::{Frame, steer};
+use baleen_dpdk::{Mbuf, Rss};
+use baleen_inspect::steer::{self, Owner, Spreader};
+use baleen_inspect::{Frame, Timestamp};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Steering {
@@ -29,9 +33,23 @@ impl Steering {
         }
     }
 
-    /// The worker that must inspect `frame`, or `None` if any may.
+    /// Who must inspect a frame, or `None` if any one worker may.
     #[inline]
-    pub(crate) fn owner(&self, frame: &Frame<'_>) -> Option<usize> {
+    pub(crate) fn owner_of(
+        &self,
+        spreader: &Spreader,
+        mbuf: &Mbuf,
+        now: Timestamp,
+    ) -> Option<Owner> {
+        match spreader.is_by_ports() {
+            true => Some(spreader.owner(&Frame::ethernet(&mbuf.whole(), now))),
+            false => (self.owner(&Frame::ethernet(mbuf.head(), now))).map(Owner::Worker),
+        }
+    }
+
+    /// The same by the frame's addresses.
+    #[inline]
+    fn owner(&self, frame: &Frame<'_>) -> Option<usize> {
         match self {
             Self::None => None,
             Self::Software { workers } => Some(steer::worker_for(frame, *workers)),
@@ -96,7 +114,6 @@ mod tests {
     use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
     use baleen_craft::{fragments, udp};
-    use baleen_inspect::Timestamp;
 
     use super::*;
 

@@ -151,7 +151,7 @@ pub struct Drops {
     pub tx_full: u64,
     /// The outgoing link was down.
     pub link_down: u64,
-    /// Its worker had stalled, or behind a keeper there was none.
+    /// Its worker had stalled. A keeper counts such frames apart, in [`KeeperStats`].
     pub steering_full: u64,
     /// baleen is passive, and forwards nothing.
     pub passive: u64,

@@ -10,7 +10,7 @@ use std::thread;
 use std::time::Duration;
 
 use baleen_craft::{pcap, udp};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::namespaces::{assert_blocks, assert_works, set_up};
 use super::network::Network;
@@ -150,6 +150,9 @@ fn traffic_passes_while_inspection_is_frozen_or_dead() {
 
     freeze(&baleen);
     (0..5).for_each(|_| assert_next_arrives(&pair, "frozen"));
+    wait_until("the stall is logged", || {
+        keeper.log().contains("has stalled")
+    });
     baleen.service.signal("CONT");
     assert!(count(&baleen, "stalls") >= 1 && count(&baleen, "passed_uninspected") >= 4);
     wait_until("verdicts count again", || {
@@ -183,6 +186,7 @@ fn traffic_is_held_back_while_nothing_inspects_if_so_configured() {
     assert_next_arrives(&pair, "after");
     assert!(count(&baleen, "dropped_uninspected") >= 10);
     assert_eq!(count(&baleen, "passed_uninspected"), 0);
+    assert_eq!(baleen.stats().traffic.drops.steering_full, 0);
 }
 
 /// A process that an upgrade started, which is no child of ours.
@@ -221,6 +225,7 @@ fn an_upgrade_loses_no_frame_and_a_failed_one_changes_nothing() {
         .ctl("upgrade")
         .fails_with("the old process goes on");
     bench.write("test.rules", rules);
+    bench.configure(1, &Network::PORTS, &settings.replace("'drop'", "'pass'"));
     install();
 
     let done = AtomicBool::new(false);
@@ -236,7 +241,11 @@ fn an_upgrade_loses_no_frame_and_a_failed_one_changes_nothing() {
         upgraded
     });
     assert_ne!(upgraded.json()["pid"], old.service.pid());
-    old.service.wait();
+    assert_eq!(
+        upgraded.json()["warnings"],
+        json!(["keeper.on_failure is pass, but the keeper has drop until it restarts"])
+    );
+    assert!(!old.service.wait_for_exit(0).contains("mbufs"));
 
     let stats: Value = bench.run("ctl --socket control.sock stats --json").json();
     assert_eq!(stats["keeper"]["dropped_uninspected"], 0);

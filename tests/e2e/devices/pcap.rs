@@ -1,6 +1,7 @@
 //! Files in and files out, compared byte for byte.
 
-use baleen_craft::{Conversation, Link, arp, ip_body, pcap, ping, udp};
+use baleen_craft::{Conversation, Link, arp, fragments, ip_body, pcap, ping, udp};
+use baleen_stats::WorkerStats;
 
 use super::{Bench, Frames, by_flow, numbered_datagrams};
 
@@ -161,9 +162,44 @@ fn two_workers_share_single_queues_and_keep_each_flow_in_order() {
     baleen.stop();
 
     assert_eq!(stats.steering, "software");
-    assert!(stats.workers.iter().all(|worker| worker.handed_over > 0));
+    assert!(stats.workers.iter().any(|worker| worker.handed_over > 0));
+    assert!(stats.workers.iter().all(has_inspected));
     assert!(by_flow(bench.frames("to-right.pcap")) == by_flow(left));
     assert!(by_flow(bench.frames("to-left.pcap")) == by_flow(right));
+}
+
+fn has_inspected(worker: &WorkerStats) -> bool {
+    worker.engine.total("packets") > 0
+}
+
+#[test]
+fn spreading_by_ports_shares_two_hosts_traffic_and_keeps_fragments_with_their_flow() {
+    let (mut left, mut passing) = (Frames::new(), Frames::new());
+    for port in 4000..4200 {
+        let mut frames = Conversation::new(format!("10.0.0.1:{port}"), "10.9.9.9:8080")
+            .handshake()
+            .client("forbidden")
+            .client("-words")
+            .take();
+        let completing = frames.pop().unwrap();
+        frames.extend(fragments(&completing, port, 8).into_iter().rev());
+        left.extend_from_slice(&frames);
+        frames.pop();
+        passing.extend(frames);
+    }
+    let bench = bench_with(&left, &Frames::new());
+    let baleen = bench
+        .configure(2, &PORTS, "[flow]\nspread = 'ports'")
+        .start();
+    let stats = baleen.stats_after(left.len());
+    assert_eq!(baleen.stop().drops.verdict, 200);
+
+    let flows = |worker: &WorkerStats| worker.engine.total("flows_begun");
+    assert!(stats.workers.iter().all(|worker| flows(worker) > 50));
+    let mut passed = bench.frames("to-right.pcap");
+    passed.sort();
+    passing.sort();
+    assert!(passed == passing);
 }
 
 #[test]

@@ -16,6 +16,7 @@ mod receiver;
 mod reject;
 mod reload;
 mod rig;
+mod spread;
 mod starter;
 mod state;
 mod streams;

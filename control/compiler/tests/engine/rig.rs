@@ -32,8 +32,8 @@ pub(crate) struct Rig {
     pub(crate) link: LinkType,
     pub(crate) said: Said,
     pub(crate) checksum: ChecksumStatus,
-    now: Timestamp,
-    config: Config,
+    pub(crate) now: Timestamp,
+    pub(crate) config: Config,
     compiler: Compiler,
 }
 

@@ -71,7 +71,8 @@ pub(crate) fn interfaces(
             }
             if settings.mode == Mode::Inline {
                 let partners = seen.iter().filter(|other| other.position == position ^ 1);
-                findings.extend(partners.filter_map(|partner| this.unequal_mtu(partner)));
+                findings
+                    .extend(partners.filter_map(|partner| this.unequal_mtu(partner, settings.mtu)));
             }
             seen.push(this);
         }
@@ -116,33 +117,43 @@ impl Attachment<'_> {
         finding(Grade::Fault, text).command(format!("sudo ethtool -K {name}{changes}"))
     }
 
-    /// pcap chains as many buffers as a frame needs.
+    /// Whether the port carries packets of this size. pcap chains as many buffers as they need.
+    fn carries(&self, mtu: u32, configured: u16) -> bool {
+        let largest = (self.port.ring()).map_or(configured.into(), |ring| ring.largest_mtu());
+        mtu <= largest || self.port.is("pcap")
+    }
+
     fn long_frames(&self, configured: u16) -> Option<Finding> {
         let (name, mtu) = (self.name, self.interface.mtu?);
-        let largest = (self.port.ring()).map_or(configured.into(), |ring| ring.largest_mtu());
         let text = format!(
             "{name} has an MTU of {mtu} and dataplane.mtu is {configured}, so long frames are lost"
         );
-        (mtu > largest && !self.port.is("pcap")).then(|| {
+        (!self.carries(mtu, configured)).then(|| {
             Finding::new(Grade::Fault, "MTU", text)
                 .remedy("Raise dataplane.mtu, or lower the interface's")
                 .command(format!("sudo ip link set {name} mtu {configured}"))
         })
     }
 
-    fn unequal_mtu(&self, partner: &Self) -> Option<Finding> {
+    /// Its advice leads to the same MTU as that on long frames, so that all can be followed.
+    fn unequal_mtu(&self, partner: &Self, configured: u16) -> Option<Finding> {
         let mut ends = [
-            (self.interface.mtu?, self.name),
-            (partner.interface.mtu?, partner.name),
+            (self.interface.mtu?, self),
+            (partner.interface.mtu?, partner),
         ];
-        ends.sort_unstable();
+        ends.sort_unstable_by_key(|&(mtu, _)| mtu);
         let [(less, narrow), (more, wide)] = ends;
+        let both_carry = wide.carries(more, configured) && narrow.carries(more, configured);
+        let common = if both_carry { more } else { configured.into() };
+        let commands = (ends.iter())
+            .filter(|&&(mtu, end)| mtu != common && end.carries(mtu, configured))
+            .map(|(_, end)| format!("sudo ip link set {} mtu {common}", end.name));
+        let commands = commands.collect::<Vec<_>>().join(" && ");
+        let (narrow, wide) = (narrow.name, wide.name);
         let text =
             format!("{wide} has an MTU of {more} and {narrow} of {less}, so long frames are lost");
-        (less < more).then(|| {
-            Finding::new(Grade::Fault, "MTU", text)
-                .command(format!("sudo ip link set {narrow} mtu {more}"))
-        })
+        (less < more && !commands.is_empty())
+            .then(|| Finding::new(Grade::Fault, "MTU", text).command(commands))
     }
 
     fn unopened_queues(&self) -> Option<Finding> {

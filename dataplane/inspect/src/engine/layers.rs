@@ -102,6 +102,9 @@ impl Engine {
         lookup: &Lookup,
         sink: &mut dyn Sink,
     ) -> Option<DropCause> {
+        if !self.owns(input.packet) {
+            return None;
+        }
         let now = input.frame.time;
         let slot = match self.flows.find(lookup) {
             Some(slot) if !self.flows.has_timed_out(slot, now) => Some(slot),
@@ -181,12 +184,14 @@ impl Engine {
         lookup: &Lookup,
         sink: &mut dyn Sink,
     ) -> Option<DropCause> {
-        self.inspector.detector.work().counters.fragments += 1;
+        let is_own = self.owns(input.packet);
+        self.inspector.detector.work().counters.fragments += u64::from(is_own);
         if !self.inspector.is_intact(input.packet) {
             return self.inspector.refuse(DropCause::Checksum, input, sink);
         }
         let mut datagram = self.datagrams.pop().unwrap_or_default();
-        let cause = (self.inspect_alone(input, lookup, sink))
+        let cause = (is_own.then(|| self.inspect_alone(input, lookup, sink)))
+            .flatten()
             .or_else(|| self.reassemble(input, &mut datagram, sink))
             .or_else(|| self.inspect_other_readings(input, &mut datagram, sink));
         self.datagrams.push(datagram);

@@ -15,6 +15,7 @@ mod offload;
 mod orient;
 mod pipeline;
 mod report;
+mod share;
 mod tcp;
 mod transactions;
 mod workspace;
@@ -33,6 +34,7 @@ pub use decided::Unblock;
 use inspector::{Input, Inspector};
 use logs::Output;
 pub use offload::{DecidedFlow, FlowHandle, OffloadChange};
+use share::Share;
 
 use crate::decode::{DecodeError, Packet, decode};
 use crate::defrag::{Defrag, Policy};
@@ -62,6 +64,8 @@ pub struct Engine {
     inspector: Inspector,
     /// The flow being worked on, for a panic to be laid at.
     at_work: Option<Slot>,
+    /// Set while the frame in hand is one that every worker sees.
+    share: Option<Share>,
 }
 
 type Prepared<'a> = Result<(Packet<'a>, Lookup), DecodeError>;
@@ -81,6 +85,7 @@ impl Engine {
             datagrams: Vec::new(),
             inspector: Inspector::new(config, tables, shared),
             at_work: None,
+            share: None,
         }
     }
 

@@ -34,6 +34,8 @@ pub(crate) struct Client {
     /// It is held even then, since closing it tells the keeper that no worker reads its loans.
     _open: UnixStream,
     pub(crate) ports: usize,
+    /// About settings that the keeper does not have as this process does.
+    pub(crate) warnings: Vec<String>,
     /// The keeper's last answer.
     status: Status,
 }
@@ -48,15 +50,15 @@ impl Client {
                 "Start `baleen keeper` with this configuration first, or turn keeper.enabled off",
             )
         })?;
-        Self::greet(socket, config.dataplane.cores.len()).map_err(|error| {
+        Self::greet(socket, config).map_err(|error| {
             let problem = format!("cannot work with the keeper at {path}: {error}");
             StartError::new(problem, "Restart `baleen keeper` with this configuration")
         })
     }
 
-    fn greet(socket: UnixStream, workers: usize) -> io::Result<(Self, Vec<Lanes>)> {
+    fn greet(socket: UnixStream, config: &Config) -> io::Result<(Self, Vec<Lanes>)> {
         socket.set_read_timeout(Some(PATIENCE))?;
-        let version = VERSION;
+        let (version, workers) = (VERSION, config.dataplane.cores.len());
         protocol::send(&socket, &Hello { version, workers })?;
         let welcome: Result<Welcome, String> = protocol::receive(&socket)?;
         let welcome = welcome.map_err(io::Error::other)?;
@@ -74,6 +76,7 @@ impl Client {
             _open: socket.try_clone()?,
             socket: Some(socket),
             ports: welcome.ports,
+            warnings: welcome.settings.differences(config),
             status: Status::default(),
         };
         Ok((client, lanes))

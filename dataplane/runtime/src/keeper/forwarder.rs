@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 use std::{mem, thread};
 
-use baleen_dpdk::{Batch, RxQueue};
+use baleen_dpdk::Batch;
 use baleen_inspect::{Frame, Timestamp, steer};
 use crossbeam::channel::Receiver;
 use crossbeam::sync::WaitGroup;
@@ -14,6 +14,7 @@ use super::output::{Counts, Output};
 use crate::clock::Clock;
 use crate::lock;
 use crate::poll::{Poll, Poller};
+use crate::worker::Source;
 
 /// One thread's lanes to one inspecting process. With no lanes, nothing inspects.
 #[derive(Default)]
@@ -34,8 +35,7 @@ impl Session {
 pub(super) type Switch = (Session, WaitGroup);
 
 pub(super) struct Forwarder {
-    /// The receive queues that it polls, each with its port's index.
-    pub(super) sources: Vec<(usize, RxQueue)>,
+    pub(super) sources: Vec<Source>,
     pub(super) output: Output,
     pub(super) switches: Receiver<Switch>,
     /// Where the control threads find its counts.
@@ -68,7 +68,12 @@ impl Forwarder {
     fn receive(&mut self, now: Timestamp) -> bool {
         let (batch, lenders) = (&mut Batch::default(), &mut self.session.lenders[..]);
         let mut received = false;
-        for &mut (port, ref mut queue) in &mut self.sources {
+        for &mut Source {
+            port,
+            ref mut queue,
+            ..
+        } in &mut self.sources
+        {
             if !lenders.iter().all(Lender::is_ready) {
                 break;
             }

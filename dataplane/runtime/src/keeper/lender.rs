@@ -64,7 +64,7 @@ impl Lender {
             self.frames += batch.len();
             self.loans.push_back((port, mem::take(batch)));
         } else {
-            output.refuse(port, batch);
+            output.refuse(batch);
         }
     }
 

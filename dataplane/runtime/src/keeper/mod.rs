@@ -16,6 +16,7 @@ mod output;
 mod protocol;
 mod ring;
 mod server;
+mod settings;
 mod worker;
 
 pub(crate) use self::client::Client;

@@ -70,7 +70,7 @@ impl Output {
                 self.counts.keeper.passed_uninspected += batch.len() as u64;
                 self.forward(port, batch);
             }
-            FailurePolicy::Drop => self.refuse(port, batch),
+            FailurePolicy::Drop => self.refuse(batch),
         }
     }
 
@@ -78,25 +78,18 @@ impl Output {
     pub(super) fn unjudged_copies(&mut self, port: usize, batch: &Batch) {
         let mut copies = Batch::default();
         for mbuf in batch.iter() {
-            let copy = self
-                .pool
-                .copy_of(&mbuf.segments().collect::<Vec<_>>().concat());
+            let copy = self.pool.copy_of(&mbuf.whole());
             if copy.is_none_or(|copy| copies.push(copy).is_err()) {
-                self.count_refused(port, 1);
+                self.counts.keeper.dropped_uninspected += 1;
             }
         }
         self.unjudged(port, &mut copies);
     }
 
     /// Drops a burst uninspected.
-    pub(super) fn refuse(&mut self, port: usize, batch: &mut Batch) {
-        self.count_refused(port, batch.len() as u64);
+    pub(super) fn refuse(&mut self, batch: &mut Batch) {
+        self.counts.keeper.dropped_uninspected += batch.len() as u64;
         batch.clear();
-    }
-
-    fn count_refused(&mut self, port: usize, frames: u64) {
-        self.counts.keeper.dropped_uninspected += frames;
-        self.counts.ports[port].drops.steering_full += frames;
     }
 
     #[inline]

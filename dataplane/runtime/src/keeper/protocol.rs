@@ -10,6 +10,8 @@ use baleen_stats::{KeeperStats, Stats};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::settings::Settings;
+
 /// Of these messages and of the lanes' layout.
 pub(super) const VERSION: u32 = 1;
 const LONGEST_MESSAGE: u32 = 1 << 20;
@@ -28,6 +30,8 @@ pub(super) struct Welcome {
     pub(super) threads: usize,
     /// Where the keeper has each file of packet buffers.
     pub(super) pools: Vec<Range<usize>>,
+    #[serde(default)]
+    pub(super) settings: Settings,
 }
 
 /// Any later message. Each is answered by a [`Status`] once it has been carried out.

@@ -19,6 +19,7 @@ use super::lane::{KeeperEnd, LaneFiles, MOST_FRAMES};
 use super::lender::Lender;
 use super::output::{Counts, Output};
 use super::protocol::{self, Hello, Request, Status, VERSION, Welcome};
+use super::settings::Settings;
 use crate::clock::Clock;
 use crate::error::StartError;
 use crate::monitor::Links;
@@ -33,6 +34,7 @@ const MOST_WORKERS: usize = 256;
 pub struct Keeper {
     pool_files: Vec<PoolFile>,
     port_count: usize,
+    settings: Settings,
     threads: Vec<ThreadHandle>,
     stopping: Arc<AtomicBool>,
     /// `None` once stopped.
@@ -70,6 +72,7 @@ impl Keeper {
         let mut keeper = Self {
             pool_files: pool_files.into_iter().flatten().collect(),
             port_count: links.len(),
+            settings: Settings::of(config),
             threads: Vec::new(),
             stopping: Arc::default(),
             running: Mutex::new(Some((ports, Vec::new()))),
@@ -189,6 +192,7 @@ impl Keeper {
             ports: self.port_count,
             threads: self.threads.len(),
             pools: (self.pool_files.iter().map(|pool| pool.addresses.clone())).collect(),
+            settings: self.settings.clone(),
         });
         protocol::send(socket, &welcome)?;
         let (workers, (ends, files)) = lanes.map_err(io::Error::other)?;

@@ -14,7 +14,7 @@ use super::{StartedPorts, node_of};
 use crate::error::StartError;
 use crate::link::partner_of;
 use crate::steering::{Steering, SymmetricRss};
-use crate::worker::{Outlet, OwnQueue, Queues};
+use crate::worker::{Outlet, OwnQueue, Queues, Source};
 
 /// A started port, as the control threads see it.
 #[derive(Clone)]
@@ -55,6 +55,7 @@ pub(super) fn open(
     let mut queues: Vec<_> = (cores.iter())
         .map(|&core| Queues {
             sources: Vec::new(),
+            shared: None,
             outlets: Vec::new(),
             pool: pool_at(memory.placement(node_of(core))),
         })
@@ -96,7 +97,7 @@ fn deal(index: usize, Started { port, rx, tx }: Started, queues: &mut [Queues]) 
     let (first_rx, first_tx, tx_count) = (first(rx.len()), first(tx.len()), tx.len());
     for (number, queue) in rx.into_iter().enumerate() {
         let worker = (first_rx + number) % workers;
-        queues[worker].sources.push((index, queue));
+        queues[worker].sources.push(Source::new(index, queue));
     }
     let mut tx = tx.into_iter();
     for number in 0..workers {
