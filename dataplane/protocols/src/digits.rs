@@ -20,11 +20,9 @@ pub(crate) fn hex_pair(byte: u8, case: Case) -> [u8; 2] {
     [byte >> 4, byte & 15].map(|digit| digits[usize::from(digit)])
 }
 
+#[inline]
 pub(crate) fn write_decimal(out: &mut Vec<u8>, number: u64) {
-    if number >= 10 {
-        write_decimal(out, number / 10);
-    }
-    out.push(b'0' + (number % 10) as u8);
+    out.extend(itoa::Buffer::new().format(number).bytes());
 }
 
 /// The MD5 of `bytes` in lower-case hex, which is how JA3 and HASSH abridge a fingerprint.

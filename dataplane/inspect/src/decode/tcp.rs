@@ -23,6 +23,13 @@ impl TcpFlags {
     pub(crate) const PSH: Self = Self(0x08);
     pub(crate) const ACK: Self = Self(0x10);
     pub(crate) const URG: Self = Self(0x20);
+    /// ECE and CWR.
+    const CONGESTION: Self = Self(0xc0);
+
+    /// Whether it is just `flags`, but for those that bear on no stream: PSH, ECE and CWR.
+    pub(crate) fn is_just(self, flags: Self) -> bool {
+        self.0 & !(Self::PSH | Self::CONGESTION).0 == flags.0
+    }
 
     /// Whether any of `flags` is set.
     pub(crate) fn has(self, flags: Self) -> bool {

@@ -4,6 +4,7 @@ use baleen_config::Direction;
 use baleen_protocols::{Ends, PerDirection, Session, Stage};
 
 use crate::Detected;
+use crate::decode::{Tcp, TcpFlags};
 use crate::detect::{StreamWatch, Work};
 use crate::flow::End;
 use crate::stream::{Assembler, Assembly, Handshake, UrgentBytes};
@@ -73,6 +74,40 @@ impl Connection {
         Direction::ALL
             .iter()
             .all(|&direction| self.streams[direction].is_settled())
+    }
+
+    /// Follows what a segment that is sent in `direction` says of the other stream.
+    #[inline(always)]
+    pub(super) fn follow_acknowledgement(
+        &mut self,
+        handshake: &Handshake,
+        direction: Direction,
+        tcp: &Tcp<'_>,
+        assembly: &mut Assembly,
+    ) {
+        let (own, peer) = self.streams.split(direction);
+        if let Some(origin) = handshake.origin(direction) {
+            own.set_origin(origin);
+        }
+        if let Some(origin) = handshake.origin(direction.reverse())
+            && tcp.flags().has(TcpFlags::ACK)
+            && !tcp.flags().has(TcpFlags::RST)
+        {
+            peer.set_origin(origin);
+            let mut scale = handshake.window_scale(direction);
+            if tcp.flags().has(TcpFlags::SYN) {
+                peer.set_confirmed(false);
+                scale = 0;
+            }
+            peer.acknowledge(tcp.ack(), u32::from(tcp.window()) << scale, assembly);
+        }
+    }
+
+    /// Where a direction's open chunk ends, if enough of it has been acknowledged.
+    #[inline(always)]
+    pub(super) fn chunk_end(&self, direction: Direction) -> Option<u64> {
+        let stream = &self.streams[direction];
+        self.watches[direction].chunk_end(stream.acknowledged(), stream.history().end)
     }
 
     /// Makes the server the client.

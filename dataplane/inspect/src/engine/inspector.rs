@@ -226,7 +226,14 @@ impl Inspector {
         sink: &mut dyn Sink,
     ) -> Option<DropCause> {
         let (direction, refusal) = match input.packet.tcp() {
-            Some(tcp) => self.inspect_segment(flow, connection, sender, input, &tcp, sink),
+            Some(tcp) => {
+                if let Some(open) = connection.as_deref_mut()
+                    && self.follow_uneventful(flow, open, sender, input, &tcp)
+                {
+                    return None;
+                }
+                self.inspect_segment(flow, connection, sender, input, &tcp, sink)
+            }
             None => (
                 self.inspect_datagram(flow, connection, sender, input, sink),
                 None,

@@ -14,6 +14,7 @@ mod logs;
 mod offload;
 mod orient;
 mod pipeline;
+mod predict;
 mod report;
 mod share;
 mod tcp;

@@ -56,6 +56,12 @@ impl Screening {
         self.0 >> 1
     }
 
+    /// Whether it is of this generation, and no rule without a literal fits.
+    #[inline]
+    pub(crate) fn is_clear(self, generation: u16) -> bool {
+        self.0 == Self::new(generation, false).0
+    }
+
     /// Whether any rule that has no literal fits them.
     #[inline]
     pub(crate) fn meets_unfiltered(self) -> bool {

@@ -29,7 +29,7 @@ struct Opening {
     window_scale: u8,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 enum Seen {
     #[default]
     Nothing,
@@ -101,6 +101,14 @@ impl Handshake {
     /// Whether the connection was picked up with no SYN to tell its client from its server.
     pub(crate) fn is_guessed(&self) -> bool {
         self.guessed
+    }
+
+    /// Whether it is established, with both streams begun by a SYN. An ACK then tells it nothing.
+    #[inline(always)]
+    pub(crate) fn is_steady(&self) -> bool {
+        self.phase == Phase::Established
+            && self.openings[ToServer].seen >= Seen::Syn
+            && self.openings[ToClient].seen >= Seen::Syn
     }
 
     pub(crate) fn turn_round(&mut self) {

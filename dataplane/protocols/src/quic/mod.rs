@@ -33,6 +33,9 @@ pub(crate) const PROTOCOL: Protocol = Protocol {
 #[inline(always)]
 fn recognise(opening: Opening<'_>) -> Recognition {
     let mut datagram = opening.bytes;
+    if !Version::may_open(datagram) {
+        return Recognition::No;
+    }
     let is_quic = Version::of(datagram).is_some_and(|version| match version.suite() {
         Some(_) => packet::take(&mut datagram, version).is_some(),
         None => version.is_google() || (version.is_reserved() && opening.ends.server.port == PORT),

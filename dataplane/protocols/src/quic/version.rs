@@ -60,6 +60,20 @@ impl Version {
         }
     }
 
+    /// Whether a version that is known could stand in the header that `bytes` begin with. It spares
+    /// [`of`](Self::of) a branch on the first bit, which in most datagrams is random.
+    #[inline(always)]
+    pub(super) fn may_open(bytes: &[u8]) -> bool {
+        let &[_, a, b, c, d, ..] = bytes else {
+            return false;
+        };
+        let long = Self([a, b, c, d]);
+        long.suite().is_some()
+            || long.is_google()
+            || long.is_reserved()
+            || bytes.get(9) == Some(&b'Q')
+    }
+
     #[inline]
     pub(super) fn suite(self) -> Option<&'static Suite> {
         match self {

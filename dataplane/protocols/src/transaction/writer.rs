@@ -67,11 +67,13 @@ impl Writer<'_> {
     }
 
     /// The same for a number.
+    #[inline]
     pub(crate) fn put_number(&mut self, buffer: Buffer, number: u64) -> Result<Span, Fault> {
         self.put_keyed_number(buffer, &[], number)
     }
 
     /// The same for a number under a key, as a [`NumberTest`](crate::NumberTest) reads it.
+    #[inline]
     pub(crate) fn put_keyed_number(
         &mut self,
         buffer: Buffer,
@@ -106,7 +108,7 @@ impl Writer<'_> {
     }
 
     /// The same for bytes that are stored already.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn share(&mut self, buffer: Buffer, span: Span) -> Result<(), Fault> {
         match self.message().values.len() {
             ..Message::USUAL_VALUES => {}
@@ -175,6 +177,7 @@ impl Writer<'_> {
         }
     }
 
+    #[cold]
     pub(super) fn charge(&mut self, bytes: usize) -> Result<(), Fault> {
         self.pool.charge(bytes)?;
         self.message_mut().charged += bytes;

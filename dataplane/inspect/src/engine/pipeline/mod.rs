@@ -11,6 +11,8 @@ mod segment;
 
 use baleen_config::Direction;
 
+pub(super) use passive::is_caught_up;
+
 use super::connection::{Connection, Reader};
 use super::inspector::{Input, Inspector};
 use super::logs::Output;

@@ -232,17 +232,9 @@ impl Pipeline<'_> {
         detection.check_owed(watch, history, end, is_whole);
     }
 
-    /// Where the open chunk ends, if enough of it has been acknowledged.
-    #[inline]
-    pub(super) fn chunk_end(&self) -> Option<u64> {
-        let stream = &self.connection.streams[self.direction];
-        self.connection.watches[self.direction]
-            .chunk_end(stream.acknowledged(), stream.history().end)
-    }
-
     #[inline]
     pub(super) fn end_chunk_if_due(&mut self) {
-        if let Some(end) = self.chunk_end() {
+        if let Some(end) = self.connection.chunk_end(self.direction) {
             let (mut detection, watch, history) = self.detection();
             detection.end_chunk(watch, history, end);
         }

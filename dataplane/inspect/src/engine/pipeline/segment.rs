@@ -169,27 +169,8 @@ impl Pipeline<'_> {
 
     #[inline]
     fn follow_acknowledgement(&mut self, tcp: &Tcp<'_>) {
-        let (direction, handshake, flags) = (self.direction, &self.flow.handshake, tcp.flags());
-        let (own, peer) = self.connection.streams.split(direction);
-        if let Some(origin) = handshake.origin(direction) {
-            own.set_origin(origin);
-        }
-        if let Some(origin) = handshake.origin(direction.reverse())
-            && flags.has(TcpFlags::ACK)
-            && !flags.has(TcpFlags::RST)
-        {
-            peer.set_origin(origin);
-            let mut scale = handshake.window_scale(direction);
-            if flags.has(TcpFlags::SYN) {
-                peer.set_confirmed(false);
-                scale = 0;
-            }
-            peer.acknowledge(
-                tcp.ack(),
-                u32::from(tcp.window()) << scale,
-                &mut self.inspector.assembly,
-            );
-        }
+        let (handshake, assembly) = (&self.flow.handshake, &mut self.inspector.assembly);
+        (self.connection).follow_acknowledgement(handshake, self.direction, tcp, assembly);
     }
 
     /// Moves the stream on to `end` without a copy, if the parser would only count the bytes up to there.

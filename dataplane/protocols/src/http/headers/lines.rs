@@ -51,7 +51,15 @@ impl<'a> Headers<'a> {
     /// Adds each whole line of the block.
     pub(crate) fn split_lines(&mut self, direction: Direction) {
         let mut rest = whole_lines(self.block);
-        while let Some((text, is_folded)) = take_header(&mut rest, direction) {
+        loop {
+            while let Some((name, value)) = take_plain_header(&mut rest) {
+                let is_new = self.push(name, value, false);
+                self.normal_length +=
+                    usize::from(is_new) * (name.len() + value.len() + PUNCTUATION);
+            }
+            let Some((text, is_folded)) = take_header(&mut rest, direction) else {
+                return;
+            };
             let (name, value) = match text.iter().position(|&byte| byte == b':') {
                 Some(colon) => (&text[..colon], &text[colon + 1..]),
                 None => text.split_at(0),
@@ -68,7 +76,7 @@ impl<'a> Headers<'a> {
     }
 
     /// Adds a header whose parts were cut from the block, and says if its name is new.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push(&mut self, name: &[u8], value: &[u8], is_folded: bool) -> bool {
         let (block, index) = (self.block, self.lines.len());
         let last_letter = name.last().map_or(0, |last| usize::from(last | 0x20));
@@ -121,6 +129,27 @@ pub(crate) fn find_end(held: &[u8], input: &[u8]) -> Option<usize> {
 /// `block` without a last line that has no end.
 pub(crate) fn whole_lines(block: &[u8]) -> &[u8] {
     trim_end(block, |&byte| byte != b'\n')
+}
+
+/// Takes the name and value of the next header off `rest`, if it reads `Name: value` and has nothing to
+/// trim or unfold. It is a short cut for [`take_header`].
+#[inline(always)]
+fn take_plain_header<'a>(rest: &mut &'a [u8]) -> Option<(&'a [u8], &'a [u8])> {
+    let colon = rest.iter().position(|&byte| byte == b':' || byte <= b' ')?;
+    let (name @ [_, ..], [b':', b' ', after @ ..]) = rest.split_at(colon) else {
+        return None;
+    };
+    let (value, [b'\r', b'\n', next @ ..]) = after.split_at(memchr::memchr2(b'\r', b'\n', after)?)
+    else {
+        return None;
+    };
+    let is_plain = !is_space(value.first()?)
+        && !is_space(value.last()?)
+        && !matches!(next, [b' ' | b'\t', ..]);
+    is_plain.then(|| {
+        *rest = next;
+        (name, value)
+    })
 }
 
 /// Takes the next header off `rest`, and says if it has continuation lines.

@@ -21,28 +21,42 @@ pub(crate) const MOST_LISTED: usize = 1024;
 
 /// The buffer that holds the value of the header `name`, if it has one.
 fn buffer_of(name: &[u8], direction: Direction) -> Option<Buffer> {
-    let lower_case = |byte: Option<&u8>| byte.map(u8::to_ascii_lowercase);
-    let (expected, buffer): (&[u8], _) = match (name.len(), lower_case(name.last())?, direction) {
-        (4, b't', ToServer) => (b"host", Buffer::HttpHostRaw),
-        (6, b't', ToServer) => (b"accept", Buffer::HttpAccept),
-        (6, b'e', ToServer) => (b"cookie", Buffer::HttpCookie),
-        (6, b'r', ToClient) => (b"server", Buffer::HttpServer),
-        (7, b'r', ToServer) => (b"referer", Buffer::HttpReferer),
-        (7, b'e', _) => (b"upgrade", Buffer::HttpUpgrade),
-        (8, b'n', ToClient) => (b"location", Buffer::HttpLocation),
-        (10, b'n', _) => (b"connection", Buffer::HttpConnection),
-        (10, b't', ToServer) => (b"user-agent", Buffer::HttpUserAgent),
-        (10, b'y', ToServer) => (b":authority", Buffer::HttpHostRaw),
-        (10, b'e', ToClient) => (b"set-cookie", Buffer::HttpCookie),
-        (12, b'e', _) => (b"content-type", Buffer::HttpContentType),
-        (14, b'h', _) => (b"content-length", Buffer::HttpContentLength),
-        (15, b'g', ToServer) => (b"accept-encoding", Buffer::HttpAcceptEncoding),
-        (15, b'e', ToServer) => (b"accept-language", Buffer::HttpAcceptLanguage),
-        (16, b'g', _) => (b"content-encoding", Buffer::HttpContentEncoding),
-        (17, b'g', _) => (b"transfer-encoding", Buffer::HttpTransferEncoding),
+    // Setting this bit makes a letter lower case.
+    let (is_it, buffer) = match (name.len(), name.last()? | 0x20, direction) {
+        (4, b't', ToServer) => (is(name, b"host"), Buffer::HttpHostRaw),
+        (6, b't', ToServer) => (is(name, b"accept"), Buffer::HttpAccept),
+        (6, b'e', ToServer) => (is(name, b"cookie"), Buffer::HttpCookie),
+        (6, b'r', ToClient) => (is(name, b"server"), Buffer::HttpServer),
+        (7, b'r', ToServer) => (is(name, b"referer"), Buffer::HttpReferer),
+        (7, b'e', _) => (is(name, b"upgrade"), Buffer::HttpUpgrade),
+        (8, b'n', ToClient) => (is(name, b"location"), Buffer::HttpLocation),
+        (10, b'n', _) => (is(name, b"connection"), Buffer::HttpConnection),
+        (10, b't', ToServer) => (is(name, b"user-agent"), Buffer::HttpUserAgent),
+        (10, b'y', ToServer) => (is(name, b":authority"), Buffer::HttpHostRaw),
+        (10, b'e', ToClient) => (is(name, b"set-cookie"), Buffer::HttpCookie),
+        (12, b'e', _) => (is(name, b"content-type"), Buffer::HttpContentType),
+        (14, b'h', _) => (is(name, b"content-length"), Buffer::HttpContentLength),
+        (15, b'g', ToServer) => (is(name, b"accept-encoding"), Buffer::HttpAcceptEncoding),
+        (15, b'e', ToServer) => (is(name, b"accept-language"), Buffer::HttpAcceptLanguage),
+        (16, b'g', _) => (is(name, b"content-encoding"), Buffer::HttpContentEncoding),
+        (17, b'g', _) => (is(name, b"transfer-encoding"), Buffer::HttpTransferEncoding),
         _ => return None,
     };
-    name.eq_ignore_ascii_case(expected).then_some(buffer)
+    is_it.then_some(buffer)
+}
+
+/// Whether `name` is `lower` in any case. With its length known, this is a few compares of words.
+#[inline(always)]
+fn is<const N: usize>(name: &[u8], lower: &[u8; N]) -> bool {
+    let case_bit = |at: usize| {
+        if lower[at].is_ascii_lowercase() {
+            0x20
+        } else {
+            0
+        }
+    };
+    (name.as_array::<N>())
+        .is_some_and(|name| std::array::from_fn(|at| name[at] | case_bit(at)) == *lower)
 }
 
 /// The buffer that lists each header.

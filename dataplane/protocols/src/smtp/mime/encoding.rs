@@ -1,5 +1,10 @@
 //! Undoing a part's `Content-Transfer-Encoding`, a line at a time.
 
+use std::sync::LazyLock;
+
+use base64::Engine;
+use base64::engine::{Simd, general_purpose};
+
 use crate::lines::Line;
 
 /// The most that a line's decoded bytes can exceed its own by.
@@ -93,14 +98,15 @@ const BASE64_VALUES: [u8; 256] = {
 };
 
 /// As mail readers do, it passes over foreign characters and goes on after padding.
-pub(super) fn decode_base64(mut text: &[u8], bits: &mut u32, count: &mut u8, out: &mut Vec<u8>) {
-    while *count == 0
-        && let Some((group, rest)) = text.split_first_chunk::<4>()
-        && let [a, b, c, d] = group.map(|byte| BASE64_VALUES[usize::from(byte)])
-        && a | b | c | d != NOT_BASE64
-    {
-        out.extend_from_slice(&[a << 2 | b >> 4, b << 4 | c >> 2, c << 6 | d]);
-        text = rest;
+pub(super) fn decode_base64(text: &[u8], bits: &mut u32, count: &mut u8, out: &mut Vec<u8>) {
+    static STRICT: LazyLock<Simd> = LazyLock::new(|| Simd::standard(general_purpose::PAD));
+    // Nearly every line is whole groups and nothing else.
+    if *count == 0 && text.len().is_multiple_of(4) {
+        let start = out.len();
+        match STRICT.decode_vec(text, out) {
+            Ok(()) => return,
+            Err(_) => out.truncate(start),
+        }
     }
     for &byte in text {
         match BASE64_VALUES[usize::from(byte)] {
