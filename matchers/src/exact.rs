@@ -10,7 +10,8 @@ use crate::{
 #[derive(Clone, Debug)]
 pub(crate) enum Exact {
     Ciac(Ciac),
-    Lulea(Lulea),
+    Lulea(Lulea<u16>),
+    LargeLulea(Lulea<u32>),
     Sam(Sam),
     /// Needs no tables but the patterns.
     E2xb,
@@ -45,7 +46,8 @@ impl Exact {
         let exact = match engine {
             Engine::Ciac => Self::Ciac(Ciac::new(&trie)),
             Engine::Sam => Self::Sam(Sam::new(&trie)),
-            _ => Self::Lulea(Lulea::new(&trie)),
+            _ if Lulea::<u16>::holds(&trie) => Self::Lulea(Lulea::new(&trie)),
+            _ => Self::LargeLulea(Lulea::new(&trie)),
         };
         (exact, trie.len())
     }
@@ -63,6 +65,7 @@ impl Exact {
         with_simd!(isa, |simd| match self {
             Self::Ciac(ciac) => ciac.search(patterns, text, report),
             Self::Lulea(lulea) => lulea.search(patterns, text, report),
+            Self::LargeLulea(lulea) => lulea.search(patterns, text, report),
             Self::Sam(sam) => sam.search(patterns, text, report),
             Self::E2xb => map.search(patterns, text, report),
         })
@@ -71,16 +74,17 @@ impl Exact {
     /// Roughly what a byte costs on text full of near misses, when the tables are in the cache.
     pub(crate) fn cycles_per_byte(&self) -> usize {
         match self {
-            Self::Ciac(_) => 6,
+            Self::Ciac(_) => 5,
+            Self::Lulea(_) | Self::LargeLulea(_) => 12,
             Self::Sam(_) => 16,
-            Self::Lulea(_) | Self::E2xb => 24,
+            Self::E2xb => 24,
         }
     }
 
     pub(crate) fn engine(&self) -> Engine {
         match self {
             Self::Ciac(_) => Engine::Ciac,
-            Self::Lulea(_) => Engine::Lulea,
+            Self::Lulea(_) | Self::LargeLulea(_) => Engine::Lulea,
             Self::Sam(_) => Engine::Sam,
             Self::E2xb => Engine::E2xb,
         }
@@ -90,6 +94,7 @@ impl Exact {
         match self {
             Self::Ciac(ciac) => ciac.heap_bytes(),
             Self::Lulea(lulea) => lulea.heap_bytes(),
+            Self::LargeLulea(lulea) => lulea.heap_bytes(),
             Self::Sam(sam) => sam.heap_bytes(),
             Self::E2xb => 0,
         }

@@ -7,7 +7,7 @@ use crate::{
     exact::Exact,
     kernel::Isa,
     pattern::PatternSet,
-    prefilter::{Prefilter, Query, Sifted, Spans, Workspace},
+    prefilter::{Prefilter, Spans, Workspace},
 };
 
 /// Patterns compiled for searching. A clone shares no memory with the original.
@@ -123,41 +123,18 @@ impl Matcher {
         })
     }
 
-    #[inline]
-    fn search(&self, text: &[u8], scratch: &mut Scratch, report: Spans) -> usize {
-        let Some(prefilter) = &self.prefilter else {
-            let report = &mut |pattern, end| report(pattern, end, end);
-            self.exact
-                .search(self.isa, &self.patterns, text, &mut scratch.map, report);
-            return text.len();
-        };
-        match prefilter.begin(text, &mut scratch.workspace) {
-            Some(sifted) => {
-                let mut query = Query {
-                    patterns: &self.patterns,
-                    text,
-                    report,
-                };
-                self.finish(prefilter, sifted, &mut query, scratch)
-            }
-            None => 0,
-        }
-    }
-
     #[inline(never)]
-    fn finish(
-        &self,
-        prefilter: &Prefilter,
-        sifted: Sifted,
-        query: &mut Query,
-        scratch: &mut Scratch,
-    ) -> usize {
+    fn search(&self, text: &[u8], scratch: &mut Scratch, report: Spans) -> usize {
         let Scratch { workspace, map } = scratch;
         let mut engine = |text: &[u8], report: Report| {
             self.exact
                 .search(self.isa, &self.patterns, text, map, report)
         };
-        prefilter.finish(sifted, query, workspace, &mut engine)
+        let Some(prefilter) = &self.prefilter else {
+            engine(text, &mut |pattern, end| report(pattern, end, end));
+            return text.len();
+        };
+        prefilter.search(&self.patterns, text, workspace, &mut engine, report)
     }
 
     /// The length of the longest pattern, or 0 if there is none.

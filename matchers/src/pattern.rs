@@ -20,6 +20,13 @@ impl Case {
             Self::Insensitive => [byte, byte.to_ascii_uppercase()],
         }
     }
+
+    /// The bits in which a byte must equal a pattern's `byte`.
+    #[inline]
+    pub(crate) fn significant_bits(self, byte: u8) -> u8 {
+        let [lower, upper] = self.spellings(byte);
+        !(lower ^ upper)
+    }
 }
 
 /// Bytes to search for.

@@ -4,8 +4,11 @@
 //! only lead to the root or to a state whose edge carries that byte, so such states are numbered
 //! together and a cell holds only the rank among them. Most columns then need one byte a cell.
 
-use super::{Automaton, Outputs, ROOT, State, Trie, for_both_cases, packed};
+use super::{Automaton, Outputs, ROOT, State, Trie, for_both_cases, packed, spans};
 use crate::{Report, pattern::PatternSet};
+
+/// The spans of a text that are walked in step.
+const SPANS: usize = 8;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Ciac {
@@ -93,20 +96,6 @@ impl Ciac {
             outputs: Outputs::new(trie, states, number),
         }
     }
-
-    /// Gives the state after a byte, and whether any pattern ends there.
-    ///
-    /// The closure holds copies of the fields, which then stay in registers across calls to a callback.
-    #[inline(always)]
-    fn stepper(&self) -> impl Fn(State, u8) -> (State, bool) {
-        let (columns, rows, stride) = (&*self.columns, &*self.rows, usize::from(self.stride));
-        move |state, byte| {
-            let column = &columns[usize::from(byte)];
-            let at = state as usize * stride + column.offset as usize;
-            let cell = packed::read(rows, at, column.mask);
-            (column.base + cell, cell >= column.silent)
-        }
-    }
 }
 
 /// Within a label, numbers silent states upwards, after any copy of the root, and matching states
@@ -141,28 +130,22 @@ impl Automaton for Ciac {
         &self.outputs
     }
 
-    /// Reads the text's two halves in step, so that one's load overlaps the other's.
+    /// The closure holds copies of the fields, which then stay in registers across calls to a callback.
+    #[inline(always)]
+    fn stepper(&self) -> impl Fn(State, u8) -> (State, bool) {
+        let (columns, rows, stride) = (&*self.columns, &*self.rows, usize::from(self.stride));
+        #[inline(always)]
+        move |state, byte| {
+            let column = &columns[usize::from(byte)];
+            let at = state as usize * stride + column.offset as usize;
+            let cell = packed::read(rows, at, column.mask);
+            (column.base + cell, cell >= column.silent)
+        }
+    }
+
     #[inline(always)]
     fn search(&self, patterns: &PatternSet, text: &[u8], report: Report) {
-        let half = text.len() / 2;
-        let Some(lead_in) = half.checked_sub(patterns.longest()) else {
-            return self.run(ROOT, patterns, text, 0, report);
-        };
-        // No state remembers further back than the longest pattern.
-        let mut second = text[lead_in..half]
-            .iter()
-            .fold(ROOT, |state, &byte| self.next(state, byte));
-        let (mut first, step) = (ROOT, self.stepper());
-        for (at, (&early, &late)) in text[..half].iter().zip(&text[half..]).enumerate() {
-            let steps = [step(first, early), step(second, late)];
-            (first, second) = (steps[0].0, steps[1].0);
-            if steps[0].1 || steps[1].1 {
-                self.outputs.report(first, patterns, text, at + 1, report);
-                self.outputs
-                    .report(second, patterns, text, half + at + 1, report);
-            }
-        }
-        self.run(second, patterns, text, 2 * half, report);
+        spans::search::<SPANS>(self, patterns, text, report);
     }
 
     fn heap_bytes(&self) -> usize {

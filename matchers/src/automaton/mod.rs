@@ -5,6 +5,7 @@ mod lulea;
 mod outputs;
 mod packed;
 mod sam;
+mod spans;
 mod trie;
 
 pub(crate) use ciac::Ciac;
@@ -29,27 +30,18 @@ pub(crate) trait Automaton {
 
     fn heap_bytes(&self) -> usize;
 
-    /// Reports every match in `text`.
+    /// Gives the state after a byte, and whether any pattern ends there.
     #[inline(always)]
-    fn search(&self, patterns: &PatternSet, text: &[u8], report: Report) {
-        self.run(ROOT, patterns, text, 0, report);
-    }
-
-    /// Reads `text` from `start` on, in `state`.
-    #[inline(always)]
-    fn run(
-        &self,
-        mut state: State,
-        patterns: &PatternSet,
-        text: &[u8],
-        start: usize,
-        report: Report,
-    ) {
-        for (at, &byte) in text.iter().enumerate().skip(start) {
-            state = self.next(state, byte);
-            self.outputs().report(state, patterns, text, at + 1, report);
+    fn stepper(&self) -> impl Fn(State, u8) -> (State, bool) {
+        #[inline(always)]
+        |state, byte| {
+            let next = self.next(state, byte);
+            (next, self.outputs().is_match(next))
         }
     }
+
+    /// Reports every match in `text`.
+    fn search(&self, patterns: &PatternSet, text: &[u8], report: Report);
 }
 
 /// Spreads a table for lower-case bytes over both cases.

@@ -74,9 +74,17 @@ impl Outputs {
         }
     }
 
+    /// Reports the patterns of a matching `state` that was reached by reading `text`.
+    ///
     /// Automata ignore case, so this is where case-sensitive patterns are told apart.
     #[cold]
-    fn report_match(&self, state: State, patterns: &PatternSet, text: &[u8], report: Report) {
+    pub(super) fn report_match(
+        &self,
+        state: State,
+        patterns: &PatternSet,
+        text: &[u8],
+        report: Report,
+    ) {
         let word = self.words[state as usize / 32];
         let rank = word.rank + (word.matching & !(u32::MAX << (state % 32))).count_ones();
         let mut pattern = self.heads[rank as usize];

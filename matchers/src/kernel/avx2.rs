@@ -2,11 +2,11 @@
 
 #![allow(unsafe_code)]
 
-use std::arch::x86_64::*;
+use std::arch::{asm, x86_64::*};
 
 use super::grade::{GradeTables, Grader, InRegisters, Shuffle};
 use super::simd::{Simd, padded_word};
-use super::words::{Words, last_index};
+use super::trigrams::{FACTORS, FOLD, MARKS};
 
 /// Only [`Self::detect`] makes one.
 #[derive(Clone, Copy, Debug)]
@@ -21,17 +21,25 @@ impl Avx2 {
             && is_x86_feature_detected!("popcnt");
         present.then_some(Self(()))
     }
+
+    /// The half that comes before each half of `vector`, since shifts do not cross between them.
+    #[inline(always)]
+    fn halves_before(self, before: __m256i, vector: __m256i) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe { _mm256_permute2x128_si256::<0x21>(before, vector) }
+    }
+
+    /// Applies `mask` to each pair of lanes.
+    #[inline(always)]
+    fn mask(self, vector: __m256i, mask: [u8; 2]) -> __m256i {
+        self.and(vector, self.load([mask; 16].as_flattened()))
+    }
 }
 
 impl Simd for Avx2 {
     type Vector = __m256i;
 
     const LANES: usize = 32;
-
-    #[inline(always)]
-    fn words(self) -> impl Words {
-        self
-    }
 
     #[inline(always)]
     fn grader(self, tables: &GradeTables) -> impl Grader<Self::Vector> {
@@ -104,78 +112,79 @@ impl Simd for Avx2 {
             u64::from(!_mm256_movemask_epi8(disjoint) as u32)
         }
     }
-}
-
-impl Words for Avx2 {
-    type Vector = __m256i;
-
-    const WORDS: usize = 8;
 
     #[inline(always)]
-    fn repeat(self, word: u32) -> __m256i {
+    fn prefetch(self, bytes: &[u8]) {
+        // SAFETY: a prefetch reads nothing, and so takes any address.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(bytes.as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn hash_trigrams(self, before: __m256i, bytes: __m256i, shift: u32) -> __m256i {
         // SAFETY: `self` proves that the instructions exist.
-        unsafe { _mm256_set1_epi32(word as i32) }
-    }
-
-    #[inline(always)]
-    fn widen(self, values: &[u16]) -> __m256i {
-        let values = &values[..8];
-        // SAFETY: `self` proves that the instructions exist, and the slice is as long as the load.
-        unsafe { _mm256_cvtepu16_epi32(_mm_loadu_si128(values.as_ptr().cast())) }
-    }
-
-    #[inline(always)]
-    fn read(self, values: &[u32]) -> __m256i {
-        let values = &values[..Self::WORDS];
-        // SAFETY: `self` proves that the instructions exist, and the slice is one vector long.
-        unsafe { _mm256_loadu_si256(values.as_ptr().cast()) }
-    }
-
-    #[inline(always)]
-    fn write(self, words: __m256i, values: &mut [u32]) {
-        let values = &mut values[..Self::WORDS];
-        // SAFETY: `self` proves that the instructions exist, and the slice is one vector long.
-        unsafe { _mm256_storeu_si256(values.as_mut_ptr().cast(), words) }
-    }
-
-    #[inline(always)]
-    fn gather<const SCALE: i32>(self, bytes: &[u8], indices: __m256i) -> __m256i {
-        let last = self.repeat(last_index::<SCALE>(bytes) as u32);
-        // SAFETY: `self` proves that the instructions exist, and each index is cut to the last in range.
         unsafe {
-            _mm256_i32gather_epi32::<SCALE>(bytes.as_ptr().cast(), _mm256_min_epu32(indices, last))
+            let two_back = _mm256_alignr_epi8::<14>(bytes, self.halves_before(before, bytes));
+            let [first, third] = FACTORS.map(u16::cast_signed);
+            let hashes = _mm256_add_epi16(
+                _mm256_mullo_epi16(self.mask(two_back, [FOLD, FOLD]), _mm256_set1_epi16(first)),
+                _mm256_mullo_epi16(self.mask(bytes, [FOLD, 0]), _mm256_set1_epi16(third)),
+            );
+            _mm256_srl_epi16(hashes, _mm_cvtsi32_si128(shift.cast_signed()))
         }
     }
 
     #[inline(always)]
-    fn mask(self, a: __m256i, b: __m256i) -> __m256i {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe { _mm256_and_si256(a, b) }
+    unsafe fn gather(self, table: &[u16], indices: &[u8]) -> __m256i {
+        // SAFETY: `self` proves that the instructions exist, and the caller vouches for the indices.
+        unsafe {
+            let indices = indices.as_ptr();
+            _mm256_setr_m128i(
+                gather_half(table, indices),
+                gather_half(table, indices.add(16)),
+            )
+        }
     }
 
     #[inline(always)]
-    fn wrapping_add(self, a: __m256i, b: __m256i) -> __m256i {
+    fn test_marks(self, before: __m256i, bytes: __m256i, slots: __m256i) -> __m256i {
         // SAFETY: `self` proves that the instructions exist.
-        unsafe { _mm256_add_epi32(a, b) }
+        unsafe {
+            let three_back = _mm256_alignr_epi8::<13>(bytes, self.halves_before(before, bytes));
+            let nibbles = self.or(
+                self.mask(three_back, [0x0f, 0]),
+                self.mask(bytes, [0, 0x0f]),
+            );
+            let marks = _mm256_shuffle_epi8(self.load([MARKS; 2].as_flattened()), nibbles);
+            _mm256_cmpeq_epi8(self.and(slots, marks), marks)
+        }
     }
+}
 
-    #[inline(always)]
-    fn wrapping_mul(self, a: __m256i, b: __m256i) -> __m256i {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe { _mm256_mullo_epi32(a, b) }
+/// The entries of `table` at `indices`, with two instructions for each. The compiler would take three,
+/// and a gather instruction takes half as long again.
+///
+/// # Safety
+///
+/// The processor has AVX, and `indices` points to eight that are in range.
+#[inline(always)]
+unsafe fn gather_half(table: &[u16], indices: *const u8) -> __m128i {
+    let entries;
+    // SAFETY: this reads the eight indices, and the entries that the caller vouches for.
+    unsafe {
+        asm!(
+            "vpxor {entries}, {entries}, {entries}",
+            ".irp lane, 0, 1, 2, 3, 4, 5, 6, 7",
+            "movzx {index:e}, word ptr [{indices} + 2 * \\lane]",
+            "vpinsrw {entries}, {entries}, word ptr [{table} + 2 * {index}], \\lane",
+            ".endr",
+            entries = out(xmm_reg) entries,
+            index = out(reg) _,
+            indices = in(reg) indices,
+            table = in(reg) table.as_ptr(),
+            options(pure, readonly, nostack, preserves_flags),
+        );
     }
-
-    #[inline(always)]
-    fn shift_right(self, words: __m256i, counts: __m256i) -> __m256i {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe { _mm256_srlv_epi32(words, counts) }
-    }
-
-    #[inline(always)]
-    fn low_bits(self, words: __m256i) -> u64 {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe { _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_slli_epi32::<31>(words))) as u64 }
-    }
+    entries
 }
 
 impl Shuffle for Avx2 {
@@ -208,8 +217,6 @@ impl Shuffle for Avx2 {
     #[inline(always)]
     fn shift_in(self, before: __m256i, vector: __m256i) -> __m256i {
         // SAFETY: `self` proves that the instructions exist.
-        unsafe {
-            _mm256_alignr_epi8::<15>(vector, _mm256_permute2x128_si256::<0x21>(before, vector))
-        }
+        unsafe { _mm256_alignr_epi8::<15>(vector, self.halves_before(before, vector)) }
     }
 }

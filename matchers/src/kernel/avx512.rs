@@ -6,7 +6,6 @@ use std::arch::x86_64::*;
 
 use super::grade::{GradeTables, Grader, InRegisters, Shuffle};
 use super::simd::{BLOCK, Simd};
-use super::words::{Words, last_index};
 
 /// 63, 64, 65 and so on: across two vectors, the lanes that `shift_in` takes.
 const SHIFTED: [u8; 64] = {
@@ -42,11 +41,6 @@ impl Simd for Avx512 {
     type Vector = __m512i;
 
     const LANES: usize = 64;
-
-    #[inline(always)]
-    fn words(self) -> impl Words {
-        self
-    }
 
     #[inline(always)]
     fn grader(self, tables: &GradeTables) -> impl Grader<Self::Vector> {
@@ -120,6 +114,12 @@ impl Simd for Avx512 {
     }
 
     #[inline(always)]
+    fn prefetch(self, bytes: &[u8]) {
+        // SAFETY: a prefetch reads nothing, and so takes any address.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(bytes.as_ptr().cast()) }
+    }
+
+    #[inline(always)]
     fn list_bits(self, bits: u64, base: u16, list: &mut [u16; BLOCK]) {
         // SAFETY: `self` proves that the instructions exist. Each store covers half of the list.
         unsafe {
@@ -135,78 +135,6 @@ impl Simd for Avx512 {
                 );
             }
         }
-    }
-}
-
-impl Words for Avx512 {
-    type Vector = __m512i;
-
-    const WORDS: usize = 16;
-
-    #[inline(always)]
-    fn repeat(self, word: u32) -> __m512i {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe { _mm512_set1_epi32(word as i32) }
-    }
-
-    #[inline(always)]
-    fn widen(self, values: &[u16]) -> __m512i {
-        let values = &values[..16];
-        // SAFETY: `self` proves that the instructions exist, and the slice is as long as the load.
-        unsafe { _mm512_cvtepu16_epi32(_mm256_loadu_si256(values.as_ptr().cast())) }
-    }
-
-    #[inline(always)]
-    fn read(self, values: &[u32]) -> __m512i {
-        let values = &values[..Self::WORDS];
-        // SAFETY: `self` proves that the instructions exist, and the slice is one vector long.
-        unsafe { _mm512_loadu_si512(values.as_ptr().cast()) }
-    }
-
-    #[inline(always)]
-    fn write(self, words: __m512i, values: &mut [u32]) {
-        let values = &mut values[..Self::WORDS];
-        // SAFETY: `self` proves that the instructions exist, and the slice is one vector long.
-        unsafe { _mm512_storeu_si512(values.as_mut_ptr().cast(), words) }
-    }
-
-    #[inline(always)]
-    fn gather<const SCALE: i32>(self, bytes: &[u8], indices: __m512i) -> __m512i {
-        let last = self.repeat(last_index::<SCALE>(bytes) as u32);
-        // SAFETY: `self` proves that the instructions exist, and each index is cut to the last in range.
-        unsafe {
-            _mm512_i32gather_epi32::<SCALE>(_mm512_min_epu32(indices, last), bytes.as_ptr().cast())
-        }
-    }
-
-    #[inline(always)]
-    fn mask(self, a: __m512i, b: __m512i) -> __m512i {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe { _mm512_and_si512(a, b) }
-    }
-
-    #[inline(always)]
-    fn wrapping_add(self, a: __m512i, b: __m512i) -> __m512i {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe { _mm512_add_epi32(a, b) }
-    }
-
-    #[inline(always)]
-    fn wrapping_mul(self, a: __m512i, b: __m512i) -> __m512i {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe { _mm512_mullo_epi32(a, b) }
-    }
-
-    #[inline(always)]
-    fn shift_right(self, words: __m512i, counts: __m512i) -> __m512i {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe { _mm512_srlv_epi32(words, counts) }
-    }
-
-    #[inline(always)]
-    fn low_bits(self, words: __m512i) -> u64 {
-        // SAFETY: `self` proves that the instructions exist.
-        unsafe { _mm512_test_epi32_mask(words, self.repeat(1)).into() }
     }
 }
 

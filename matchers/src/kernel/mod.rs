@@ -9,12 +9,12 @@ mod grade;
 mod neon;
 mod portable;
 mod simd;
-mod words;
+mod trigrams;
 
 pub(crate) use grade::{GradeTables, Grader, SPAN};
 pub(crate) use portable::Portable;
-pub(crate) use simd::{BLOCK, Simd};
-pub(crate) use words::Words;
+pub(crate) use simd::{BLOCK, Simd, set_bits};
+pub(crate) use trigrams::{FOLD, TrigramFilter};
 
 use std::{fmt, str::FromStr};
 
@@ -84,8 +84,6 @@ pub(crate) enum Isa {
 }
 
 impl Isa {
-    pub(crate) const PORTABLE: Self = Self::Portable(Portable);
-
     /// See [`Simd::by_nibbles`].
     pub(crate) fn by_nibbles(self) -> bool {
         with_simd!(self, |simd| simd.by_nibbles())
@@ -93,7 +91,7 @@ impl Isa {
 
     pub(crate) fn new(kernel: Kernel) -> Option<Self> {
         match kernel {
-            Kernel::Portable => Some(Self::PORTABLE),
+            Kernel::Portable => Some(Self::Portable(Portable)),
             #[cfg(target_arch = "x86_64")]
             Kernel::Avx2 => avx2::Avx2::detect().map(Self::Avx2),
             #[cfg(target_arch = "x86_64")]

@@ -6,7 +6,10 @@ use std::arch::{aarch64::*, is_aarch64_feature_detected};
 
 use super::grade::{GradeTables, Grader, InRegisters, Shuffle};
 use super::simd::{Simd, padded_word};
-use super::{Portable, Words};
+use super::trigrams::{FACTORS, FOLD, MARKS};
+
+/// The bit that stands for each lane, in a mask of eight.
+const WEIGHTS: [u8; 16] = [1, 2, 4, 8, 16, 32, 64, 128, 1, 2, 4, 8, 16, 32, 64, 128];
 
 /// Only [`Self::detect`] makes one.
 #[derive(Clone, Copy, Debug)]
@@ -17,17 +20,18 @@ impl Neon {
         let present = is_aarch64_feature_detected!("neon");
         present.then_some(Self(()))
     }
+
+    /// Applies `mask` to each pair of lanes.
+    #[inline(always)]
+    fn mask(self, vector: uint8x16_t, mask: [u8; 2]) -> uint8x16_t {
+        self.and(vector, self.load([mask; 8].as_flattened()))
+    }
 }
 
 impl Simd for Neon {
     type Vector = uint8x16_t;
 
     const LANES: usize = 16;
-
-    #[inline(always)]
-    fn words(self) -> impl Words {
-        Portable
-    }
 
     #[inline(always)]
     fn grader(self, tables: &GradeTables) -> impl Grader<Self::Vector> {
@@ -96,13 +100,50 @@ impl Simd for Neon {
 
     #[inline(always)]
     fn overlap(self, a: uint8x16_t, b: uint8x16_t) -> u64 {
-        let weights = self.load([[1, 2, 4, 8, 16, 32, 64, 128]; 2].as_flattened());
+        let weights = self.load(&WEIGHTS);
         // SAFETY: `self` proves that the instructions exist.
         unsafe {
             let bits = self.and(vtstq_u8(a, b), weights);
             // Interleaving the halves makes one sum across lanes give both bytes of the result.
             let pairs = vzip1q_u8(bits, vextq_u8::<8>(bits, bits));
             vaddvq_u16(vreinterpretq_u16_u8(pairs)).into()
+        }
+    }
+
+    #[inline(always)]
+    fn hash_trigrams(self, before: uint8x16_t, bytes: uint8x16_t, shift: u32) -> uint8x16_t {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe {
+            let first =
+                vreinterpretq_u16_u8(self.mask(vextq_u8::<14>(before, bytes), [FOLD, FOLD]));
+            let third = vreinterpretq_u16_u8(self.mask(bytes, [FOLD, 0]));
+            let hashes = vmlaq_n_u16(vmulq_n_u16(first, FACTORS[0]), third, FACTORS[1]);
+            vreinterpretq_u8_u16(vshlq_u16(hashes, vdupq_n_s16(-(shift as i16))))
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn gather(self, table: &[u16], indices: &[u8]) -> uint8x16_t {
+        let mut entries = [[0; 2]; 8];
+        for (entry, &index) in entries.iter_mut().zip(indices[..Self::LANES].as_chunks().0) {
+            let index = usize::from(u16::from_le_bytes(index));
+            // SAFETY: the caller vouches for the indices.
+            *entry = unsafe { table.get_unchecked(index) }.to_le_bytes();
+        }
+        self.load(entries.as_flattened())
+    }
+
+    #[inline(always)]
+    fn test_marks(self, before: uint8x16_t, bytes: uint8x16_t, slots: uint8x16_t) -> uint8x16_t {
+        // SAFETY: `self` proves that the instructions exist.
+        unsafe {
+            let three_back = vextq_u8::<13>(before, bytes);
+            let nibbles = self.or(
+                self.mask(three_back, [0x0f, 0]),
+                self.mask(bytes, [0, 0x0f]),
+            );
+            let marks = vqtbl1q_u8(self.load(&MARKS), nibbles);
+            vceqq_u8(self.and(slots, marks), marks)
         }
     }
 }

@@ -2,7 +2,6 @@
 
 use super::grade::{GradeTables, Grader, InMemory};
 use super::simd::{Simd, padded_word};
-use super::words::{Words, last_index};
 
 const ONES: u64 = u64::from_le_bytes([1; 8]);
 
@@ -13,11 +12,6 @@ impl Simd for Portable {
     type Vector = u64;
 
     const LANES: usize = 8;
-
-    #[inline(always)]
-    fn words(self) -> impl Words {
-        self
-    }
 
     #[inline(always)]
     fn grader(self, tables: &GradeTables) -> impl Grader<Self::Vector> {
@@ -71,62 +65,5 @@ impl Simd for Portable {
         let tops = (((shared & low) + low) | shared) & !low;
         // The product lines the lanes' top bits up in its last byte.
         tops.wrapping_mul(0x0002_0408_1020_4081) >> 56
-    }
-}
-
-impl Words for Portable {
-    type Vector = u32;
-
-    const WORDS: usize = 1;
-
-    #[inline(always)]
-    fn repeat(self, word: u32) -> u32 {
-        word
-    }
-
-    #[inline(always)]
-    fn widen(self, values: &[u16]) -> u32 {
-        values[0].into()
-    }
-
-    #[inline(always)]
-    fn read(self, values: &[u32]) -> u32 {
-        values[0]
-    }
-
-    #[inline(always)]
-    fn write(self, words: u32, values: &mut [u32]) {
-        values[0] = words;
-    }
-
-    #[inline(always)]
-    fn gather<const SCALE: i32>(self, bytes: &[u8], indices: u32) -> u32 {
-        let at = (indices as usize).min(last_index::<SCALE>(bytes) as usize) * SCALE as usize;
-        u32::from_le_bytes(*bytes[at..].first_chunk().expect("the index is in range"))
-    }
-
-    #[inline(always)]
-    fn mask(self, a: u32, b: u32) -> u32 {
-        a & b
-    }
-
-    #[inline(always)]
-    fn wrapping_add(self, a: u32, b: u32) -> u32 {
-        a.wrapping_add(b)
-    }
-
-    #[inline(always)]
-    fn wrapping_mul(self, a: u32, b: u32) -> u32 {
-        a.wrapping_mul(b)
-    }
-
-    #[inline(always)]
-    fn shift_right(self, words: u32, counts: u32) -> u32 {
-        words >> counts
-    }
-
-    #[inline(always)]
-    fn low_bits(self, words: u32) -> u64 {
-        (words & 1).into()
     }
 }

@@ -2,10 +2,13 @@
 
 use std::ops::Range;
 
-use super::sieve::{BUCKETS, Sieve};
+use super::{
+    chunk::Place,
+    sieve::{BUCKETS, Share, Sieve},
+};
 use crate::{
     Case,
-    kernel::{GradeTables, Isa, SPAN},
+    kernel::{GradeTables, SPAN, TrigramFilter},
     rarity,
 };
 
@@ -16,10 +19,11 @@ const WEIGHTS: Shares = [1.0, 2.0];
 
 /// The sieve while it is being filled.
 pub(super) struct Buckets {
-    isa: Isa,
     digits: Vec<Digit>,
     /// The buckets with an anchor of under four bytes, which may lie at the very start of a text.
     open: u8,
+    /// For the trigram filter.
+    grams: Vec<[u8; SPAN]>,
 }
 
 /// The bits of one of the four bytes that a kernel looks up together: all eight, or a nibble.
@@ -36,29 +40,52 @@ struct Digit {
 }
 
 impl Buckets {
-    pub(super) fn new(isa: Isa) -> Self {
-        let masks: &[u8] = if isa.by_nibbles() {
-            &[0x0f, 0xf0]
-        } else {
-            &[0xff]
-        };
+    pub(super) fn new(by_nibbles: bool) -> Self {
+        let masks: &[u8] = if by_nibbles { &[0x0f, 0xf0] } else { &[0xff] };
         let digits =
             (0..SPAN).flat_map(|back| masks.iter().map(move |&mask| Digit::new(back, mask)));
         Self {
-            isa,
             digits: digits.collect(),
             open: 0,
+            grams: Vec::new(),
         }
+    }
+
+    /// Adds the anchor that costs least with its growth of the sieve, and returns its end. Each of the
+    /// `choices` is a cost past the sieve, and an end in `bytes`.
+    pub(super) fn add_cheapest(
+        &mut self,
+        bytes: &[u8],
+        case: Case,
+        choices: &mut [(f32, usize)],
+        share: &Share,
+    ) -> usize {
+        let Share::Buckets(buckets) = share else {
+            let cheapest = choices.iter().min_by_key(|(cost, _)| cost.to_bits());
+            let &(_, end) = cheapest.expect("the tier covers the pattern");
+            self.grams.push((bytes, end).read(SPAN));
+            return end;
+        };
+        // The sieve is the dearest part to price, so it is asked only while it could matter.
+        choices.sort_unstable_by_key(|&(cost, _)| cost.to_bits());
+        let mut best = (f32::MAX, 0, buckets.start);
+        for &(cost, end) in &*choices {
+            if cost >= best.0 {
+                break;
+            }
+            let (bucket, growth) = self.cheapest(&bytes[..end], case, buckets);
+            if cost + growth < best.0 {
+                best = (cost + growth, end, bucket);
+            }
+        }
+        let (_, end, bucket) = best;
+        self.add(&bytes[..end], case, bucket);
+        end
     }
 
     /// The one of `buckets` in which an anchor at the end of `prefix` lets the least further traffic
     /// pass, and how much that is.
-    pub(super) fn cheapest(
-        &self,
-        prefix: &[u8],
-        case: Case,
-        buckets: &Range<usize>,
-    ) -> (usize, f32) {
+    fn cheapest(&self, prefix: &[u8], case: Case, buckets: &Range<usize>) -> (usize, f32) {
         let mut before = WEIGHTS.map(|weight| [weight; BUCKETS]);
         let mut after = before;
         for digit in &self.digits {
@@ -82,7 +109,7 @@ impl Buckets {
     }
 
     /// Makes `bucket` pass the end of `prefix`.
-    pub(super) fn add(&mut self, prefix: &[u8], case: Case, bucket: usize) {
+    fn add(&mut self, prefix: &[u8], case: Case, bucket: usize) {
         if prefix.len() < SPAN {
             self.open |= 1 << bucket;
         }
@@ -103,9 +130,11 @@ impl Buckets {
                 *entry &= digit.allowed[byte & usize::from(digit.mask)];
             }
         }
+        let trigrams = || TrigramFilter::new(self.grams.iter().copied());
         Sieve {
-            isa: self.isa,
+            has_buckets: tables[SPAN - 1] != [0; 256],
             tables: GradeTables::new(tables, self.open),
+            trigrams: (!self.grams.is_empty()).then(trigrams),
         }
     }
 }

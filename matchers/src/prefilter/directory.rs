@@ -3,10 +3,11 @@
 use super::{
     chunk::{AROUND, Chunk, Place},
     hashed::Hashed,
+    list::{self, ROUND},
     plan::Anchor,
-    runs,
+    runs::Families,
 };
-use crate::{Case, pattern::PatternSet};
+use crate::pattern::PatternSet;
 
 /// A tier's anchors, by wide fingerprint.
 #[derive(Clone, Debug)]
@@ -23,6 +24,13 @@ struct Slot {
     first: u32,
 }
 
+/// An offset in the chunk, and the first entry to try there.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Lead {
+    pub(super) offset: u16,
+    first: u32,
+}
+
 /// An anchor, with enough of its pattern to settle most comparisons in one step.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Entry {
@@ -30,6 +38,7 @@ pub(super) struct Entry {
     probe: u128,
     /// The bits of `probe` that a match has too.
     significant: u128,
+    /// The pattern's number or, if it is `uniform`, its family's.
     pub(super) pattern: u32,
     pub(super) len: u32,
     /// The offset in the pattern just past the anchor.
@@ -45,6 +54,7 @@ pub(super) struct Entry {
 impl Directory {
     pub(super) fn new(
         patterns: &PatternSet,
+        families: &Families,
         anchors: &[Anchor],
         fingerprint: impl Fn(Anchor) -> u32,
     ) -> Self {
@@ -65,7 +75,7 @@ impl Directory {
                 slot.first = index as u32;
             }
             slot.summary |= summary(hash);
-            entries.push(Entry::new(patterns, anchor, last));
+            entries.push(Entry::new(patterns, families, anchor, last));
         }
         Self {
             slots,
@@ -73,17 +83,34 @@ impl Directory {
         }
     }
 
-    /// Whether any entry may have the fingerprint, and if so, which is the first to try.
+    /// Leads for those of `offsets` whose fingerprints some entry may have.
     #[inline(always)]
-    pub(super) fn look_up(&self, hash: u32) -> (bool, u32) {
-        let slot = self.slots.get(hash);
-        (summary(hash) & !slot.summary == 0, slot.first)
+    pub(super) fn look_up<'a>(
+        &self,
+        offsets: &[u16],
+        fingerprint: impl Fn(u16) -> u32,
+        room: &'a mut [Lead; ROUND],
+    ) -> &'a [Lead] {
+        let slots = self.slots.view();
+        list::filter_map(
+            offsets,
+            room,
+            #[inline(always)]
+            |offset| {
+                let hash = fingerprint(offset);
+                let Slot {
+                    summary: present,
+                    first,
+                } = slots.get(hash);
+                (summary(hash) & !present == 0, Lead { offset, first })
+            },
+        )
     }
 
-    /// The entries from `first` on. Those of its slot end with the next that is `last`.
+    /// The entries from a lead's first on. Those of its slot end with the next that is `last`.
     #[inline(always)]
-    pub(super) fn entries_from(&self, first: u32) -> &[Entry] {
-        &self.entries[first as usize..]
+    pub(super) fn entries(&self, lead: Lead) -> &[Entry] {
+        &self.entries[lead.first as usize..]
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
@@ -97,26 +124,24 @@ fn summary(hash: u32) -> u32 {
 }
 
 impl Entry {
-    fn new(patterns: &PatternSet, anchor: Anchor, last: bool) -> Self {
+    fn new(patterns: &PatternSet, families: &Families, anchor: Anchor, last: bool) -> Self {
         let (bytes, end) = anchor.place(patterns);
         let start = end
             .saturating_sub(AROUND / 2)
             .min(bytes.len().saturating_sub(AROUND));
         let probe: [u8; AROUND] = (bytes, end).read(end - start);
-        let caseless = patterns.case(anchor.pattern) == Case::Insensitive;
-        let significant = std::array::from_fn(|at| match probe[at] {
-            _ if at >= bytes.len() => 0,
-            b'a'..=b'z' if caseless => !0x20,
-            _ => u8::MAX,
-        });
+        let case = patterns.case(anchor.pattern);
+        let family = families.led_by(patterns, anchor.pattern);
+        let inside = u128::MAX >> (8 * AROUND.saturating_sub(bytes.len()));
+        let significant = probe.map(|byte| case.significant_bits(byte));
         Self {
             probe: u128::from_le_bytes(probe),
-            significant: u128::from_le_bytes(significant),
-            pattern: anchor.pattern,
+            significant: u128::from_le_bytes(significant) & inside,
+            pattern: family.unwrap_or(anchor.pattern),
             len: bytes.len() as u32,
             end: anchor.end,
             back: (end - start) as u8,
-            uniform: runs::is_uniform(bytes),
+            uniform: family.is_some(),
             last,
         }
     }

@@ -5,9 +5,9 @@
 
 use super::{
     plan::{Anchor, TIERS},
-    search::Query,
+    search::Search,
 };
-use crate::Report;
+use crate::{Report, kernel::Portable};
 
 /// The exact engine.
 pub(crate) type Engine<'a> = &'a mut dyn FnMut(&[u8], Report);
@@ -15,7 +15,8 @@ pub(crate) type Engine<'a> = &'a mut dyn FnMut(&[u8], Report);
 /// Where the prefilter would find each pattern.
 #[derive(Clone, Debug)]
 pub(super) struct Anchorage {
-    tiers: Box<[u8]>,
+    /// For each pattern, if it has anchors.
+    tiers: Box<[Option<u8>]>,
     /// For each pattern and each phase of its start, the end of the anchor that is then sampled.
     ends: Box<[u32]>,
     phases: usize,
@@ -27,7 +28,7 @@ impl Anchorage {
     /// Every tier's step must be 1 or `phases`.
     pub(super) fn new(patterns: usize, phases: usize) -> Self {
         Self {
-            tiers: vec![0; patterns].into(),
+            tiers: vec![None; patterns].into(),
             ends: vec![0; patterns * phases].into(),
             phases,
             deepest: 0,
@@ -36,7 +37,7 @@ impl Anchorage {
 
     pub(super) fn add(&mut self, anchor: Anchor, tier: usize, step: usize) {
         let (pattern, end) = (anchor.pattern as usize, anchor.end as usize);
-        self.tiers[pattern] = tier as u8;
+        self.tiers[pattern] = Some(tier as u8);
         self.deepest = self.deepest.max(end);
         for phase in (0..self.phases).filter(|phase| (phase + end - 1).is_multiple_of(step)) {
             self.ends[pattern * self.phases + phase] = anchor.end;
@@ -48,38 +49,46 @@ impl Anchorage {
     #[cold]
     pub(super) fn hand_over(
         &self,
-        query: &mut Query,
+        search: &mut Search,
         done: [usize; TIERS],
         end: usize,
         engine: Engine,
     ) -> usize {
-        let Query {
+        let Search {
             patterns,
+            families,
             text,
             report,
             ..
-        } = query;
+        } = search;
         let from = done
             .into_iter()
             .fold(end, usize::min)
             .saturating_sub(self.deepest);
         let to = text.len().min(end + patterns.longest());
         engine(&text[from..to], &mut |pattern, match_end| {
-            let start = from + match_end - patterns.bytes(pattern).len();
+            let Some(tier) = self.tiers[pattern as usize] else {
+                return;
+            };
+            let (bytes, match_end) = (patterns.bytes(pattern), from + match_end);
+            let start = match_end - bytes.len();
             let phase = if self.phases == 1 {
                 0
             } else {
                 start % self.phases
             };
             let anchor = start + self.ends[pattern as usize * self.phases + phase] as usize - 1;
-            if (done[usize::from(self.tiers[pattern as usize])]..end).contains(&anchor) {
-                report(pattern, from + match_end, from + match_end);
+            if (done[usize::from(tier)]..end).contains(&anchor) {
+                match families.led_by(patterns, pattern) {
+                    Some(family) => families.report(Portable, family, text, start, *report),
+                    None => report(pattern, match_end, match_end),
+                }
             }
         });
         to - from
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
-        self.tiers.len() + size_of_val(&*self.ends)
+        size_of_val(&*self.tiers) + size_of_val(&*self.ends)
     }
 }

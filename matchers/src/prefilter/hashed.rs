@@ -7,6 +7,13 @@ pub(super) struct Hashed<T> {
     shift: u32,
 }
 
+/// A table's place and size, by value, so that a loop keeps them in registers.
+#[derive(Clone, Copy)]
+pub(super) struct View<'a, T> {
+    entries: &'a [T],
+    shift: u32,
+}
+
 impl<T: Copy> Hashed<T> {
     pub(super) fn new(at_least: usize, fill: T) -> Self {
         let len = at_least.max(2).next_power_of_two();
@@ -17,21 +24,29 @@ impl<T: Copy> Hashed<T> {
     }
 
     #[inline(always)]
+    pub(super) fn view(&self) -> View<'_, T> {
+        View {
+            entries: &self.entries,
+            shift: self.shift,
+        }
+    }
+
     pub(super) fn index(&self, hash: u32) -> usize {
         (hash >> self.shift) as usize
     }
 
-    #[inline(always)]
-    pub(super) fn get(&self, hash: u32) -> T {
-        self.entries[self.index(hash)]
-    }
-
     pub(super) fn get_mut(&mut self, hash: u32) -> &mut T {
-        let index = self.index(hash);
-        &mut self.entries[index]
+        &mut self.entries[(hash >> self.shift) as usize]
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
         size_of_val(&*self.entries)
+    }
+}
+
+impl<T: Copy> View<'_, T> {
+    #[inline(always)]
+    pub(super) fn get(self, hash: u32) -> T {
+        self.entries[(hash >> self.shift) as usize]
     }
 }

@@ -11,11 +11,11 @@
 //! Where candidates are so dense that this is slower than the engine, there is a [`handover`].
 
 mod buckets;
-mod candidates;
 mod chunk;
 mod directory;
 mod handover;
 mod hashed;
+mod list;
 mod narrow;
 mod plan;
 mod runs;
@@ -24,17 +24,16 @@ mod sieve;
 mod tier;
 mod wide;
 
-pub(crate) use search::{Query, Spans};
-pub(crate) use sieve::Sifted;
+pub(crate) use search::Spans;
 
 use buckets::Buckets;
-use candidates::Candidates;
 use chunk::{CHUNK, Chunk};
 use handover::{Anchorage, Engine};
 use plan::{Sampling, TIERS};
+use runs::Families;
 use search::Search;
-use sieve::Sieve;
-use tier::Tier;
+use sieve::{Room, Sieve};
+use tier::{GaveUp, Lists, Tier};
 
 use crate::{
     Options,
@@ -42,30 +41,38 @@ use crate::{
     pattern::PatternSet,
 };
 
-/// Past this many patterns, a sieve that goes by nibbles passes so much that the portable one wins.
-const MOST_BY_NIBBLES: usize = 500;
-
 #[derive(Clone, Debug)]
 pub(crate) struct Prefilter {
     isa: Isa,
     sieve: Sieve,
     /// From the longest patterns to the shortest.
     tiers: Box<[Tier]>,
+    families: Families,
     anchorage: Anchorage,
+}
+
+/// Where a tier gave up.
+#[derive(Clone, Copy)]
+struct Stop {
+    tier: usize,
+    /// The first that it left undone.
+    position: usize,
 }
 
 /// The prefilter's working memory.
 #[derive(Clone, Debug)]
 pub(crate) struct Workspace {
     chunk: Chunk,
-    candidates: Candidates,
+    room: Room,
+    lists: Lists,
 }
 
 impl Workspace {
     pub(crate) fn new() -> Self {
         Self {
             chunk: Chunk::new(),
-            candidates: Candidates::new(),
+            room: [0; _],
+            lists: Lists::new(),
         }
     }
 }
@@ -78,9 +85,10 @@ impl Prefilter {
         isa: Isa,
         engine_cycles: usize,
     ) -> Self {
-        let plans = plan::tiers(patterns, Sampling::choose(patterns, options));
-        let saturated = isa.by_nibbles() && patterns.len() > MOST_BY_NIBBLES;
-        let mut buckets = Buckets::new(if saturated { Isa::PORTABLE } else { isa });
+        let sampling = Sampling::choose(patterns, options);
+        let families = Families::new(patterns);
+        let plans = plan::tiers(patterns, &families, sampling, isa.by_nibbles());
+        let mut buckets = Buckets::new(isa.by_nibbles());
         let phases = plans.first().map_or(1, |plan| plan.sampling.step);
         let mut anchorage = Anchorage::new(patterns.len(), phases);
         let mut tiers = Vec::new();
@@ -89,12 +97,19 @@ impl Prefilter {
             for &anchor in &anchors {
                 anchorage.add(anchor, tiers.len(), plan.sampling.step);
             }
-            tiers.push(Tier::new(patterns, plan, &anchors, engine_cycles));
+            tiers.push(Tier::new(
+                patterns,
+                &families,
+                plan,
+                &anchors,
+                engine_cycles,
+            ));
         }
         Self {
             isa,
             sieve: buckets.finish(),
             tiers: tiers.into(),
+            families,
             anchorage,
         }
     }
@@ -104,98 +119,81 @@ impl Prefilter {
         self.tiers.first().map(|tier| tier.sampling)
     }
 
-    /// Sifts the first chunk of `text`. Returns `None` if that is all of it, and it is clean.
-    ///
-    /// Most texts end here, so this is kept apart from all that [`Self::finish`] has to set up.
-    #[inline(never)]
-    pub(crate) fn begin(&self, text: &[u8], workspace: &mut Workspace) -> Option<Sifted> {
-        let chunk = &mut workspace.chunk;
-        let sifted = self.sieve.sift(text, 0, chunk);
-        let shed = text.len() <= CHUNK && (sifted.blocks == 0 || self.dismisses(sifted, chunk));
-        (!shed).then_some(sifted)
-    }
-
-    /// Whether at most two blocks have candidates, and none of those has a narrow fingerprint.
+    /// Reports every match. Returns the bytes that were compared with a pattern or handed to the engine.
     #[inline(always)]
-    fn dismisses(&self, Sifted { blocks, buckets }: Sifted, chunk: &Chunk) -> bool {
-        let without_first = |bits: u64| bits & bits.wrapping_sub(1);
-        without_first(without_first(blocks)) == 0
-            && with_simd!(self.isa, |simd| {
-                for tier in &self.tiers {
-                    if buckets & tier.buckets != 0 && !tier.dismisses(simd, chunk, blocks) {
-                        return false;
-                    }
-                }
-                true
-            })
-    }
-
-    /// Reports every match in a text that [`Self::begin`] did not shed. Returns the bytes that were
-    /// compared with a pattern or handed to the engine.
-    #[inline(always)]
-    pub(crate) fn finish(
+    pub(crate) fn search(
         &self,
-        mut sifted: Sifted,
-        query: &mut Query,
+        patterns: &PatternSet,
+        text: &[u8],
         workspace: &mut Workspace,
         engine: Engine,
+        report: Spans,
     ) -> usize {
-        let text = query.text;
-        let mut search = Search {
-            query,
+        let len = text.len();
+        let search = &mut Search {
+            patterns,
+            families: &self.families,
+            text,
+            report,
             start: 0,
             passed: 0,
         };
-        loop {
-            let mut end = text.len().min(search.start + CHUNK);
-            if let Some(done) = self.examine(sifted, &mut search, end, workspace) {
-                // The engine reads past its stretch by a pattern's length: keep that a small part.
-                let stretch = (4 * search.query.patterns.longest()).next_multiple_of(CHUNK);
-                end = text.len().min(search.start + stretch);
-                search.passed += self.anchorage.hand_over(search.query, done, end, engine);
-            }
-            if end == text.len() {
-                return search.passed.min(end);
+        while search.start < len {
+            let mut end = len.min(search.start + CHUNK);
+            let (search_now, workspace) = (&mut *search, &mut *workspace);
+            if let Some(stop) =
+                with_simd!(self.isa, |simd| self.examine(simd, search_now, workspace))
+            {
+                end = self.hand_over(search, stop, engine);
             }
             search.start = end;
-            sifted = self.sieve.sift(text, end, &mut workspace.chunk);
         }
+        search.passed.min(len)
     }
 
-    /// Runs each tier on the chunk up to `end`. If one gives up, returns how far each has come.
+    /// Runs each tier on the search's chunk, unless one gives up.
     #[inline(always)]
-    fn examine(
+    fn examine<S: Simd>(
         &self,
-        Sifted { blocks, buckets }: Sifted,
+        simd: S,
         search: &mut Search,
-        end: usize,
         workspace: &mut Workspace,
-    ) -> Option<[usize; TIERS]> {
-        if blocks == 0 {
-            return None;
-        }
-        workspace
-            .chunk
-            .fill_margins(search.query.text, search.start);
+    ) -> Option<Stop> {
+        let Workspace { chunk, room, lists } = workspace;
+        let sifted = self
+            .sieve
+            .sift(simd, search.text, search.start, chunk, room);
         for (index, tier) in self.tiers.iter().enumerate() {
-            if buckets & tier.buckets == 0 {
-                continue;
-            }
-            let (search_now, Workspace { chunk, candidates }) = (&mut *search, &mut *workspace);
-            if let Some(stop) = with_simd!(self.isa, |simd| tier
-                .examine(simd, search_now, chunk, blocks, candidates))
-            {
-                let mut done = [end; TIERS];
-                done[index..self.tiers.len()].fill(search.start);
-                done[index] = stop;
-                return Some(done);
+            if let Err(GaveUp(offset)) = tier.examine(simd, search, chunk, sifted, lists) {
+                return Some(Stop {
+                    tier: index,
+                    position: search.start + usize::from(offset),
+                });
             }
         }
         None
     }
 
+    /// Has the engine finish the chunk, or a longer stretch. Returns where that ends.
+    #[cold]
+    fn hand_over(&self, search: &mut Search, stop: Stop, engine: Engine) -> usize {
+        let end_after = |len| search.text.len().min(search.start + len);
+        let mut done = [end_after(CHUNK); TIERS];
+        done[stop.tier..self.tiers.len()].fill(search.start);
+        done[stop.tier] = stop.position;
+        // The engine reads past its stretch by a pattern's length: keep that a small part.
+        let end = end_after((4 * search.patterns.longest()).next_multiple_of(CHUNK));
+        search.passed += self.anchorage.hand_over(search, done, end, engine);
+        end
+    }
+
     pub(crate) fn bytes(&self) -> usize {
         let tables: usize = self.tiers.iter().map(Tier::heap_bytes).sum();
-        size_of::<Self>() + size_of_val(&*self.tiers) + tables + self.anchorage.heap_bytes()
+        size_of::<Self>()
+            + size_of_val(&*self.tiers)
+            + self.sieve.heap_bytes()
+            + tables
+            + self.families.heap_bytes()
+            + self.anchorage.heap_bytes()
     }
 }

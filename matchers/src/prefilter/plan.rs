@@ -1,8 +1,14 @@
 //! Sorts patterns into tiers, and picks the anchors that stand for each pattern.
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::RangeInclusive;
 
-use super::{buckets::Buckets, hashed::Hashed, narrow, runs, sieve::BUCKETS};
+use super::{
+    buckets::Buckets,
+    hashed::Hashed,
+    narrow::Window,
+    runs::{self, Families},
+    sieve::{BUCKETS, Share},
+};
 use crate::{
     Options,
     kernel::SPAN,
@@ -15,6 +21,9 @@ const CHOICES: usize = 48;
 
 /// From this many patterns on, windows of four bytes recur often enough for wider ones to pay.
 const MANY: usize = 4000;
+
+/// Past this many anchors, a sieve that goes by nibbles passes so much that a trigram filter is faster.
+const MOST_BY_NIBBLES: usize = 200;
 
 /// How a tier samples a text: a fingerprint of `window` bytes at every `step`th position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,7 +94,7 @@ impl Anchor {
 /// Patterns that are sampled alike.
 pub(super) struct TierPlan {
     pub(super) sampling: Sampling,
-    pub(super) buckets: Range<usize>,
+    pub(super) buckets: Share,
     patterns: Vec<u32>,
 }
 
@@ -94,9 +103,17 @@ pub(super) const TIERS: usize = 3;
 
 /// Puts each pattern in the first tier that covers it: the one asked for, then one with the sieve's
 /// own window, then one that covers any pattern.
-pub(super) fn tiers(patterns: &PatternSet, wanted: Sampling) -> Vec<TierPlan> {
+pub(super) fn tiers(
+    patterns: &PatternSet,
+    families: &Families,
+    wanted: Sampling,
+    by_nibbles: bool,
+) -> Vec<TierPlan> {
     let len = |id: u32| patterns.bytes(id).len();
-    let mut rest: Vec<u32> = patterns.ids().collect();
+    let mut rest: Vec<u32> = patterns
+        .ids()
+        .filter(|&id| families.needs_anchor(patterns, id))
+        .collect();
     // Short patterns have the fewest anchors to choose from, so they choose first.
     rest.sort_by_key(|&id| len(id));
     let Some(&shortest) = rest.first() else {
@@ -113,20 +130,30 @@ pub(super) fn tiers(patterns: &PatternSet, wanted: Sampling) -> Vec<TierPlan> {
         if !patterns.is_empty() {
             tiers.push(TierPlan {
                 sampling,
-                buckets: 0..0,
+                buckets: Share::Trigrams,
                 patterns,
             });
         }
     }
     assert!(rest.is_empty(), "the last tier covers any pattern");
-    share_buckets(&mut tiers);
+    let has_grams = |tier: &TierPlan| tier.sampling.window >= SPAN;
+    let grams = tiers.iter().filter(|tier| has_grams(tier));
+    let grams: usize = grams
+        .map(|tier| tier.patterns.len() * tier.sampling.step)
+        .sum();
+    if by_nibbles && grams > MOST_BY_NIBBLES {
+        let others = tiers.iter_mut().filter(|tier| !has_grams(tier));
+        share_buckets(others.collect(), BUCKETS - 1);
+    } else {
+        share_buckets(tiers.iter_mut().collect(), BUCKETS);
+    }
     tiers
 }
 
 /// Gives each tier a bucket, then each further bucket to the tier that is most crowded.
-fn share_buckets(tiers: &mut [TierPlan]) {
+fn share_buckets(tiers: Vec<&mut TierPlan>, buckets: usize) {
     let mut shares = vec![1; tiers.len()];
-    for _ in tiers.len()..BUCKETS {
+    for _ in tiers.len()..buckets {
         let crowding = |index: &usize| {
             let (tier, share) = (&tiers[*index], shares[*index]);
             // An anchor shorter than the sieve leaves it less to go by.
@@ -137,14 +164,13 @@ fn share_buckets(tiers: &mut [TierPlan]) {
                 0
             }
         };
-        let neediest = (0..tiers.len())
-            .max_by_key(crowding)
-            .expect("there is a tier");
-        shares[neediest] += 1;
+        if let Some(neediest) = (0..tiers.len()).max_by_key(crowding) {
+            shares[neediest] += 1;
+        }
     }
     let mut first = 0;
-    for (tier, share) in tiers.iter_mut().zip(shares) {
-        tier.buckets = first..first + share;
+    for (tier, share) in tiers.into_iter().zip(shares) {
+        tier.buckets = Share::Buckets(first..first + share);
         first += share;
     }
 }
@@ -159,6 +185,7 @@ impl TierPlan {
     /// Picks each pattern's cheapest anchors, one for each phase of the step, and adds them to the sieve.
     pub(super) fn pick_anchors(&self, patterns: &PatternSet, sieve: &mut Buckets) -> Vec<Anchor> {
         let Sampling { window, step } = self.sampling;
+        let narrow = Window::new(window);
         let mut anchors = Vec::with_capacity(self.patterns.len() * step);
         let mut sharers = Hashed::new(8 * anchors.capacity(), 0u8);
         let (mut surprises, mut choices) = (Vec::new(), Vec::new());
@@ -168,30 +195,17 @@ impl TierPlan {
             surprises
                 .extend(rarity::surprises(bytes, case).take(self.sampling.ends(bytes).end() + 8));
 
-            let slot = |end| narrow::fingerprint((bytes, end), window);
+            let slot = |end| narrow.fingerprint((bytes, end));
 
             for phase in 0..step {
                 choices.clear();
                 for end in self.sampling.choices(bytes, phase) {
-                    let sharing = SHARING_COST * f32::from(sharers.get(slot(end)));
+                    let sharing = SHARING_COST * f32::from(sharers.view().get(slot(end)));
                     choices.push((traffic_cost(&surprises, end, window) + sharing, end));
                 }
-                // The sieve is the dearest part to price, so it is asked only while it could matter.
-                choices.sort_unstable_by_key(|&(cost, _)| cost.to_bits());
-
-                let mut best = (f32::MAX, 0, self.buckets.start);
-                for &(cost, end) in &choices {
-                    if cost >= best.0 {
-                        break;
-                    }
-                    let (bucket, growth) = sieve.cheapest(&bytes[..end], case, &self.buckets);
-                    if cost + growth < best.0 {
-                        best = (cost + growth, end, bucket);
-                    }
-                }
-                let (_, end, bucket) = best;
-                sieve.add(&bytes[..end], case, bucket);
-                *sharers.get_mut(slot(end)) = sharers.get(slot(end)).saturating_add(1);
+                let end = sieve.add_cheapest(bytes, case, &mut choices, &self.buckets);
+                let sharing = sharers.get_mut(slot(end));
+                *sharing = sharing.saturating_add(1);
                 anchors.push(Anchor {
                     pattern,
                     end: end as u32,

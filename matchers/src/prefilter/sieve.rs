@@ -3,70 +3,120 @@
 //! Anchors are dealt into eight buckets. A bucket keeps, for each of an anchor's last four bytes,
 //! the set of values that its anchors have there. A position passes if, for some bucket, each of the
 //! four bytes that end there is in its set.
+//!
+//! A kernel that looks bytes up by nibbles fills its sets with a few hundred anchors. So where there are
+//! more, those of four bytes go into a [`TrigramFilter`], which stands in for the last bucket.
 
-use std::hint::select_unpredictable;
+use std::{hint::select_unpredictable, ops::Range};
 
 use super::chunk::{CHUNK, Chunk};
-use crate::kernel::{BLOCK, GradeTables, Grader, Isa, Simd, with_simd};
+use crate::kernel::{BLOCK, GradeTables, Grader, Simd, TrigramFilter};
 
 pub(super) const BUCKETS: usize = u8::BITS as usize;
 
+/// A position's grade is the buckets that pass it.
 #[derive(Clone, Debug)]
 pub(super) struct Sieve {
-    pub(super) isa: Isa,
-    /// A position's grade is the buckets that pass it.
+    pub(super) trigrams: Option<TrigramFilter>,
+    /// Whether `tables` pass anything.
+    pub(super) has_buckets: bool,
     pub(super) tables: GradeTables,
+}
+
+/// Where the trigram filter works on a chunk, and the vector before it.
+pub(super) type Room = [u8; BLOCK + CHUNK];
+
+/// The part of the sieve that a tier's anchors go into.
+pub(super) enum Share {
+    Buckets(Range<usize>),
+    Trigrams,
+}
+
+impl Share {
+    /// Its bits in a grade.
+    pub(super) fn bits(&self) -> u8 {
+        match self {
+            Self::Buckets(buckets) => buckets.clone().map(|bucket| 1 << bucket).sum(),
+            Self::Trigrams => 1 << (BUCKETS - 1),
+        }
+    }
 }
 
 /// What passed in a chunk.
 #[derive(Clone, Copy)]
-pub(crate) struct Sifted {
+pub(super) struct Sifted<S: Simd> {
     /// One bit for each block in which anything did.
-    pub(super) blocks: u64,
-    /// At least the buckets that passed anything.
-    pub(super) buckets: u8,
+    blocks: u64,
+    /// Of all the vectors of grades.
+    union: S::Vector,
+}
+
+impl<S: Simd> Sifted<S> {
+    /// One bit for each block in which `buckets` may have passed something.
+    #[inline(always)]
+    pub(super) fn blocks_for(self, simd: S, buckets: u8) -> u64 {
+        if simd.overlap(self.union, simd.splat(buckets)) == 0 {
+            0
+        } else {
+            self.blocks
+        }
+    }
 }
 
 impl Sieve {
     /// Copies and grades the chunk of `text` that begins at `start`.
     #[inline(always)]
-    pub(super) fn sift(&self, text: &[u8], start: usize, chunk: &mut Chunk) -> Sifted {
-        let tables = &self.tables;
-        if text.len() < BLOCK {
-            // Setting up the loop would take longer than the work.
-            with_simd!(self.isa, |simd| sift_short(simd, tables, text, chunk))
+    pub(super) fn sift<S: Simd>(
+        &self,
+        simd: S,
+        text: &[u8],
+        start: usize,
+        chunk: &mut Chunk,
+        room: &mut Room,
+    ) -> Sifted<S> {
+        // Grading alone would not run far enough ahead to hide the wait for a text that is not in the cache.
+        let end = text.len().min(start + CHUNK);
+        for line in text[start..end].chunks(BLOCK).skip(1) {
+            //PF
+            simd.prefetch(line); //PF
+        } //PF
+        chunk.fill_margins(text, start);
+        let Some(trigrams) = self.trigrams.as_ref().filter(|_| simd.by_nibbles()) else {
+            return grade_chunk(simd, &mut simd.grader(&self.tables), text, start, chunk);
+        };
+        let graded = &text[start.saturating_sub(S::LANES)..end];
+        let mut trigrams = trigrams.grader(simd, Share::Trigrams.bits(), graded, room);
+        if self.has_buckets {
+            let mut both = Either(simd, trigrams, simd.grader(&self.tables));
+            grade_chunk(simd, &mut both, text, start, chunk)
         } else {
-            with_simd!(self.isa, |simd| sift_long(simd, tables, text, start, chunk))
+            grade_chunk(simd, &mut trigrams, text, start, chunk)
         }
     }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        self.trigrams.as_ref().map_or(0, TrigramFilter::heap_bytes)
+    }
 }
 
-#[inline(always)]
-fn sift_short<S: Simd>(simd: S, tables: &GradeTables, text: &[u8], chunk: &mut Chunk) -> Sifted {
-    let text = &text[..text.len() % BLOCK];
-    let union = grade_block(
-        simd,
-        &mut simd.grader(tables),
-        text,
-        &mut chunk.copy[1],
-        &mut chunk.grades[0],
-    );
-    // Working out which buckets passed would take as long as the grading did.
-    Sifted {
-        blocks: u64::from(simd.overlap(union, union) != 0),
-        buckets: u8::MAX,
+/// Gives the buckets that either of two graders does.
+struct Either<S, A, B>(S, A, B);
+
+impl<S: Simd, A: Grader<S::Vector>, B: Grader<S::Vector>> Grader<S::Vector> for Either<S, A, B> {
+    #[inline(always)]
+    fn grade(&mut self, bytes: &[u8]) -> S::Vector {
+        self.0.or(self.1.grade(bytes), self.2.grade(bytes))
     }
 }
 
 #[inline(always)]
-fn sift_long<S: Simd>(
+fn grade_chunk<S: Simd>(
     simd: S,
-    tables: &GradeTables,
+    grader: &mut impl Grader<S::Vector>,
     text: &[u8],
     start: usize,
     chunk: &mut Chunk,
-) -> Sifted {
-    let grader = &mut simd.grader(tables);
+) -> Sifted<S> {
     if start > 0 {
         grader.grade(&text[start - S::LANES..]);
     }
@@ -84,7 +134,7 @@ fn sift_long<S: Simd>(
         union = simd.or(union, graded);
         blocks |= select_unpredictable(simd.overlap(graded, graded) != 0, bit, 0);
     }
-    Sifted::new(simd, blocks, union)
+    Sifted { blocks, union }
 }
 
 /// Copies and grades up to a block of bytes. Returns the union of the vectors of grades.
@@ -120,18 +170,3 @@ static INSIDE: [u8; 2 * BLOCK] = {
         .copy_from_slice(&[u8::MAX; BLOCK]);
     mask
 };
-
-impl Sifted {
-    #[inline(always)]
-    fn new<S: Simd>(simd: S, blocks: u64, union: S::Vector) -> Self {
-        if blocks == 0 {
-            return Self { blocks, buckets: 0 };
-        }
-        let mut lanes = [0; BLOCK];
-        simd.store(union, &mut lanes);
-        Self {
-            blocks,
-            buckets: lanes[..S::LANES].iter().fold(0, |all, lane| all | lane),
-        }
-    }
-}

@@ -1,19 +1,14 @@
 //! The third stage: a wide fingerprint of the bytes around a window.
 
-use super::{
-    chunk::Place,
-    hashed::Hashed,
-    narrow::{self, FOLD},
-    plan::Anchor,
-};
-use crate::pattern::PatternSet;
+use super::{chunk::Place, hashed::Hashed, narrow::Window, plan::Anchor};
+use crate::{kernel::FOLD, pattern::PatternSet};
 
 /// The most bytes on each side of an anchor's end that a wide fingerprint covers.
 const SIDE: usize = 8;
 
 /// How many bytes before an anchor's end, and after it, go into a wide fingerprint.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Extent(u8);
+#[derive(Clone, Copy, Debug)]
+struct Extent(u8);
 
 impl Extent {
     const fn new(before: usize, after: usize) -> Self {
@@ -48,31 +43,28 @@ impl Extent {
 /// How much to hash around each window of a tier's anchors.
 #[derive(Clone, Debug)]
 pub(super) struct Extents {
-    window: usize,
+    window: Window,
     /// By narrow fingerprint, the most that all its anchors' patterns reach on each side.
     extents: Hashed<Extent>,
 }
 
 impl Extents {
-    pub(super) fn new(patterns: &PatternSet, anchors: &[Anchor], window: usize) -> Self {
+    pub(super) fn new(patterns: &PatternSet, anchors: &[Anchor], window: Window) -> Self {
         let mut extents = Hashed::new(2 * anchors.len(), Extent::new(SIDE, SIDE));
         for anchor in anchors {
             let (bytes, end) = anchor.place(patterns);
-            let extent = extents.get_mut(narrow::fingerprint((bytes, end), window));
+            let extent = extents.get_mut(window.fingerprint((bytes, end)));
             *extent = extent.cut_to(end, bytes.len() - end);
         }
         Self { window, extents }
     }
 
-    /// As much as each pattern that could be anchored at a place covers.
+    /// Hashes as much around a place as each pattern that could be anchored there covers.
     #[inline(always)]
-    pub(super) fn at(&self, place: impl Place) -> Extent {
-        self.extents.get(narrow::fingerprint(place, self.window))
-    }
-
-    #[inline(always)]
-    pub(super) fn fingerprint(&self, place: impl Place) -> u32 {
-        fingerprint(place, self.at(place))
+    pub(super) fn fingerprinter<P: Place>(&self) -> impl Fn(P) -> u32 {
+        let (window, extents) = (self.window, self.extents.view());
+        #[inline(always)]
+        move |place| fingerprint(place, extents.get(window.fingerprint(place)))
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
@@ -82,7 +74,7 @@ impl Extents {
 
 /// Hashes the bytes around a place.
 #[inline(always)]
-pub(super) fn fingerprint(place: impl Place, extent: Extent) -> u32 {
+fn fingerprint(place: impl Place, extent: Extent) -> u32 {
     let bytes = u128::from_le_bytes(place.read(SIDE)) & extent.mask();
     // Each constant has bits that folding clears, so neither factor can be zero.
     let (before, after) = (
