@@ -77,9 +77,8 @@ impl Sieve {
         // Grading alone would not run far enough ahead to hide the wait for a text that is not in the cache.
         let end = text.len().min(start + CHUNK);
         for line in text[start..end].chunks(BLOCK).skip(1) {
-            //PF
-            simd.prefetch(line); //PF
-        } //PF
+            simd.prefetch(line);
+        }
         chunk.fill_margins(text, start);
         let Some(trigrams) = self.trigrams.as_ref().filter(|_| simd.by_nibbles()) else {
             return grade_chunk(simd, &mut simd.grader(&self.tables), text, start, chunk);
