@@ -152,7 +152,12 @@ impl Compiler {
         set.warn_of_lost_verdicts(&faulty);
         set.skipped.extend(faulty.into_iter().map(|(_, rule)| rule));
 
-        let (compiled, unsettled) = self.assemble(rules, lists, config, Pace::Quick)?;
+        // With no older matchers to save time by, one group would be patched from another.
+        let pace = match self.stock.is_empty() {
+            true => Pace::Exact,
+            false => Pace::Quick,
+        };
+        let (compiled, unsettled) = self.assemble(rules, lists, config, pace)?;
         Ok(Update {
             set,
             compiled,

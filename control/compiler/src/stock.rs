@@ -41,6 +41,11 @@ impl Stock {
         self.0.retain(|built| built.matcher.strong_count() > 0);
     }
 
+    /// Whether no matcher is in use.
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.iter().all(|built| built.matcher.strong_count() == 0)
+    }
+
     /// The very matcher that `patterns` and `options` make.
     pub(crate) fn exact(
         &mut self,
