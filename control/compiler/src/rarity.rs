@@ -9,7 +9,7 @@ const RUN: usize = 3;
 /// What a byte is mostly worth at the least.
 const USUAL_BITS: u32 = 4;
 
-/// Phrases that ordinary HTTP and HTML are made of, in lower case. By their bytes they look rare.
+/// Phrases that ordinary HTTP, HTML and SMB are made of, in lower case. By their bytes they look rare.
 #[rustfmt::skip]
 const STOCK: &[&str] = &[
     // Header names.
@@ -19,9 +19,9 @@ const STOCK: &[&str] = &[
     "user-agent",
     // Their usual values, and start lines.
     " http/1.0", " http/1.1", " 200 ok", "*/*", "; charset=", "application/", "chunked", "close",
-    "deflate", "en-us", "form-data", "get /", "gzip", "http/1.0", "http/1.1", "http://", "https://",
-    "image/", "javascript", "json", "keep-alive", "no-cache", "octet-stream", "post /", "text/",
-    "plain", "utf-8", "www.", "x-www-form-urlencoded",
+    "deflate", "en-us", "form-data", "get ", "get /", "gzip", "http/1.0", "http/1.1", "http://", "https://",
+    "image/", "javascript", "json", "keep-alive", "no-cache", "octet-stream", "post ", "post /",
+    "text/", "plain", "utf-8", "www.", "x-www-form-urlencoded",
     // What browsers call themselves.
     "(compatible", "(khtml,", " like gecko", "applewebkit/537.36", "chrome/", "firefox/",
     "gecko/20100101", "linux", "macintosh", "mozilla", "/4.0", "/5.0", "safari/", "win64; x64",
@@ -29,6 +29,8 @@ const STOCK: &[&str] = &[
     // Markup and script.
     "</title>", "<title>", "body", "content=", "document.", "function", "head", "href=", "html",
     "object", "return", "script", "src=", "style", "window.",
+    // What every SMB message opens with.
+    "smb", "smb@\0",
     // Separators, and the ends of names.
     "\r\n", ": ", "; ", ".com", ".css", ".gif", ".jpg", ".net", ".org", ".php", ".png",
 ];
