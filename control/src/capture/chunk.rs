@@ -1,17 +1,22 @@
 //! One read's worth of packets.
 
+use std::io::{self, Read};
 use std::ops::Range;
 
 use baleen_inspect::{ChecksumStatus, Frame, LinkType, Timestamp};
 
 /// Large enough that system calls cost little, small enough to leave the cache to the tables.
 const READ_SIZE: usize = 128 << 10;
+/// A byte lies at the same place in its cache line as in the file. On Zen 3, the kernel's copy is five
+/// times slower where the two are a few bytes apart.
+const CACHE_LINE: usize = 64;
 
 /// Consecutive packets of a capture. Several threads can share one, and it can be refilled.
 #[derive(Default)]
 pub struct Chunk {
-    /// The capture's bytes as they were read, record headers and all.
-    pub(super) bytes: Vec<u8>,
+    buffer: Vec<u8>,
+    /// Where in it the capture's bytes lie as they were read, record headers and all.
+    filled: Range<usize>,
     pub(super) records: Vec<Record>,
     packets_before: u64,
 }
@@ -70,9 +75,9 @@ impl Chunk {
     /// The packet for one of this chunk's own records.
     #[inline]
     pub fn frame(&self, record: &Record) -> Frame<'_> {
-        let at = record.at as usize;
+        let at = self.filled.start + record.at as usize;
         Frame {
-            data: &self.bytes[at..at + record.len as usize],
+            data: &self.buffer[at..at + record.len as usize],
             link: record.link.kind,
             time: record.time,
             // What a snap length cut off cannot be summed, but the rest is worth inspecting.
@@ -84,28 +89,43 @@ impl Chunk {
         }
     }
 
-    /// Empties the chunk, puts `carried` at its start and returns the length of that.
-    pub(super) fn restart(&mut self, packets_before: u64, carried: &[u8]) -> usize {
+    /// Empties the chunk, and starts it with `carried`, which lies at `offset` in the capture.
+    pub(super) fn restart(&mut self, packets_before: u64, carried: &[u8], offset: u64) {
         self.records.clear();
         self.packets_before = packets_before;
-        self.grow_to(carried.len().max(READ_SIZE));
-        self.bytes[..carried.len()].copy_from_slice(carried);
-        carried.len()
+        self.filled = self.make_room(carried.len(), offset);
+        self.buffer[self.filled.clone()].copy_from_slice(carried);
     }
 
-    /// Moves the bytes to keep to the start, and returns space for the next read after them.
-    pub(super) fn make_room(&mut self, keep: Range<usize>) -> &mut [u8] {
-        let kept = keep.len();
-        if keep.start > 0 {
-            self.bytes.copy_within(keep, 0);
-        }
-        self.grow_to(kept + READ_SIZE);
-        &mut self.bytes[kept..kept + READ_SIZE]
+    /// The bytes that have been read, and the list for the packets among them.
+    pub(super) fn contents(&mut self) -> (&[u8], &mut Vec<Record>) {
+        (&self.buffer[self.filled.clone()], &mut self.records)
     }
 
-    fn grow_to(&mut self, len: usize) {
-        if self.bytes.len() < len {
-            self.bytes.resize(len, 0);
+    /// Forgets the first `done` bytes, after which the capture is at `offset`, and reads once.
+    pub(super) fn read(
+        &mut self,
+        done: usize,
+        offset: u64,
+        input: &mut impl Read,
+    ) -> io::Result<usize> {
+        let kept = self.filled.start + done..self.filled.end;
+        self.filled = self.make_room(kept.len(), offset);
+        if kept != self.filled {
+            self.buffer.copy_within(kept, self.filled.start);
         }
+        let read = input.read(&mut self.buffer[self.filled.end..][..READ_SIZE])?;
+        self.filled.end += read;
+        Ok(read)
+    }
+
+    /// A place for `len` bytes from `offset` in the capture, with room for a read after it.
+    fn make_room(&mut self, len: usize, offset: u64) -> Range<usize> {
+        let size = CACHE_LINE + len + READ_SIZE;
+        if self.buffer.len() < size {
+            self.buffer.resize(size, 0);
+        }
+        let start = (offset as usize).wrapping_sub(self.buffer.as_ptr().addr()) % CACHE_LINE;
+        start..start + len
     }
 }

@@ -176,16 +176,16 @@ impl Capture {
 
     /// Reads until there is a complete packet, and no longer: a pipe may be slow to bring more.
     fn fill(&mut self, chunk: &mut Chunk) -> Result<(), CaptureError> {
-        let mut filled = chunk.restart(self.packets, &self.carried);
+        chunk.restart(self.packets, &self.carried, self.offset);
         loop {
-            let bytes = &chunk.bytes[..filled];
+            let (bytes, records) = chunk.contents();
             let Parsed { len, problem } = match &mut self.format {
-                Format::Pcap(header) => header.parse_records(bytes, &mut chunk.records),
-                Format::Pcapng(section) => section.parse_blocks(bytes, &mut chunk.records),
+                Format::Pcap(header) => header.parse_records(bytes, records),
+                Format::Pcapng(section) => section.parse_blocks(bytes, records),
             };
             self.offset += len as u64;
-            self.packets += chunk.records.len() as u64;
-            if !chunk.records.is_empty() || self.ended || problem.is_some() {
+            self.packets += records.len() as u64;
+            if !records.is_empty() || self.ended || problem.is_some() {
                 self.carried.clear();
                 self.carried.extend_from_slice(&bytes[len..]);
                 return match problem.filter(|_| chunk.is_empty()) {
@@ -193,13 +193,8 @@ impl Capture {
                     None => Ok(()),
                 };
             }
-            let room = chunk.make_room(len..filled);
-            let read = self
-                .input
-                .read(room)
-                .map_err(|error| self.error(error.into()))?;
-            filled = filled - len + read;
-            self.ended = read == 0;
+            let read = chunk.read(len, self.offset, &mut self.input);
+            self.ended = read.map_err(|error| self.error(error.into()))? == 0;
         }
     }
 
