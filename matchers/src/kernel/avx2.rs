@@ -42,8 +42,8 @@ impl Simd for Avx2 {
     const LANES: usize = 32;
 
     #[inline(always)]
-    fn grader(self, tables: &GradeTables) -> impl Grader<Self::Vector> {
-        InRegisters::new(self, tables)
+    fn grader<const BYTES: usize>(self, tables: &GradeTables) -> impl Grader<Self::Vector> {
+        InRegisters::<_, BYTES>::new(self, tables)
     }
 
     fn by_nibbles(self) -> bool {

@@ -65,15 +65,15 @@ pub(super) trait Shuffle: Simd {
     fn shift_in(self, before: Self::Vector, vector: Self::Vector) -> Self::Vector;
 }
 
-/// Grades with the tables in registers.
-pub(super) struct InRegisters<S: Shuffle> {
+/// Grades by the last `BYTES` tables, in registers.
+pub(super) struct InRegisters<S: Shuffle, const BYTES: usize> {
     simd: S,
     tables: [S::Table; SPAN],
     /// The previous vector's bits after one, two and three look-ups.
     carried: [S::Vector; SPAN - 1],
 }
 
-impl<S: Shuffle> InRegisters<S> {
+impl<S: Shuffle, const BYTES: usize> InRegisters<S, BYTES> {
     #[inline(always)]
     pub(super) fn new(simd: S, tables: &GradeTables) -> Self {
         let GradeTables {
@@ -96,13 +96,14 @@ impl<S: Shuffle> InRegisters<S> {
     }
 }
 
-impl<S: Shuffle> Grader<S::Vector> for InRegisters<S> {
+impl<S: Shuffle, const BYTES: usize> Grader<S::Vector> for InRegisters<S, BYTES> {
     #[inline(always)]
     fn grade(&mut self, bytes: &[u8]) -> S::Vector {
         let simd = self.simd;
         let bytes = simd.load(bytes);
-        let mut bits = simd.look_up(&self.tables[0], bytes);
-        for (table, carried) in self.tables[1..].iter().zip(&mut self.carried) {
+        let tables = &self.tables[SPAN - BYTES..];
+        let mut bits = simd.look_up(&tables[0], bytes);
+        for (table, carried) in tables[1..].iter().zip(&mut self.carried) {
             let so_far = simd.shift_in(std::mem::replace(carried, bits), bits);
             bits = simd.and(so_far, simd.look_up(table, bytes));
         }

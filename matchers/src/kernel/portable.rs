@@ -14,7 +14,7 @@ impl Simd for Portable {
     const LANES: usize = 8;
 
     #[inline(always)]
-    fn grader(self, tables: &GradeTables) -> impl Grader<Self::Vector> {
+    fn grader<const BYTES: usize>(self, tables: &GradeTables) -> impl Grader<Self::Vector> {
         InMemory::new(tables)
     }
 

@@ -41,7 +41,8 @@ pub(crate) trait Simd: Copy {
     /// One bit for each lane in which `a` and `b` share a bit.
     fn overlap(self, a: Self::Vector, b: Self::Vector) -> u64;
 
-    fn grader(self, tables: &GradeTables) -> impl Grader<Self::Vector>;
+    /// It need go by only the last `BYTES` of each four.
+    fn grader<const BYTES: usize>(self, tables: &GradeTables) -> impl Grader<Self::Vector>;
 
     /// Asks for the cache line of the first byte, if there is an instruction for that.
     #[inline(always)]

@@ -10,7 +10,7 @@
 use std::{hint::select_unpredictable, ops::Range};
 
 use super::chunk::{CHUNK, Chunk};
-use crate::kernel::{BLOCK, GradeTables, Grader, Simd, TrigramFilter};
+use crate::kernel::{BLOCK, GradeTables, Grader, SPAN, Simd, TrigramFilter};
 
 pub(super) const BUCKETS: usize = u8::BITS as usize;
 
@@ -81,12 +81,19 @@ impl Sieve {
         }
         chunk.fill_margins(text, start);
         let Some(trigrams) = self.trigrams.as_ref().filter(|_| simd.by_nibbles()) else {
-            return grade_chunk(simd, &mut simd.grader(&self.tables), text, start, chunk);
+            return grade_chunk(
+                simd,
+                &mut simd.grader::<SPAN>(&self.tables),
+                text,
+                start,
+                chunk,
+            );
         };
         let graded = &text[start.saturating_sub(S::LANES)..end];
         let mut trigrams = trigrams.grader(simd, Share::Trigrams.bits(), graded, room);
         if self.has_buckets {
-            let mut both = Either(simd, trigrams, simd.grader(&self.tables));
+            // The buckets are left with the anchors of under four bytes.
+            let mut both = Either(simd, trigrams, simd.grader::<{ SPAN - 1 }>(&self.tables));
             grade_chunk(simd, &mut both, text, start, chunk)
         } else {
             grade_chunk(simd, &mut trigrams, text, start, chunk)
