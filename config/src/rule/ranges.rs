@@ -45,6 +45,9 @@ macro_rules! range_set {
             /// Whether it holds `value`.
             #[inline]
             pub fn contains(&self, value: $number) -> bool {
+                if let [(first, last)] = *self.ranges {
+                    return (first..=last).contains(&value);
+                }
                 let index = self.ranges.partition_point(|&(_, last)| last < value);
                 self.ranges.get(index).is_some_and(|&(first, _)| first <= value)
             }
