@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use baleen_config::{Action, Config};
+use baleen_config::{Action, Config, Direction};
 use baleen_inspect::Tables;
 use baleen_inspect::tables::{AddressIndex, RuleId, Rules, Scope, Signature, VariableKind};
 use baleen_lists::Lists;
@@ -23,6 +23,13 @@ pub(crate) struct Member<'a> {
     pub(crate) signature: &'a Signature,
     pub(crate) reach: Reach,
     pub(crate) literal: Option<&'a Literal>,
+}
+
+impl Member<'_> {
+    /// Whether the rule is checked on messages that go in `direction`.
+    pub(crate) fn is_on_message(&self, direction: Direction) -> bool {
+        matches!(self.reach.scope, Scope::Message(_)) && self.reach.goes(direction)
+    }
 }
 
 impl Roster {

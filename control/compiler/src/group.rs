@@ -1,31 +1,15 @@
 //! Builds the searches for one group of rules.
 
 use baleen_config::{Config, KernelChoice, MatcherEngine};
-use baleen_inspect::tables::{Group, LeadingLiterals, Scope, Search, Trigger};
-use baleen_matchers::{BuildError, Engine, Kernel, Options, rarity};
+use baleen_inspect::tables::{Group, LeadingLiterals, Search};
+use baleen_matchers::{BuildError, Engine, Kernel, Options};
 
+use crate::entries::{Entry, HEAD, Haystack, Lookouts, Sorted};
 use crate::generation::Member;
-use crate::literal::Text;
 use crate::stock::{Patterns, Stock};
 
-/// How near the start a literal must end to be sought only there.
-const HEAD: u32 = 64;
-/// A literal with fewer bytes than this, or fewer bits of surprise than that, is found all over.
-const SHORT: usize = 4;
-const COMMON: u32 = 20;
 /// The memory that even the smallest group may spend. CIAC for a dozen literals fits in it.
 const LEAST_SHARE: usize = 16 << 10;
-
-/// The length of the bytes that a group will search.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Haystack {
-    /// A field, for which one search is quickest.
-    Short,
-    /// A stream or a body.
-    Long,
-    /// A packet's payload, which is often no longer than a head.
-    Datagram,
-}
 
 /// How much time a search may take to build.
 #[derive(Clone, Copy)]
@@ -112,53 +96,24 @@ impl<'a> GroupBuilder<'a> {
         name: &str,
         members: &[&Member<'_>],
         haystack: Haystack,
+        lookouts: &Lookouts<'_>,
     ) -> Result<Group, BuildError> {
         let always = members
             .iter()
             .filter(|member| member.literal.is_none())
             .map(|member| member.id)
             .collect();
-        let entries = members.iter().filter_map(|member| {
-            let literal = member.literal?;
-            let packets_only = member.reach.scope == Scope::Packet;
-            let mut trigger = Trigger::new(member.id, literal.ends.least..=literal.ends.most);
-            trigger.packets_only = packets_only;
-            // A stream or a body has yet to reach its size when the literal is found.
-            if packets_only || haystack == Haystack::Short {
-                let narrow = |size| u16::try_from(size).unwrap_or(u16::MAX);
-                trigger.sizes = (narrow(literal.sizes.least), narrow(literal.sizes.most));
-            }
-            Some(Entry {
-                text: &literal.text,
-                trigger,
-            })
-        });
-        // A short datagram is settled soonest by one search, with no look-up beside it.
-        let is_leading = |entry: &Entry<'_>| {
-            haystack != Haystack::Datagram
-                && LeadingLiterals::takes(entry.text.bytes(), &entry.trigger)
-                && entry.is_common()
-        };
-        let (leading, entries): (Vec<_>, Vec<_>) = entries.partition(is_leading);
+        let Sorted {
+            leading,
+            head,
+            body,
+            head_has_all,
+        } = Sorted::new(members, haystack);
         let leading = leading
             .iter()
             .map(|entry| (entry.text.bytes(), entry.text.case, entry.trigger));
-        let entries = entries.into_iter();
-        let is_near = |entry: &Entry<'_>| entry.trigger.latest_end <= HEAD;
-        let has_head = haystack != Haystack::Short
-            && (entries.clone().all(|entry| is_near(&entry))
-                || entries
-                    .clone()
-                    .any(|entry| is_near(&entry) && entry.is_common()));
-        let (mut head, body): (Vec<_>, Vec<_>) =
-            entries.partition(|entry| has_head && is_near(entry));
-        let head_has_all = has_head && haystack == Haystack::Datagram;
-        if head_has_all {
-            head.extend(
-                body.iter()
-                    .filter(|entry| entry.trigger.earliest_end <= HEAD),
-            );
-        }
+        let is_shared = !body.is_empty() && !lookouts.0.is_empty();
+        let shared = is_shared.then(|| [&body[..], &lookouts.0].concat());
         Ok(Group {
             head_len: head
                 .iter()
@@ -168,6 +123,10 @@ impl<'a> GroupBuilder<'a> {
                 .unwrap_or(0),
             head_has_all,
             body: self.search(name.to_owned(), &body)?,
+            body_and_content: self.search(
+                format!("{name}, with file.data"),
+                &shared.unwrap_or_default(),
+            )?,
             head: self.search(format!("{name}, at the start"), &head)?,
             leading: (leading.len() > 0).then(|| Box::new(LeadingLiterals::new(leading))),
             always,
@@ -214,18 +173,5 @@ impl<'a> GroupBuilder<'a> {
             matcher: supply.description,
         });
         Ok(Some(Search::new(supply.matchers, &mut triggers)))
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Entry<'a> {
-    text: &'a Text,
-    trigger: Trigger,
-}
-
-impl Entry<'_> {
-    fn is_common(&self) -> bool {
-        let bytes = self.text.bytes();
-        bytes.len() < SHORT || rarity(bytes, self.text.case) < COMMON
     }
 }

@@ -5,6 +5,7 @@
 //! from the [stock] of earlier generations.
 #![forbid(unsafe_code)]
 
+mod entries;
 mod generation;
 mod group;
 mod literal;

@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 
 use baleen_config::{Buffer, Direction, Transform};
-use baleen_inspect::tables::{BufferGroup, MessageIndex, Scope};
+use baleen_inspect::tables::{BufferGroup, MessageIndex};
 use baleen_matchers::BuildError;
 use baleen_protocols::Stage;
 
+use crate::entries::{Haystack, Lookouts};
 use crate::generation::Member;
-use crate::group::{GroupBuilder, Haystack};
+use crate::group::GroupBuilder;
 
 pub(crate) fn index(
     members: &[Member<'_>],
@@ -26,10 +27,7 @@ fn index_direction(
 ) -> Result<MessageIndex, BuildError> {
     let mut index = MessageIndex::default();
     let mut by_buffer: BTreeMap<(Buffer, &[Transform]), Vec<&Member<'_>>> = BTreeMap::new();
-    let is_wanted = |member: &&Member<'_>| {
-        matches!(member.reach.scope, Scope::Message(_)) && member.reach.goes(direction)
-    };
-    for member in members.iter().filter(is_wanted) {
+    for member in members.iter().filter(|it| it.is_on_message(direction)) {
         let key = match member.literal {
             Some(literal) if literal.buffer == Buffer::Payload => continue,
             Some(literal) => Some((literal.buffer, &*literal.transforms)),
@@ -56,7 +54,7 @@ fn index_direction(
         } else {
             Haystack::Short
         };
-        let group = builder.build(&name, &members, haystack)?;
+        let group = builder.build(&name, &members, haystack, &Lookouts::default())?;
         index.groups[buffer.index()].push(BufferGroup {
             transforms: transforms.into(),
             group,

@@ -7,8 +7,9 @@ use baleen_inspect::tables::{Group, PayloadIndex, PortMap, Route, RuleId, Scope,
 use baleen_matchers::BuildError;
 use hashbrown::HashMap;
 
+use crate::entries::{Haystack, Lookouts};
 use crate::generation::Member;
-use crate::group::{GroupBuilder, Haystack};
+use crate::group::GroupBuilder;
 use crate::literal::Literal;
 use crate::messages::direction_name;
 
@@ -37,6 +38,8 @@ struct Groups<'g, 'b> {
     numbers: HashMap<Vec<RuleId>, u16>,
     /// What the groups of the route at hand will search.
     haystack: Haystack,
+    /// What the groups at hand seek beside their own literals.
+    lookouts: Lookouts<'g>,
 }
 
 pub(crate) fn index(
@@ -48,6 +51,7 @@ pub(crate) fn index(
         groups: Vec::new(),
         numbers: HashMap::new(),
         haystack: Haystack::Long,
+        lookouts: Lookouts::default(),
     };
     let mut routes_of = |transport| {
         groups.haystack = match transport {
@@ -65,10 +69,10 @@ pub(crate) fn index(
     })
 }
 
-impl Groups<'_, '_> {
+impl<'g> Groups<'g, '_> {
     fn route(
         &mut self,
-        members: &[Member<'_>],
+        members: &[Member<'g>],
         transport: Transport,
         direction: Direction,
     ) -> Result<Route, BuildError> {
@@ -100,7 +104,11 @@ impl Groups<'_, '_> {
             .for_each(|class| class.members.extend(&general));
 
         let name = format!("{transport:?} {}", direction_name(direction)).to_lowercase();
+        if (transport, direction) == (Transport::Tcp, Direction::ToClient) {
+            self.lookouts = Lookouts::for_responses(members);
+        }
         let main = self.main_map(&name, &general, &merged)?;
+        self.lookouts = Lookouts::default();
         // Any datagram may yet name its flow's protocol, but a connection is recognised only once.
         let main_without_apps = if transport == Transport::Tcp {
             let merged_members = merged.iter_mut().map(|class| &mut class.members);
@@ -156,8 +164,10 @@ impl Groups<'_, '_> {
         }
         // `MOST_CLASSES` keeps the number below `PortMap::NONE`.
         let number = self.groups.len() as u16;
-        self.groups
-            .push(self.builder.build(name, members, self.haystack)?);
+        self.groups.push(
+            self.builder
+                .build(name, members, self.haystack, &self.lookouts)?,
+        );
         self.numbers.insert(ids, number);
         Ok(number)
     }

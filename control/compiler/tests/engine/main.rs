@@ -1,6 +1,7 @@
 //! Rules and crafted traffic in, alerts and verdicts out: the compiler and the engine together.
 
 mod allocation;
+mod bodies;
 mod checksums;
 mod cuts;
 mod decided;

@@ -1,5 +1,6 @@
 //! Finds the rules that match: literals first, then each candidate in full.
 
+mod buffers;
 mod candidates;
 mod chain;
 mod effort;
@@ -11,6 +12,7 @@ mod number;
 mod payload;
 mod profile;
 mod proxy;
+mod sightings;
 mod steps;
 mod stream;
 mod threshold;

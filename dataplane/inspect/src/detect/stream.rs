@@ -3,12 +3,16 @@
 //! Bytes are searched once, as they come. Inline, a candidate is checked then too, and again as the
 //! chunk grows. A passive engine notes that a check is owed, and makes it when Suricata would.
 
+use baleen_config::{AppProtocol, Direction};
+
 use super::flow_side::Source;
 use super::window::{NOT_OWED, Watched};
 use super::{Candidates, Detection, PacketRules, Read, StreamWatch, Window};
-use crate::Failure;
 use crate::stream::History;
-use crate::tables::{Anchoring, Ends, Group, LeadingLiterals, RuleId, Scope, Signature, Trigger};
+use crate::tables::{
+    Anchoring, Ends, Group, LeadingLiterals, RuleId, Scope, Search, Signature, Trigger,
+};
+use crate::{Detected, Failure};
 
 /// Bytes that have just come into a stream.
 pub(crate) struct Fresh<'a> {
@@ -25,8 +29,13 @@ impl Detection<'_> {
     pub(crate) fn packet_and_stream(&mut self, payload: &[u8], mut fresh: Fresh<'_>) {
         self.catch_up(fresh.watch, fresh.history, fresh.from);
         self.work.candidates.clear();
+        let may_be_content = self.may_be_content();
         for group in self.groups() {
-            self.search_stream(group, &fresh);
+            let shared = group.body_and_content.as_ref().filter(|_| may_be_content);
+            if shared.is_some() {
+                (fresh.watch.sightings).cover(fresh.from..fresh.history.end, self.work.generation);
+            }
+            self.search_stream(group, shared.or(group.body.as_ref()), &fresh);
             if !fresh.is_packet {
                 self.search_packet(group, payload);
             }
@@ -53,6 +62,15 @@ impl Detection<'_> {
         if !(fresh.watch.waiting).charge(&mut self.work.rule_memory, Watched::is_armed) {
             self.work.fail(Failure::RuleMemory);
         }
+    }
+
+    /// Whether the stream's next bytes may well be kept as a response's `file.data`.
+    #[inline]
+    fn may_be_content(&self) -> bool {
+        let direction = self.side.direction;
+        direction == Direction::ToClient
+            && self.side.flow.app == Detected::Protocol(AppProtocol::Http)
+            && (self.side.connection).is_some_and(|it| it.session.skippable(direction) == 0)
     }
 
     /// Checks the stream's rules on another reading of it: that of a conflicting segment, or that without
@@ -177,7 +195,7 @@ impl Detection<'_> {
         };
         self.work.candidates.clear();
         for group in self.groups() {
-            self.search_stream(group, &old);
+            self.search_stream(group, group.body.as_ref(), &old);
             self.add_always(group, Some(history.end));
         }
         for at in self.work.candidates.sorted() {
@@ -202,7 +220,8 @@ impl Detection<'_> {
         }
     }
 
-    fn search_stream(&mut self, group: &Group, fresh: &Fresh<'_>) {
+    /// `body` is whichever of the group's searches is to go through all of the bytes.
+    fn search_stream(&mut self, group: &Group, body: Option<&Search>, fresh: &Fresh<'_>) {
         let Fresh {
             history,
             from,
@@ -215,6 +234,9 @@ impl Detection<'_> {
                 return;
             }
             ends.first = ends.first.max(from + 1);
+            if trigger.is_lookout {
+                return fresh.watch.sightings.note(ends);
+            }
             let counted_from = |origin| {
                 let size = (history.end - origin) as usize;
                 let last = trigger.last_admitted(ends.counted_from(origin), size)?;
@@ -246,7 +268,7 @@ impl Detection<'_> {
             self.work
                 .search(search, (start, history.range(start..end)), found);
         };
-        if let Some(body) = &group.body {
+        if let Some(body) = body {
             search(
                 body,
                 (from + 1).saturating_sub(body.longest as u64),

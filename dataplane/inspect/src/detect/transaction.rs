@@ -1,13 +1,13 @@
 //! Rules on transactions: which of them wait on a message, and when each is checked.
 
-use baleen_config::{Action, Buffer, Direction};
-use baleen_protocols::{Message, PerDirection, Progress, Slot, Stage, Transaction};
+use baleen_config::{Action, Direction};
+use baleen_protocols::{PerDirection, Progress, Slot, Stage, Transaction};
 
 use super::message::{Look, Outcome, Waiter};
 use super::waiting::{RecheckBudget, RuleMemory, WaitList};
-use super::{Candidates, Detection, Evidence, Match, Read, Window, Work, transform};
+use super::{Detection, Evidence, Match, Read, Window, Work};
 use crate::Failure;
-use crate::tables::{BufferGroup, LeadingLiterals, RuleId, Scope, Signature, Trigger};
+use crate::tables::{RuleId, Scope, Signature};
 
 /// Where nothing can be dropped, content is checked each time it has grown by this much.
 const CONTENT_STEP: usize = 32 << 10;
@@ -16,11 +16,11 @@ const CONTENT_STEP: usize = 32 << 10;
 pub(super) struct TransactionWatches(Vec<PerDirection<MessageWatch>>);
 
 #[derive(Debug, Default)]
-struct MessageWatch {
+pub(super) struct MessageWatch {
     /// What the message held at the latest look.
-    seen: Progress,
-    /// What it held when its content was last searched.
-    searched: Progress,
+    pub(super) seen: Progress,
+    /// What it held when its content was last checked.
+    pub(super) checked: Progress,
     /// Whether its answer had begun by the latest look.
     was_answered: bool,
     /// Whether rules were put off the list for want of memory. The finished message is searched anew.
@@ -115,7 +115,7 @@ impl Detection<'_> {
             watch.generation = self.work.generation;
         }
         if watch.has_lost_rules && look.is_whole() {
-            (watch.seen, watch.searched, watch.has_lost_rules) = Default::default();
+            (watch.seen, watch.checked, watch.has_lost_rules) = Default::default();
         }
         let is_content_due = self.is_content_due(watch, look);
         let effort = self.work.runner.effort.total();
@@ -158,7 +158,7 @@ impl Detection<'_> {
         watch.budget.spend(self.work.runner.effort.total() - effort);
         (watch.seen, watch.was_answered) = (now, look.is_answered);
         if is_content_due {
-            watch.searched = now;
+            watch.checked = now;
         }
         if look.stage == Stage::Complete {
             watch.waiting = watch.waiting.release(&mut self.work.rule_memory);
@@ -201,93 +201,21 @@ impl Detection<'_> {
     /// Inline, content is checked on every packet for as long as that is affordable.
     fn is_content_due(&mut self, watch: &mut MessageWatch, look: &Look<'_>) -> bool {
         let size = |progress: Progress| progress.body.max(progress.files);
-        let (now, searched) = (look.progress, watch.searched);
+        let (now, checked) = (look.progress, watch.checked);
         watch
             .budget
             .earn(size(now).saturating_sub(size(watch.seen)) as u64);
         let has_ended_file = now.file_count
             > usize::from(now.file_grows)
-                + searched
-                    .file_count
-                    .saturating_sub(searched.file_grows.into());
+                + checked.file_count.saturating_sub(checked.file_grows.into());
         let is_due = look.is_whole()
             || has_ended_file
-            || size(now) >= size(searched) + CONTENT_STEP
+            || size(now) >= size(checked) + CONTENT_STEP
             || (self.work.inline && !watch.budget.is_exceeded());
         if self.work.inline && !is_due {
             self.work.fail(Failure::RuleWork);
         }
         is_due && look.stage >= Stage::Body
-    }
-
-    /// Gathers the candidates from the values that are new, and from content that has grown.
-    fn search_message(&mut self, watch: &MessageWatch, look: &Look<'_>, is_content_due: bool) {
-        let index = &self.tables.messages[self.side.direction.index()];
-        self.work.candidates.clear();
-        for (buffer, value) in look.message.values_after(watch.seen.values) {
-            for group in &index.groups[buffer.index()] {
-                self.search_value(group, value, 0);
-            }
-        }
-        if is_content_due {
-            self.search_content(look.message, Buffer::FileData, watch.searched.files);
-            if let Some(buffer) = look.message.body_buffer() {
-                self.search_content(look.message, buffer, watch.searched.body);
-            }
-        }
-        let carried = self.work.carried.iter().filter(|_| look.payload.is_some());
-        for &rule in index.unbuffered.iter().chain(carried) {
-            self.work.candidates.add(rule);
-        }
-    }
-
-    /// Searches a buffer that grows, of whose values together the first `searched` bytes are not new.
-    #[inline]
-    fn search_content(&mut self, message: &Message, buffer: Buffer, mut searched: usize) {
-        let groups = &self.tables.messages[self.side.direction.index()].groups[buffer.index()];
-        for value in message.values(buffer) {
-            if searched < value.len() {
-                groups
-                    .iter()
-                    .for_each(|group| self.search_value(group, value, searched));
-            }
-            searched = searched.saturating_sub(value.len());
-        }
-    }
-
-    /// Searches one value of a buffer, of which the first `searched` bytes are not new.
-    #[inline]
-    fn search_value(
-        &mut self,
-        BufferGroup { transforms, group }: &BufferGroup,
-        value: &[u8],
-        searched: usize,
-    ) {
-        let mut room = std::mem::take(&mut self.work.transformed);
-        let bytes = transform::apply(transforms, value, &mut room);
-        let searched = if transforms.is_empty() { searched } else { 0 };
-        self.work.runner.effort.add(value.len() * transforms.len());
-        let head = &bytes[..bytes.len().min(group.head_len)];
-        let found = |candidates: &mut Candidates, trigger: &Trigger, ends| {
-            if trigger.last_admitted(ends, bytes.len()).is_some() {
-                candidates.add(trigger.rule);
-            }
-        };
-        if searched < LeadingLiterals::REACH {
-            self.work.search_leading(group, (0, bytes), found);
-        }
-        for (search, bytes) in [(&group.body, bytes), (&group.head, head)] {
-            let Some(search) = search.as_ref().filter(|_| searched < bytes.len()) else {
-                continue;
-            };
-            let start = (searched + 1).saturating_sub(search.longest);
-            self.work
-                .search(search, (start as u64, &bytes[start..]), found);
-        }
-        for &rule in &group.always {
-            self.work.candidates.add(rule);
-        }
-        self.work.transformed = room;
     }
 }
 

@@ -4,6 +4,9 @@
 //! cut the same chunks, so that anchored rules mean the same. A rule that is not anchored also sees
 //! the bytes before its chunk, so that no cut hides a match.
 
+use std::ops::Range;
+
+use super::sightings::Sightings;
 use super::waiting::{Awaited, RecheckBudget, RuleMemory, WaitList};
 use crate::stream::History;
 use crate::tables::{Anchoring, Signature};
@@ -21,6 +24,8 @@ pub(crate) struct Window<'a> {
     chunk: &'a [u8],
     /// The chunk with the bytes before it.
     wide: &'a [u8],
+    /// Those of the stream, and the offset in it at which the window ends.
+    sightings: Option<(&'a Sightings, u64)>,
 }
 
 impl<'a> Window<'a> {
@@ -28,7 +33,27 @@ impl<'a> Window<'a> {
         Self {
             chunk: payload,
             wide: payload,
+            sightings: None,
         }
+    }
+
+    /// The parts of `content` from `from` on in which a literal of `file.data` may end. That is known
+    /// only if the window ends with the same bytes, as far back as the `longest` literal can begin.
+    #[inline]
+    pub(super) fn sightings_in(
+        &self,
+        (content, from): (&[u8], usize),
+        longest: usize,
+        generation: u16,
+    ) -> Option<impl Iterator<Item = Range<usize>> + use<'a>> {
+        let (sightings, end) = self.sightings?;
+        let start = end.checked_sub((content.len() - from) as u64)?;
+        let runs = sightings.within(start..end, generation)?;
+        let place = move |offset: u64| from + (offset - start) as usize;
+        (self
+            .wide
+            .ends_with(&content[(from + 1).saturating_sub(longest)..]))
+        .then(|| runs.map(move |run| place(run.start)..place(run.end)))
     }
 
     /// All of its bytes.
@@ -62,6 +87,7 @@ pub(crate) struct StreamWatch {
     pub(super) generation: u16,
     pub(super) budget: RecheckBudget,
     pub(super) waiting: WaitList<Watched>,
+    pub(super) sightings: Sightings,
 }
 
 /// A rule whose literal is in the window.
@@ -108,10 +134,11 @@ impl StreamWatch {
     }
 
     #[inline]
-    pub(crate) fn window<'a>(&self, history: History<'a>, from: u64) -> Window<'a> {
+    pub(crate) fn window<'a>(&'a self, history: History<'a>, from: u64) -> Window<'a> {
         Window {
             chunk: history.since(self.chunk_start),
             wide: history.since(self.window_start(from)),
+            sightings: Some((&self.sightings, history.end)),
         }
     }
 
@@ -169,6 +196,7 @@ impl Watched {
             _ => Window {
                 chunk,
                 wide: history.range(start.max(self.used_to)..end),
+                sightings: None,
             },
         }
     }

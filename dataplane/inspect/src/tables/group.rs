@@ -9,6 +9,8 @@ use super::{LeadingLiterals, Matchers, RuleId};
 pub struct Group {
     /// Literals that are sought in all of the bytes.
     pub body: Option<Search>,
+    /// Those, and the same of a response's `file.data`: for a stream that may hold a plain body.
+    pub body_and_content: Option<Search>,
     /// Literals that must lie near the start, and that would be found too often elsewhere.
     pub head: Option<Search>,
     /// How far from the start the literals of `head` may end.
@@ -23,8 +25,10 @@ pub struct Group {
 
 impl Group {
     pub(super) fn bytes(&self) -> usize {
-        let searches = self.body.iter().chain(&self.head).map(Search::bytes);
-        searches
+        [&self.body, &self.body_and_content, &self.head]
+            .into_iter()
+            .flatten()
+            .map(Search::bytes)
             .chain(self.leading.as_deref().map(LeadingLiterals::bytes))
             .sum()
     }
@@ -54,6 +58,8 @@ pub struct Trigger {
     pub sizes: (u16, u16),
     /// Whether the rule reads packets, and never a stream.
     pub packets_only: bool,
+    /// Whether the literal is of `file.data`, and is sought in a stream only to tell where it may lie.
+    pub is_lookout: bool,
 }
 
 /// Consecutive offsets, at each of which a literal ends.
@@ -83,6 +89,7 @@ impl Trigger {
             latest_end: *ends.end(),
             sizes: (0, u16::MAX),
             packets_only: false,
+            is_lookout: false,
         }
     }
 
