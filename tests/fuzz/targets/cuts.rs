@@ -35,10 +35,16 @@ fn run(input: &[u8]) {
 fn first_dropped_turn(engine: &mut Engine, turns: &[Vec<Vec<u8>>]) -> Option<usize> {
     let mut is_dropped = |data: &Vec<u8>| {
         let mut verdict = [Verdict::Forward];
-        engine.inspect(&[Frame::ethernet(data, Timestamp::default())], &mut verdict, &mut Vec::new());
+        engine.inspect(
+            &[Frame::ethernet(data, Timestamp::default())],
+            &mut verdict,
+            &mut Vec::new(),
+        );
         verdict != [Verdict::Forward]
     };
-    let turn = turns.iter().position(|frames| frames.iter().any(&mut is_dropped));
+    let turn = turns
+        .iter()
+        .position(|frames| frames.iter().any(&mut is_dropped));
     engine.finish(&mut Vec::new());
     turn
 }

@@ -50,7 +50,7 @@ fn crypto(offset: usize, bytes: &[u8]) -> Vec<u8> {
 
 /// No mutation survives authentication, so a turn with no long header is sealed as an Initial's frames.
 fn datagram(side: Side, turn: &[u8]) -> Vec<u8> {
-    if let [0x80.., ..] = turn {
+    if let [0x80..=0xff, ..] = turn {
         return turn.to_vec();
     }
     let [key, nonce, header_key] = match side {
