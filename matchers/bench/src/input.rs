@@ -21,7 +21,7 @@ pub(crate) struct Payloads {
     ends: Vec<usize>,
 }
 
-fn short_name(path: &Path) -> String {
+pub(crate) fn short_name(path: &Path) -> String {
     path.file_prefix()
         .unwrap_or_default()
         .to_string_lossy()

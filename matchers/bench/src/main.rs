@@ -18,6 +18,9 @@ use clap::{Parser, ValueEnum};
 
 use input::{Patterns, Payloads};
 
+/// A recording of an attack would flatter the mean, as Hyperscan is at its slowest there.
+const ORDINARY_TRAFFIC: [&str; 2] = ["http", "tls"];
+
 #[derive(Parser)]
 #[command(
     bin_name = "scripts/bench matchers",
@@ -31,7 +34,7 @@ struct Arguments {
     /// Pattern files: on each line `s` (case-sensitive) or `i`, a space, then hex [default: SHARED/patterns/*]
     #[arg(long, num_args = 1.., value_name = "FILE")]
     patterns: Vec<PathBuf>,
-    /// Ethernet captures: pcap or pcapng, plain or xz [default: SHARED/traffic/*]
+    /// Ethernet captures: pcap or pcapng, plain or xz [default: SHARED/traffic/{http,tls}.*]
     #[arg(long, num_args = 1.., value_name = "FILE")]
     captures: Vec<PathBuf>,
     /// The folder of the default inputs.
@@ -57,6 +60,9 @@ enum Report {
     Papers,
     /// The measurements that `auto` rests on: engines, windows and steps by size of group.
     Auto,
+    /// What `scripts/bench neon` traces.
+    #[value(hide = true)]
+    Marked,
 }
 
 /// What every report works on.
@@ -82,11 +88,13 @@ fn main() -> Result<()> {
         sets: read_all(
             arguments.patterns,
             &arguments.shared.join("patterns"),
+            |_| true,
             Patterns::read,
         )?,
         captures: read_all(
             arguments.captures,
             &arguments.shared.join("traffic"),
+            |name| ORDINARY_TRAFFIC.contains(&name),
             Payloads::read,
         )?,
         time: Duration::from_millis(arguments.milliseconds),
@@ -97,13 +105,15 @@ fn main() -> Result<()> {
         Report::Hostile => reports::hostile(&bench),
         Report::Papers => reports::papers(&bench),
         Report::Auto => reports::auto(&bench),
+        Report::Marked => reports::marked(&bench),
     }
 }
 
-/// Reads `files`, or all those in `folder` if none is named.
+/// Reads `files`, or else those in `folder` whose short name `is_default`.
 fn read_all<T>(
     mut files: Vec<PathBuf>,
     folder: &Path,
+    is_default: fn(&str) -> bool,
     read: fn(&Path) -> Result<T>,
 ) -> Result<Vec<T>> {
     if files.is_empty() {
@@ -117,6 +127,7 @@ fn read_all<T>(
             .with_context(hint)?
             .map(|entry| Ok(entry?.path()))
             .collect::<Result<_>>()?;
+        files.retain(|file| is_default(&input::short_name(file)));
         files.sort();
         files.first().with_context(hint)?;
     }

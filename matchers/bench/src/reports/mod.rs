@@ -2,12 +2,14 @@
 
 mod auto;
 mod hostile;
+mod marked;
 mod papers;
 mod peers;
 mod scaling;
 
 pub(crate) use auto::auto;
 pub(crate) use hostile::hostile;
+pub(crate) use marked::marked;
 pub(crate) use papers::papers;
 pub(crate) use peers::peers;
 pub(crate) use scaling::scaling;
