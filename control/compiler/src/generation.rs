@@ -1,5 +1,6 @@
 //! Puts prepared rules together into tables.
 
+use std::slice;
 use std::sync::Arc;
 
 use baleen_config::{Action, Config, Direction};
@@ -8,11 +9,15 @@ use baleen_inspect::tables::{AddressIndex, RuleId, Rules, Scope, Signature, Vari
 use baleen_lists::Lists;
 use baleen_matchers::BuildError;
 use baleen_protocols::BufferSet;
+use prefetch_index::prefetch_index;
 
 use crate::group::GroupBuilder;
 use crate::literal::{Chooser, Literal};
 use crate::prepared::{Prepared, Reach};
 use crate::{Compiled, messages, overrule, payload};
+
+/// How many rules ahead memory is asked for.
+const FETCH_AHEAD: usize = 8;
 
 /// The rules of one generation, in the order in which they are checked.
 pub(crate) struct Roster(Vec<Arc<Prepared>>);
@@ -44,6 +49,18 @@ impl Roster {
 
     fn numbered(&self) -> impl Iterator<Item = (RuleId, &Prepared)> {
         (0..).map(RuleId).zip(self.0.iter().map(|rule| &**rule))
+    }
+
+    /// The same. Rules lie all over the heap, so a later one's literals are fetched meanwhile.
+    fn with_literals(&self) -> impl ExactSizeIterator<Item = (RuleId, &Prepared)> {
+        self.0.iter().enumerate().map(|(index, rule)| {
+            if let Some(far) = self.0.get(index + 2 * FETCH_AHEAD) {
+                prefetch_index(slice::from_ref(&far.literals), 0);
+                prefetch_index(slice::from_ref(&far.reach), 0);
+                self.0[index + FETCH_AHEAD].literals.prefetch();
+            }
+            (RuleId(index as u32), &**rule)
+        })
     }
 
     fn signatures_of(
@@ -87,8 +104,8 @@ impl Roster {
         rules: Arc<Rules>,
         mut builder: GroupBuilder<'_>,
     ) -> Result<(Compiled, bool), BuildError> {
-        let chooser = Chooser::new(self.0.iter().map(|rule| &rule.literals));
-        let members: Vec<Member<'_>> = (self.numbered())
+        let chooser = Chooser::new(self.with_literals().map(|(_, rule)| &rule.literals));
+        let members: Vec<Member<'_>> = (self.with_literals())
             .map(|(id, rule)| Member {
                 id,
                 signature: &rule.signature,

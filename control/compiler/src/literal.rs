@@ -6,6 +6,7 @@ use baleen_config::{Buffer, Condition, Content, Field, Operand, Rule, Section, S
 use baleen_matchers::Case;
 use foldhash::quality::FixedState;
 use hashbrown::HashMap;
+use prefetch_index::prefetch_index;
 
 use crate::rarity::RarityModel;
 use crate::shape;
@@ -132,6 +133,11 @@ impl Chooser {
 }
 
 impl Literals {
+    pub(crate) fn prefetch(&self) {
+        (0..self.choices.len()).for_each(|index| prefetch_index(&self.choices, index));
+        prefetch_index(&self.others, 0);
+    }
+
     pub(crate) fn of(rule: &Rule, rarity: &RarityModel) -> Self {
         let searchable = rule.sections.iter().filter(|it| is_searchable(it));
         let placed = searchable.flat_map(|section| {

@@ -287,8 +287,12 @@ pub(super) fn unknown(name: &str) -> Fault {
     let is_foreign = FOREIGN_PREFIXES
         .split(' ')
         .any(|prefix| name.starts_with(prefix));
-    let is_slip =
-        !name.starts_with("ja4") && nearest(name, names()).is_some_and(|(_, edits)| edits == 1);
+    let is_slip = !name.starts_with("ja4")
+        && nearest(
+            name,
+            names().filter(|known| known.len().abs_diff(name.len()) <= 1),
+        )
+        .is_some_and(|(_, edits)| edits == 1);
     let fault = if !is_slip && (is_foreign || name.contains('.')) {
         Fault::unsupported(format!("keyword {} is not supported", quoted(name)))
     } else {
