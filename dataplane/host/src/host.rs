@@ -30,6 +30,12 @@ impl Host {
         (names.iter()).find_map(|name| name.strip_prefix("node")?.parse().ok())
     }
 
+    /// Whether some memory is farther from a core than other memory.
+    pub fn has_several_nodes(&self) -> bool {
+        let nodes = self.read("sys/devices/system/node/online");
+        nodes.is_some_and(|list| list.contains(['-', ',']))
+    }
+
     /// The NUMA node of a PCI device. A machine with one node names none.
     pub(crate) fn node_of_device(&self, address: &str) -> Option<u32> {
         (self

@@ -4,6 +4,7 @@ use std::iter;
 use std::sync::{Arc, Mutex};
 
 use baleen_config::Config;
+use baleen_host::Host;
 use baleen_inspect::{Shared, Tables, Unblock};
 use baleen_stats::{KeeperStats, OffloadStats, Stats};
 use tracing::info;
@@ -59,7 +60,8 @@ impl Dataplane {
             links,
             config.limits.alert_queue,
         ));
-        let mut installer = Installer::new(cores.iter().map(|&core| setup::node_of(core)))?;
+        let nodes = cores.iter().map(|&core| setup::node_of(core));
+        let mut installer = Installer::new(nodes, !Host::this().has_several_nodes())?;
         let copies = installer.next_generation(tables);
 
         // From here on, an early return stops the workers that have started.

@@ -17,19 +17,26 @@ use crate::error::{InstallError, StartError};
 use crate::mailbox::{Generation, Mailbox, WorkerGroup};
 
 pub(crate) struct Installer {
-    /// For each worker, the copier on its NUMA node.
-    copiers: Vec<Copier>,
+    /// For each worker, the copier on its NUMA node; or none, if it takes the compiler's own matchers.
+    copiers: Vec<Option<Copier>>,
     generation: u64,
 }
 
 impl Installer {
-    /// `nodes` has each worker's NUMA node.
-    pub(crate) fn new(nodes: impl Iterator<Item = Option<u32>>) -> Result<Self, StartError> {
+    /// `nodes` has each worker's NUMA node. The compiler never searches with its matchers, so where all
+    /// memory `is_uniform` they serve the first worker as well as a copy would.
+    pub(crate) fn new(
+        nodes: impl Iterator<Item = Option<u32>>,
+        is_uniform: bool,
+    ) -> Result<Self, StartError> {
         let mut by_node = BTreeMap::new();
-        let copiers = nodes.map(|node| match by_node.entry(node) {
-            Entry::Vacant(entry) => Ok(entry.insert(Copier::spawn(node)?).clone()),
-            Entry::Occupied(entry) => Ok(entry.get().clone()),
-        });
+        let copiers = nodes
+            .enumerate()
+            .map(|(worker, node)| match by_node.entry(node) {
+                _ if worker == 0 && is_uniform => Ok(None),
+                Entry::Vacant(entry) => Ok(Some(entry.insert(Copier::spawn(node)?).clone())),
+                Entry::Occupied(entry) => Ok(Some(entry.get().clone())),
+            });
         Ok(Self {
             copiers: copiers.collect::<Result<_, _>>()?,
             generation: 0,
@@ -43,9 +50,12 @@ impl Installer {
     }
 
     fn copies(&self, tables: &Arc<Tables>) -> Vec<Generation> {
-        let copy = |copier: &Copier| Generation {
+        let copy = |copier: &Option<Copier>| Generation {
             number: self.generation,
-            tables: copier.copy(tables),
+            tables: match copier {
+                Some(copier) => copier.copy(tables),
+                None => Box::new(tables.share()),
+            },
         };
         self.copiers.iter().map(copy).collect()
     }
@@ -147,7 +157,7 @@ mod tests {
     fn a_stalled_worker_is_an_error_and_not_a_hang() {
         let group = WorkerGroup::new(1, Links::new(0), 1);
         let mailbox = &group.mailboxes[0];
-        let mut installer = Installer::new([Some(0)].into_iter()).unwrap();
+        let mut installer = Installer::new([Some(0)].into_iter(), false).unwrap();
         let tables = Arc::new(Tables::default());
         let mut install_while = |worker: &(dyn Fn() + Sync)| {
             mailbox.beat(group.clock.now() + Duration::from_secs(3600));

@@ -242,6 +242,25 @@ fn account<R>(set: &RuleSet<R>) -> impl PartialEq + std::fmt::Debug + use<R> {
 }
 
 #[test]
+fn a_clone_of_tables_keeps_no_matcher_of_theirs_alive() {
+    let (site, mut compiler) = (Site::new(0), Compiler::new());
+    let config = site.save();
+    let first = compiler.update(&config).unwrap().compiled.tables;
+    let (clone, shared) = (first.clone(), first.share());
+    assert_eq!(clone.bytes(), first.bytes());
+    drop(first);
+
+    let mut is_patched = |word: &str| {
+        let rule = format!(r#"alert tcp any any -> any any (content:"{word}"; sid:999999;)"#);
+        site.write("c.rules", &(rule + "\n"));
+        compiler.update(&config).unwrap().unsettled.is_some()
+    };
+    assert!(is_patched("one-new-word"));
+    drop(shared);
+    assert!(!is_patched("another-new-word"));
+}
+
+#[test]
 fn updated_tables_equal_those_built_afresh() {
     let (mut patched, mut alerts) = (0, 0);
     for seed in 0..SEEDS {

@@ -24,11 +24,22 @@ pub struct Group {
 }
 
 impl Group {
-    pub(super) fn bytes(&self) -> usize {
+    pub(super) fn searches(&self) -> impl Iterator<Item = &Search> {
         [&self.body, &self.body_and_content, &self.head]
             .into_iter()
             .flatten()
-            .map(Search::bytes)
+    }
+
+    pub(super) fn searches_mut(&mut self) -> impl Iterator<Item = &mut Search> {
+        [&mut self.body, &mut self.body_and_content, &mut self.head]
+            .into_iter()
+            .flatten()
+    }
+
+    /// Its size without the matchers, which groups may share.
+    pub(super) fn bytes(&self) -> usize {
+        let searches = self.searches().map(Search::bytes);
+        searches
             .chain(self.leading.as_deref().map(LeadingLiterals::bytes))
             .sum()
     }
@@ -130,6 +141,6 @@ impl Search {
     }
 
     fn bytes(&self) -> usize {
-        self.matcher.bytes() + size_of_val(&*self.starts) + size_of_val(&*self.triggers)
+        size_of_val(&*self.starts) + size_of_val(&*self.triggers)
     }
 }

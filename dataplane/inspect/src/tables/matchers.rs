@@ -7,8 +7,7 @@ use baleen_matchers::{Matcher, Scratch};
 
 /// One matcher or, for a moment after an update, an older one and a patch with the patterns that it
 /// lacks. Those are numbered after its own.
-///
-/// The compiler's generations share their matchers, but a clone shares no memory with the original.
+#[derive(Clone)]
 pub struct Matchers {
     main: Arc<Matcher>,
     patch: Option<Arc<Matcher>>,
@@ -54,8 +53,12 @@ impl Matchers {
         })
     }
 
-    fn each(&self) -> impl Iterator<Item = &Matcher> {
-        std::iter::once(&*self.main).chain(self.patch.as_deref())
+    pub(super) fn each(&self) -> impl Iterator<Item = &Arc<Matcher>> {
+        std::iter::once(&self.main).chain(&self.patch)
+    }
+
+    pub(super) fn each_mut(&mut self) -> impl Iterator<Item = &mut Arc<Matcher>> {
+        std::iter::once(&mut self.main).chain(&mut self.patch)
     }
 
     pub(super) fn patterns(&self) -> usize {
@@ -64,22 +67,7 @@ impl Matchers {
 
     pub(super) fn longest_pattern(&self) -> usize {
         self.each()
-            .map(Matcher::longest_pattern)
+            .map(|it| it.longest_pattern())
             .fold(0, usize::max)
-    }
-
-    pub(super) fn bytes(&self) -> usize {
-        self.each().map(|it| it.describe().bytes).sum()
-    }
-}
-
-impl Clone for Matchers {
-    fn clone(&self) -> Self {
-        let copy = |matcher: &Matcher| Arc::new(matcher.clone());
-        Self {
-            main: copy(&self.main),
-            patch: self.patch.as_deref().map(copy),
-            first_in_patch: self.first_in_patch,
-        }
     }
 }

@@ -13,11 +13,12 @@ mod signature;
 mod step;
 
 use std::array::from_fn;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use baleen_config::{Buffer, Transform};
 use baleen_lists::Lists;
-use baleen_matchers::Kernel;
+use baleen_matchers::{Kernel, Matcher};
 use baleen_protocols::{BufferSet, ProtocolSet};
 
 use crate::Detected;
@@ -38,7 +39,6 @@ pub use step::{Captures, Literal, Lookup, Pattern, Section, Step};
 ///
 /// A clone has its own automata and prefilter tables. It shares the rules themselves, which are
 /// read only on a candidate.
-#[derive(Clone)]
 pub struct Tables {
     #[doc(hidden)]
     pub rules: Arc<Rules>,
@@ -65,16 +65,24 @@ impl Tables {
 
     /// The bytes that each clone takes.
     pub fn bytes(&self) -> usize {
-        let buffers = self
-            .messages
-            .iter()
-            .flat_map(|index| index.groups.iter().flatten());
-        let groups = self
-            .payload
-            .groups
-            .iter()
-            .chain(buffers.map(|buffer| &buffer.group));
-        groups.map(Group::bytes).sum()
+        let buffers = (self.messages.iter()).flat_map(|index| index.groups.iter().flatten());
+        let groups = (self.payload.groups.iter()).chain(buffers.map(|buffer| &buffer.group));
+        let matchers: HashMap<_, _> = (groups.clone().flat_map(Group::searches))
+            .flat_map(|search| search.matcher.each())
+            .map(|matcher| (Arc::as_ptr(matcher), matcher.describe().bytes))
+            .collect();
+        groups.map(Group::bytes).chain(matchers.into_values()).sum()
+    }
+
+    /// Tables that use the very same automata and prefilter tables.
+    #[doc(hidden)]
+    pub fn share(&self) -> Self {
+        Self {
+            rules: Arc::clone(&self.rules),
+            payload: self.payload.clone(),
+            messages: self.messages.clone(),
+            kernel: self.kernel,
+        }
     }
 
     /// The vector instructions that the searches use.
@@ -85,6 +93,23 @@ impl Tables {
     #[inline]
     pub(crate) fn signature(&self, rule: RuleId) -> &Signature {
         &self.rules.signatures[rule.index()]
+    }
+}
+
+impl Clone for Tables {
+    fn clone(&self) -> Self {
+        let (mut tables, mut copies) = (self.share(), HashMap::new());
+        let buffers =
+            (tables.messages.iter_mut()).flat_map(|index| index.groups.iter_mut().flatten());
+        let groups =
+            (tables.payload.groups.iter_mut()).chain(buffers.map(|buffer| &mut buffer.group));
+        for matcher in
+            (groups.flat_map(Group::searches_mut)).flat_map(|search| search.matcher.each_mut())
+        {
+            let copy = copies.entry(Arc::as_ptr(matcher));
+            *matcher = Arc::clone(copy.or_insert_with(|| Arc::new(Matcher::clone(matcher))));
+        }
+        tables
     }
 }
 
