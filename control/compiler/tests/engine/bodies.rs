@@ -86,3 +86,13 @@ fn a_reload_finds_its_words_in_bytes_that_were_cleared_for_others() {
         }
     }
 }
+
+#[test]
+fn a_drop_on_the_stream_hides_no_earlier_match_in_the_body() {
+    let body = [b"..", WORDS[0], b"..in-the-stream", &[b'x'; 9000]].concat();
+    for mode in MODES {
+        let mut rig = Rig::with(&RULES.replace("alert tcp", "drop tcp"), mode);
+        rig.send(&download(&with_length(&body), 700));
+        assert_eq!(rig.finish(), [1, 2], "{mode:?}");
+    }
+}

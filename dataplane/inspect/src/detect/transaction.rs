@@ -198,6 +198,12 @@ impl Detection<'_> {
         response.waiting.entry(rule);
     }
 
+    /// Whether a rule has matched that blocks the flow, after which nothing of it is inspected.
+    fn is_last_look(&self) -> bool {
+        let blocks = |found: &Match| found.on_flow && self.tables.signature(found.rule).blocks();
+        self.work.findings.matches.iter().any(blocks)
+    }
+
     /// Inline, content is checked on every packet for as long as that is affordable.
     fn is_content_due(&mut self, watch: &mut MessageWatch, look: &Look<'_>) -> bool {
         let size = |progress: Progress| progress.body.max(progress.files);
@@ -211,7 +217,8 @@ impl Detection<'_> {
         let is_due = look.is_whole()
             || has_ended_file
             || size(now) >= size(checked) + CONTENT_STEP
-            || (self.work.inline && !watch.budget.is_exceeded());
+            || (self.work.inline && !watch.budget.is_exceeded())
+            || (!self.work.inline && self.is_last_look());
         if self.work.inline && !is_due {
             self.work.fail(Failure::RuleWork);
         }
