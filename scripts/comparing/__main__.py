@@ -44,6 +44,8 @@ def main() -> int:
             sys.exit(f"error: {path} does not exist")
         if not path.is_file() and not (path.is_dir() and path == args.rules):
             sys.exit(f"error: {path} is not a plain file, which both engines can read in turn")
+        if args.html and args.html.exists() and any(map(args.html.samefile, [path, *path.glob("*.rules*")])):
+            sys.exit(f"error: {args.html} is one of the inputs, and the page would overwrite it")
     baleen = rig.binary()
     if not os.access(baleen, os.X_OK):
         sys.exit(f"error: BALEEN names {baleen}, which cannot be run")

@@ -27,6 +27,12 @@ CHATTER = ("note:", "Info:", "Notice:")
 
 
 @dataclass
+class Skipped:
+    sid: str | None
+    reason: str
+
+
+@dataclass
 class Run:
     loading: float
     inspecting: float
@@ -93,31 +99,32 @@ class Bench:
         turns = [(self.run_baleen(capture), self.run_suricata(capture)) for _ in range(runs)]
         return Pair(capture.name, capture.stat().st_size * 8, best([run for _, run in turns]), best([run for run, _ in turns]))
 
-    def skipped(self) -> dict[str, dict[int, str]]:
-        """For each engine, why it skips each sid that it does."""
+    def skipped(self) -> dict[str, list[Skipped]]:
+        """The rules that each engine skips."""
         return {"baleen": self.skipped_by_baleen(), "Suricata": self.skipped_by_suricata()}
 
-    def skipped_by_baleen(self) -> dict[int, str]:
+    def skipped_by_baleen(self) -> list[Skipped]:
         config = self.scratch / "baleen.toml"
         imported = [self.baleen, "import", self.config, "--set", f"baleen.lists.folder={self.scratch}"]
         config.write_bytes(subprocess.run(list(map(str, imported)), stdout=subprocess.PIPE, check=True).stdout)
         check = [self.baleen, "check", "--all", "--config", config, "--rules", self.rules.path]
-        skipped, reason = {}, ""
+        skipped, reason = [], ""
         for line in subprocess.run(list(map(str, check)), capture_output=True, text=True, check=False).stdout.splitlines():
             if heading := re.match(r"\w+, [\d,]+ rules?: (.*)", line):
                 reason = heading[1]
-            elif rule := re.fullmatch(r"  \S.* \(sid (\d+)\)", line):
-                skipped[int(rule[1])] = reason
+            elif rule := re.fullmatch(r"  \S.*?:\d+(?::\d+)?(?: \(sid (\d+)\))?", line):
+                skipped.append(Skipped(rule[1], reason))
         return skipped
 
-    def skipped_by_suricata(self) -> dict[int, str]:
+    def skipped_by_suricata(self) -> list[Skipped]:
         """It gives the reason on one line, and the rule on the next."""
-        skipped, reason = {}, ""
+        skipped, reason = [], ""
         for line in self.suricata_said:
             if "error parsing signature" not in line:
                 reason = re.sub(r"^\w+: [\w-]+: | \[\w+:[\w.-]+:\d+\]$", "", line.strip())
-            elif sid := SID.search(line):
-                skipped[int(sid[1])], reason = reason, ""
+            else:
+                skipped.append(Skipped(sid[1] if (sid := SID.search(line)) else None, reason))
+                reason = ""
         return skipped
 
     def versions(self) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from scoring import eve
 
-from .engines import Pair
+from .engines import Pair, Skipped
 from .rules import Rules
 
 SHORTEST = 0.05
@@ -18,7 +18,7 @@ SHORTEST = 0.05
 class Result:
     rules: Rules
     pairs: list[Pair]
-    skipped: dict[str, dict[int, str]]
+    skipped: dict[str, list[Skipped]]
     versions: str
 
     def heading(self) -> str:
@@ -75,8 +75,8 @@ def by_rule(result: Result, title: str, choose: Callable[[Pair], set[str]]) -> T
 
 def skipped(result: Result, engine: str) -> Table:
     sids = defaultdict(list)
-    for sid, reason in sorted(result.skipped[engine].items()):
-        sids[reason].append(str(sid))
+    for rule in result.skipped[engine]:
+        sids[rule.reason].append(rule.sid or "(none)")
     ranked = sorted(sids.items(), key=lambda item: -len(item[1]))
     rows = [[str(len(each)), reason, " ".join(each)] for reason, each in ranked]
     return Table(f"Rules that {engine} skips: {len(result.skipped[engine])}", ["Rules", "Reason", "Sids"], rows)

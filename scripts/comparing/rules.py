@@ -54,7 +54,8 @@ class Rules:
             sys.exit(f"error: cannot read {source}: {error}")
         (folder / JOINED).write_bytes(joined)
         lines = re.sub(r"\\\r?\n", "", joined.decode(errors="replace")).split("\n")
-        by_sid = {int(sid[1]): line.strip() for line in lines if not line.lstrip().startswith("#") and (sid := SID.search(line))}
+        # Of rules with one sid and revision, both engines keep the first.
+        by_sid = {int(sid[1]): line.strip() for line in reversed(lines) if not line.lstrip().startswith("#") and (sid := SID.search(line))}
         if not by_sid:
             sys.exit(f"error: {source} holds no rule")
         return Rules(folder / JOINED, by_sid)
