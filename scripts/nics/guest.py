@@ -23,7 +23,7 @@ _MEGABYTES = 2560
 _VIRTIO_QUEUES = 2
 _FIRST_SLOT = 0x10
 # Seconds for each attempt to boot.
-_BOOT_PATIENCE = [120, 180, 240, 600]
+_BOOT_PATIENCE = [90, 100, 110, 120, 150, 180, 240, 600]
 
 
 @dataclass(frozen=True)
