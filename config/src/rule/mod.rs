@@ -114,35 +114,37 @@ impl Rule {
             })
     }
 
+    /// Its conditions, with those on the response of a `=>` rule.
+    #[doc(hidden)]
+    pub fn all_conditions(&self) -> impl Iterator<Item = &Condition> {
+        let on_response = self
+            .conditions
+            .iter()
+            .flat_map(|condition| match condition {
+                Condition::Response(response) => &response.conditions[..],
+                _ => &[],
+            });
+        self.conditions.iter().chain(on_response)
+    }
+
     /// Whether it looks something up in a dataset, or among reputations or countries.
     #[doc(hidden)]
     pub fn uses_lists(&self) -> bool {
-        fn asks(condition: &Condition) -> bool {
-            match condition {
-                Condition::Response(response) => response.conditions.iter().any(asks),
-                other => matches!(other, Condition::Reputation(_) | Condition::Country(_)),
-            }
-        }
+        let asks = |condition| {
+            matches!(
+                condition,
+                &Condition::Reputation(_) | &Condition::Country(_)
+            )
+        };
         let mut has_dataset = false;
         self.for_each_step(|step| has_dataset |= matches!(step, Step::Dataset(_)));
-        has_dataset || self.conditions.iter().any(asks)
+        has_dataset || self.all_conditions().any(asks)
     }
 
     /// Shows `visit` each of its steps, wherever that lies.
     #[doc(hidden)]
     pub fn for_each_step<'a>(&'a self, mut visit: impl FnMut(&'a Step)) {
-        let response = self
-            .conditions
-            .iter()
-            .find_map(|condition| match condition {
-                Condition::Response(response) => Some(&**response),
-                _ => None,
-            });
-        let conditions = self
-            .conditions
-            .iter()
-            .chain(response.into_iter().flat_map(|half| &half.conditions));
-        let in_conditions = conditions.flat_map(|condition| match condition {
+        let in_conditions = self.all_conditions().flat_map(|condition| match condition {
             Condition::Bytes(_, section) => std::slice::from_ref(section),
             Condition::Response(response) => &response.sections,
             _ => &[],

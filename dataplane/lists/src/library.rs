@@ -71,7 +71,7 @@ impl Library {
         let futile_tests = rules.iter().flat_map(|rule| futile::warnings(rule, find));
         let uses_countries = rules
             .iter()
-            .flat_map(|rule| &rule.conditions)
+            .flat_map(|rule| rule.all_conditions())
             .any(|condition| matches!(condition, baleen_config::Condition::Country(_)));
         let countries = config.geoip.as_deref().filter(|_| uses_countries);
         Lists {

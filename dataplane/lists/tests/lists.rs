@@ -41,7 +41,11 @@ impl Site {
         let rule = |(sid, options)| {
             format!("alert dns any any -> any any (dns.query; {options}; sid:{sid};)\n")
         };
-        self.write("a.rules", (1..).zip(options).map(rule).collect::<String>());
+        self.open_for(&(1..).zip(options).map(rule).collect::<String>())
+    }
+
+    fn open_for(&mut self, rules: &str) -> Lists {
+        self.write("a.rules", rules);
         let set = load_rules(&self.config);
         assert_eq!(set.skipped, []);
         self.library.open(&self.config.lists, &set.rules)
@@ -329,6 +333,17 @@ fn a_database_gives_countries() {
     assert_eq!(found, [Some(*b"FR"), None, None]);
     site.write("db", "FR");
     assert!(site.error(&["bsize:1; geoip:FR"]).starts_with("db: "));
+}
+
+#[test]
+fn a_rule_on_request_and_response_gets_its_countries() {
+    let mut site = Site::new(&[]);
+    site.write("db", tiny_database());
+    site.config.lists.geoip = Some(site.path("db"));
+    let lists = site.open_for(
+        r#"alert http any any => any any (http.uri; content:"a"; http.stat_code; content:"200"; geoip:FR; sid:1;)"#,
+    );
+    assert_eq!(lists.countries().unwrap().of(key("10.0.0.1")), Some(*b"FR"));
 }
 
 #[test]
