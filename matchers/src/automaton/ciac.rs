@@ -4,11 +4,7 @@
 //! only lead to the root or to a state whose edge carries that byte, so such states are numbered
 //! together and a cell holds only the rank among them. Most columns then need one byte a cell.
 
-use super::{Automaton, Outputs, ROOT, State, Trie, for_both_cases, packed, spans};
-use crate::{Report, pattern::PatternSet};
-
-/// The spans of a text that are walked in step.
-const SPANS: usize = 8;
+use super::{Automaton, Outputs, ROOT, State, Trie, for_both_cases, packed};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Ciac {
@@ -121,11 +117,6 @@ fn number_states(trie: &Trie, columns: &mut [Column; 256]) -> Vec<State> {
 
 impl Automaton for Ciac {
     #[inline(always)]
-    fn next(&self, state: State, byte: u8) -> State {
-        self.stepper()(state, byte).0
-    }
-
-    #[inline(always)]
     fn outputs(&self) -> &Outputs {
         &self.outputs
     }
@@ -141,11 +132,6 @@ impl Automaton for Ciac {
             let cell = packed::read(rows, at, column.mask);
             (column.base + cell, cell >= column.silent)
         }
-    }
-
-    #[inline(always)]
-    fn search(&self, patterns: &PatternSet, text: &[u8], report: Report) {
-        spans::search::<SPANS>(self, patterns, text, report);
     }
 
     fn heap_bytes(&self) -> usize {

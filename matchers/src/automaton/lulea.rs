@@ -6,13 +6,10 @@
 
 use std::{fmt::Debug, hint::select_unpredictable};
 
-use super::{Automaton, Outputs, ROOT, State, Trie, for_both_cases, spans};
-use crate::{Report, pattern::PatternSet};
+use super::{Automaton, Outputs, ROOT, State, Trie, for_both_cases};
 
 /// The states in a chunk, and the chunks in a block.
 const FAN: u32 = u32::BITS;
-/// The spans of a text that are walked in step.
-const SPANS: usize = 8;
 
 /// What holds a run's target: a state, then one bit for whether a pattern ends there.
 pub(crate) trait Target: Copy + Default + Into<u32> + TryFrom<u32, Error: Debug> {}
@@ -228,16 +225,6 @@ impl<T: Target> Automaton for Lulea<T> {
             let target: u32 = targets[(chunk.run_before + starts.count_ones()) as usize].into();
             (target >> 1, target & 1 != 0)
         }
-    }
-
-    #[inline(always)]
-    fn next(&self, state: State, byte: u8) -> State {
-        self.stepper()(state, byte).0
-    }
-
-    #[inline(always)]
-    fn search(&self, patterns: &PatternSet, text: &[u8], report: Report) {
-        spans::search::<SPANS>(self, patterns, text, report);
     }
 
     #[inline(always)]

@@ -21,27 +21,26 @@ type State = u32;
 /// The state of having matched nothing, in every numbering.
 const ROOT: State = 0;
 
-/// A deterministic automaton over caseless bytes.
-pub(crate) trait Automaton {
-    /// The state after reading `byte`.
-    fn next(&self, state: State, byte: u8) -> State;
+/// A deterministic automaton over caseless bytes, in which every step takes the same loads.
+pub(crate) trait Automaton: Sized {
+    /// Gives the state after a byte, and whether any pattern ends there.
+    fn stepper(&self) -> impl Fn(State, u8) -> (State, bool);
 
     fn outputs(&self) -> &Outputs;
 
     fn heap_bytes(&self) -> usize;
 
-    /// Gives the state after a byte, and whether any pattern ends there.
+    /// The state after reading `byte`.
     #[inline(always)]
-    fn stepper(&self) -> impl Fn(State, u8) -> (State, bool) {
-        #[inline(always)]
-        |state, byte| {
-            let next = self.next(state, byte);
-            (next, self.outputs().is_match(next))
-        }
+    fn next(&self, state: State, byte: u8) -> State {
+        self.stepper()(state, byte).0
     }
 
     /// Reports every match in `text`.
-    fn search(&self, patterns: &PatternSet, text: &[u8], report: Report);
+    #[inline(always)]
+    fn search(&self, patterns: &PatternSet, text: &[u8], report: Report) {
+        spans::search(self, patterns, text, report);
+    }
 }
 
 /// Spreads a table for lower-case bytes over both cases.

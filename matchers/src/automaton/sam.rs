@@ -4,7 +4,7 @@
 //! indexing* takes several bytes at once from the root. *Pre-hashing* tells from the next two bytes
 //! that all failure links would be followed, and goes straight to the root.
 
-use super::{Automaton, Outputs, ROOT, State, Trie, for_both_cases};
+use super::{Outputs, ROOT, State, Trie, for_both_cases};
 use crate::{Report, pattern::PatternSet};
 
 /// The most bytes that root indexing takes at once.
@@ -155,9 +155,8 @@ impl Sam {
             .sum();
         Some(self.root_next[index as usize]).filter(|&state| state != ONE_AT_A_TIME)
     }
-}
 
-impl Automaton for Sam {
+    /// The state after reading `byte`.
     #[inline(always)]
     fn next(&self, mut state: State, byte: u8) -> State {
         let label = byte.to_ascii_lowercase();
@@ -178,20 +177,16 @@ impl Automaton for Sam {
         }
     }
 
-    #[inline(always)]
-    fn outputs(&self) -> &Outputs {
-        &self.outputs
-    }
-
-    fn heap_bytes(&self) -> usize {
+    pub(crate) fn heap_bytes(&self) -> usize {
         size_of_val(&*self.nodes)
             + size_of_val(&*self.root_index)
             + size_of_val(&*self.root_next)
             + self.outputs.heap_bytes()
     }
 
+    /// Reports every match in `text`.
     #[inline(always)]
-    fn search(&self, patterns: &PatternSet, text: &[u8], report: Report) {
+    pub(crate) fn search(&self, patterns: &PatternSet, text: &[u8], report: Report) {
         let (mut state, mut at) = (ROOT, 0);
         while at < text.len() {
             let rest = &text[at..];

@@ -9,6 +9,8 @@
 use super::{Automaton, ROOT, State};
 use crate::{Report, kernel::set_bits, pattern::PatternSet};
 
+/// The spans of a text that are walked in step.
+const SPANS: usize = 8;
 /// Shorter spans than this would cost more at their cuts than they save.
 const SHORTEST: usize = 8;
 /// The steps that are taken before their matches are reported.
@@ -16,7 +18,7 @@ const STEPS: usize = 32;
 
 /// Reports every match in `text`.
 #[inline(always)]
-pub(super) fn search<const SPANS: usize>(
+pub(super) fn search(
     automaton: &impl Automaton,
     patterns: &PatternSet,
     text: &[u8],
@@ -30,7 +32,7 @@ pub(super) fn search<const SPANS: usize>(
     let len = text.len() / SPANS;
     let (mut state, mut read) = (ROOT, 0);
     if len >= SHORTEST {
-        for end_state in walk.in_step::<SPANS>(len, report) {
+        for end_state in walk.in_step(len, report) {
             state = walk
                 .across_cut(state, read, len, report)
                 .unwrap_or(end_state);
@@ -53,7 +55,7 @@ struct Walk<'a, A> {
 impl<A: Automaton> Walk<'_, A> {
     /// Reports the matches within each span of `len` bytes. Returns the states in which they end.
     #[inline(always)]
-    fn in_step<const SPANS: usize>(&self, len: usize, report: Report) -> [State; SPANS] {
+    fn in_step(&self, len: usize, report: Report) -> [State; SPANS] {
         let spans: [_; SPANS] = std::array::from_fn(|span| &self.text[span * len..][..len]);
         let step = self.automaton.stepper();
         let mut states = [ROOT; SPANS];
@@ -80,13 +82,7 @@ impl<A: Automaton> Walk<'_, A> {
 
     /// Reports the matches that end with the byte `at` in each span.
     #[cold]
-    fn report_each<const SPANS: usize>(
-        &self,
-        states: &[State; SPANS],
-        len: usize,
-        at: usize,
-        report: Report,
-    ) {
+    fn report_each(&self, states: &[State; SPANS], len: usize, at: usize, report: Report) {
         let outputs = self.automaton.outputs();
         let matching = (0..SPANS).map(|span| u64::from(outputs.is_match(states[span])) << span);
         for span in set_bits(matching.sum()) {

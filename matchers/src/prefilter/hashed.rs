@@ -36,7 +36,8 @@ impl<T: Copy> Hashed<T> {
     }
 
     pub(super) fn get_mut(&mut self, hash: u32) -> &mut T {
-        &mut self.entries[(hash >> self.shift) as usize]
+        let index = self.index(hash);
+        &mut self.entries[index]
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
