@@ -9,8 +9,9 @@
 
 use std::error::Error;
 use std::time::{Duration, Instant};
-use std::{env, fs, iter, thread};
+use std::{env, fs, thread};
 
+use baleen_craft::read_pcap;
 use baleen_dpdk::{BURST, Batch, Device, Eal, Mempool, Placement, PortSettings, Started};
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
@@ -80,16 +81,8 @@ impl Generator {
 }
 
 fn read_frames(path: &str) -> Result<Vec<Vec<u8>>> {
-    let file = fs::read(path)?;
-    let mut rest = file.get(24..).unwrap_or_default();
-    let records = iter::from_fn(|| {
-        let (header, after) = rest.split_first_chunk::<16>()?;
-        let length = u32::from_le_bytes(header.as_chunks().0[2]);
-        let frame;
-        (frame, rest) = after.split_at_checked(length as usize)?;
-        Some(frame.to_vec())
-    });
-    let frames: Vec<_> = records.filter(|frame| frame.len() >= STAMP).collect();
+    let mut frames = read_pcap(&fs::read(path)?);
+    frames.retain(|frame| frame.len() >= STAMP);
     match frames.is_empty() {
         true => Err(format!("{path} has no frames").into()),
         false => Ok(frames),
