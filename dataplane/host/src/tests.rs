@@ -61,6 +61,7 @@ impl Server {
                 "sys/devices/system/cpu/cpu2/topology/thread_siblings_list",
                 "2-3",
             )
+            .with("sys/devices/system/node/online", "0-1")
             .with("sys/devices/system/node/node0/cpulist", "0-3")
             .with(&format!("{NIC}/numa_node"), "0")
             .with(&format!("{NIC}/vendor"), "0x8086")

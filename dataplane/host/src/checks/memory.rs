@@ -67,7 +67,7 @@ impl Supply {
         let home = (settings.cores.first()).and_then(|&core| host.node_of_core(core));
         let nodes: BTreeSet<_> = (ports.iter())
             .filter_map(|port| host.node_of_device(&port.name).or(home))
-            .filter(|_| host.has("sys/devices/system/node/node1"))
+            .filter(|_| host.has_several_nodes())
             .collect();
         let on_node = |&node| Self {
             node: Some(node),
