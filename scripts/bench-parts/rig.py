@@ -63,6 +63,13 @@ def binary_of(commit: str) -> Path:
     return kept
 
 
+def enter_own_network() -> None:
+    """Starts this program again in network and mount namespaces of its own, unless it is in them."""
+    if "BALEEN_OWN_NETWORK" not in os.environ:
+        environment = os.environ | {"BALEEN": str(binary()), "BALEEN_OWN_NETWORK": "1"}
+        os.execvpe("unshare", ["unshare", "--net", "--mount", *sys.argv], environment)
+
+
 def looping(*captures: Path, number: int = 0) -> str:
     """A vdev that plays each capture for ever, on a queue of its own."""
     return ",".join([f"net_pcap{number}", *(f"rx_pcap={path}" for path in captures), "infinite_rx=1"])
@@ -177,7 +184,7 @@ class Baleen:
             self._process = subprocess.Popen(self._command, stdin=subprocess.DEVNULL, stderr=log)
         try:
             connection = socket.socket(socket.AF_UNIX)
-            while connection.connect_ex(str(self._folder / "control.sock")):
+            while connection.connect_ex(str(self.control_socket)):
                 if self._process.poll() is not None:
                     sys.exit(self._log.read_text())
                 time.sleep(0.02)
@@ -204,7 +211,7 @@ class Baleen:
     def call(self, command: str) -> Stats:
         try:
             with socket.socket(socket.AF_UNIX) as connection:
-                connection.connect(str(self._folder / "control.sock"))
+                connection.connect(str(self.control_socket))
                 replies = connection.makefile()
                 for request in ({"version": "0.2"}, {"command": command}):
                     connection.sendall(json.dumps(request).encode() + b"\n")
