@@ -39,9 +39,9 @@ def run() -> None:
                 with step(f"the driver drops a blocked flow, and no other: {kind}"):
                     _hand_over(machine, frame, count)
                     require(_crossing(service, frame) == (0, 0), "its frames still reach baleen")
-            with step("a tagged flow stays blocked, whether or not the driver takes its rule"):
+            with step("a tagged flow, whose rule the driver refuses, stays blocked in software"):
                 _offer(machine, _TAGGED)
-                require(_crossing(service, _TAGGED)[1] == 0, f"it did not: {_offload(machine)}")
+                require(_crossing(service, _TAGGED) == (10, 0), f"it did not: {_offload(machine)}")
             with step(f"the driver takes the rules for {_MANY} flows at once"):
                 _hand_over_many(machine)
             with step("unblock removes the rules"):
