@@ -56,6 +56,33 @@ fn a_catch_all_waits_for_the_first_message() {
 }
 
 #[test]
+fn a_catch_all_does_not_wait_for_what_the_server_does_without() {
+    let rules =
+        format!("{ALLOW}\ndrop tcp any any -> any any (flow:to_server,established; sid:9;)");
+    assert_eq!(
+        Rig::new(&rules).dropped(&open().client("GET /secret\r\n").take()),
+        [3]
+    );
+    for opening in [
+        &b"PING"[..],
+        b"GET / HTTP/1.1\r\nHost: a\r\n",
+        b"\x16\x03\x01\x3f\0\x01\0\x3e\0\x03\x03",
+    ] {
+        let frames = open()
+            .client(opening)
+            .server("go on\n")
+            .client("MORE")
+            .take();
+        assert_eq!(
+            Rig::new(&rules).dropped(&frames),
+            [5],
+            "{}",
+            opening.escape_ascii()
+        );
+    }
+}
+
+#[test]
 fn a_first_message_that_never_ends_is_dropped() {
     let rules = format!("{ALLOW}\ndrop tls any any -> any any (sid:9;)");
     let hello = client_hello("good.test", "h2", 60_000);
@@ -64,6 +91,26 @@ fn a_first_message_that_never_ends_is_dropped() {
         Rig::new(&rules).dropped(&open().client(&records[..40_000]).take()),
         NONE
     );
+}
+
+#[test]
+fn a_second_hello_does_not_excuse_the_first() {
+    let [first, second] =
+        ["other.test", "good.test"].map(|name| handshake_record(&client_hello(name, "h2", 0)));
+    for test in [
+        "flow:to_server,established;",
+        r#"tls.sni; content:"other";"#,
+    ] {
+        let rules = format!("{ALLOW}\ndrop tls any any -> any any ({test} sid:9;)");
+        let together = open().client([&first[..], &second[..]].concat()).take();
+        assert_eq!(Rig::new(&rules).dropped(&together), [3], "{test}");
+        let sent_again = open()
+            .client(&first)
+            .client(&second)
+            .segment(Side::Client, 0, &first)
+            .take();
+        assert_eq!(Rig::new(&rules).dropped(&sent_again), [3, 4, 5], "{test}");
+    }
 }
 
 #[test]
@@ -96,6 +143,37 @@ fn a_rule_on_the_protocol_alone_blocks_the_flow() {
 }
 
 #[test]
+fn a_new_connection_on_closed_ports_is_inspected() {
+    let rule = r#"drop http any any -> any any (http.uri; content:"/evil"; sid:1;)"#;
+    let hello = handshake_record(&client_hello("good.test", "h2", 0));
+    // A ServerHello of TLS 1.3, and a record of data.
+    let answer = [
+        &b"\x16\x03\x03\0\x32\x02\0\0\x2e\x03\x03"[..],
+        &[7; 32],
+        b"\0\x13\x01\0\0\x06\0\x2b\0\x02\x03\x04\x17\x03\x03\0\x01x",
+    ]
+    .concat();
+    for is_last_ack_late in [false, true] {
+        let (mut rig, mut old) = (Rig::new(rule), open());
+        let mut frames = old.client(&hello).server(&answer).close().take();
+        let (last_ack, mut next) = (frames.len() - 1, Conversation::new(ENDS[0].0, ENDS[0].1));
+        next.initial_seq(9_000_000, 7_000_000)
+            .handshake()
+            .client("GET /evil HTTP/1.1\r\n\r\n");
+        frames.extend(next.take());
+        if is_last_ack_late {
+            frames.swap(last_ack, last_ack + 1);
+        }
+        assert_eq!(
+            rig.dropped(&frames),
+            [frames.len() - 1],
+            "{is_last_ack_late}"
+        );
+        assert_eq!(rig.counters().stopped_at_encryption, 1);
+    }
+}
+
+#[test]
 fn a_new_connection_on_blocked_ports_is_judged_afresh() {
     let (mut rig, _) = blocked();
     let mut next = Conversation::new(ENDS[0].0, ENDS[0].1);
@@ -115,6 +193,23 @@ fn an_unanswered_syn_frees_nothing() {
         [0]
     );
     assert_eq!(rig.dropped(&connection.server("data").take()), [0]);
+}
+
+#[test]
+fn a_pass_ends_with_its_connection_though_the_client_repeats_its_syn() {
+    let mut rig = Rig::new(&format!("{ALLOW}\ndrop tls any any -> any any (sid:9;)"));
+    for (name, server_seq, dropped) in [
+        ("good.test", 5000, vec![]),
+        ("other.test", 7_000_000, vec![3]),
+    ] {
+        let mut connection = Conversation::new(ENDS[0].0, ENDS[0].1);
+        connection
+            .initial_seq(1000, server_seq)
+            .handshake()
+            .client(handshake_record(&client_hello(name, "h2", 0)));
+        assert_eq!(rig.dropped(&connection.take()), dropped, "{name}");
+        rig.send(&connection.reset(Side::Client).take());
+    }
 }
 
 #[test]
@@ -138,6 +233,20 @@ fn a_block_lasts_as_long_as_its_rule() {
         NONE
     );
     assert_eq!(rig.dropped(&connection.client("-word").take()), [0]);
+}
+
+#[test]
+fn a_catch_all_meets_a_hello_that_shares_its_segment_with_a_connect() {
+    let rules = format!("{ALLOW}\ndrop tls any any -> any any (flow:to_server; sid:9;)");
+    for (name, dropped) in [("good.test", vec![]), ("other.test", vec![3])] {
+        let hello = handshake_record(&client_hello(name, "h2", 0));
+        let bytes = [&b"CONNECT a:443 HTTP/1.1\r\n\r\n"[..], &hello[..]].concat();
+        assert_eq!(
+            Rig::new(&rules).dropped(&open().client(bytes).take()),
+            dropped,
+            "{name}"
+        );
+    }
 }
 
 #[test]

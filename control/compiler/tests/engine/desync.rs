@@ -200,7 +200,8 @@ fn fast_open_on_a_reused_port_is_a_new_connection() {
         .client("evil-")
         .client("word")
         .take();
-    assert_eq!(rig.dropped(&frames), [frames.len() - 1]);
+    // No parser could read the SYN's data.
+    assert_eq!(rig.dropped(&frames), [0, frames.len() - 1]);
 }
 
 /// A response with 2,000 places to try, whose last 1,001 bytes come one by one and end in a digit.

@@ -84,6 +84,18 @@ fn a_connection_picked_up_in_a_download_or_an_upload_is_oriented() {
 }
 
 #[test]
+fn the_tail_of_an_upload_does_not_name_the_protocol() {
+    for tail in [&b"SSH-2.0-x\r\n"[..], b"\x16\x03\x01\0\x04\x01\0\0\0"] {
+        let mut connection = Conversation::new(ENDS[0].0, ENDS[0].1);
+        connection
+            .client(tail)
+            .server("HTTP/1.1 204 No Content\r\n\r\n")
+            .client(EVIL_REQUEST);
+        assert_eq!(Rig::new(DROP_URI).dropped(&connection.take()), [2]);
+    }
+}
+
+#[test]
 fn one_side_cannot_end_inspection() {
     let records = b"\x16\x03\x01\0\0\x17\x03\x03\0\x01x";
     for liar in [Side::Client, Side::Server] {
@@ -118,6 +130,27 @@ fn a_made_up_greeting_does_not_name_the_protocol() {
             assert_eq!(rig.dropped(&connection.server(greeting).take()), NONE);
             let request = connection.segment_size(size).client(EVIL_REQUEST).take();
             assert_ne!(rig.dropped(&request), NONE, "{}", greeting.escape_ascii());
+        }
+    }
+}
+
+#[test]
+fn a_method_that_opens_another_protocol_is_http_at_every_cut() {
+    let upgrade = "GET / HTTP/1.1\r\nUpgrade: websocket\r\n\r\n";
+    for (before, method) in [
+        ("", "EHLO"),
+        ("", "USER"),
+        ("", "SSH-2.0-x"),
+        (upgrade, "SSH-2.0-x"),
+    ] {
+        let requests = format!("{before}{method} / HTTP/1.1\r\n\r\n{EVIL_REQUEST}");
+        for size in [1, 5, 1400] {
+            let frames = open().segment_size(size).client(&requests).take();
+            assert_ne!(
+                Rig::new(DROP_URI).dropped(&frames),
+                NONE,
+                "{method}, {size}"
+            );
         }
     }
 }
@@ -234,6 +267,18 @@ fn the_first_segments_of_a_late_connection_may_come_in_any_order() {
         connection.segment(Side::Client, start as i64, &EVIL_REQUEST[start..end]);
     }
     assert_eq!(Rig::new(DROP_URI).dropped(&connection.take()), [2]);
+}
+
+#[test]
+fn a_late_copy_of_the_handshake_begins_no_connection() {
+    let (mut rig, mut connection) = (Rig::new(DROP_URI), open());
+    let frames = connection
+        .client("GET / HTTP/1.1\r\n\r\n")
+        .server("HTTP/1.1 204 No Content\r\n\r\n")
+        .take();
+    rig.send(&frames);
+    assert_eq!(rig.dropped(&frames[..3]), NONE);
+    assert_eq!(rig.dropped(&connection.client(EVIL_REQUEST).take()), [0]);
 }
 
 #[test]

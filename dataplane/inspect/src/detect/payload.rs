@@ -65,6 +65,31 @@ impl<'a> Detection<'a> {
         }
     }
 
+    /// Checks the rules that block a protocol whatever it holds, on a packet in whose midst it began.
+    #[cold]
+    pub(crate) fn new_protocol(&mut self) {
+        for &rule in self.groups().flat_map(|group| &group.always) {
+            let signature = self.tables.signature(rule);
+            let mut matches = self.work.findings.matches.iter();
+            if signature.app.is_some()
+                && signature.blocks()
+                && signature.scope == Scope::Packet
+                && signature.sections.is_empty()
+                && !matches.any(|found| found.rule == rule)
+                && self.side.concerns(signature)
+                && self.holds(rule, signature, Source::Packet, &[])
+            {
+                self.record(
+                    rule,
+                    signature,
+                    Read::Packet,
+                    signature.holds_for_flow,
+                    None,
+                );
+            }
+        }
+    }
+
     #[inline(always)]
     pub(super) fn search_packet(&mut self, group: &Group, payload: &[u8]) {
         if payload.is_empty() {

@@ -142,7 +142,7 @@ impl Detection<'_> {
                 continue;
             }
             if self.check_message(rule, signature, look, waiter) != Outcome::Matched
-                || self.comes_too_late(signature, look)
+                || self.comes_too_late(signature, look, before.stage)
             {
                 continue;
             }
@@ -171,19 +171,21 @@ impl Detection<'_> {
         }
     }
 
-    /// Whether this is a `pass` on a message that lies behind one that is dropped. Had the two come in
-    /// separate segments, the flow would be blocked by now.
-    fn comes_too_late(&self, signature: &Signature, look: &Look<'_>) -> bool {
-        let drops_earlier_message = |found: &Match| {
+    /// Whether this is a `pass` on what lies behind bytes that are dropped: a later message, or a value
+    /// that is given again, as in a second hello. `seen` is the message's stage at the look before.
+    fn comes_too_late(&self, signature: &Signature, look: &Look<'_>, seen: Option<Stage>) -> bool {
+        let had_its_chance =
+            seen.is_some() && seen >= signature.last_chance().max(signature.state_final_at);
+        let drops_earlier_bytes = |found: &Match| {
             let rule = self.tables.signature(found.rule);
             let is_earlier = |evidence: &Evidence| evidence.number != look.transaction.number();
             rule.blocks()
                 && rule.thresholds.is_empty()
-                && found.evidence.as_deref().is_some_and(is_earlier)
+                && (had_its_chance || found.evidence.as_deref().is_some_and(is_earlier))
         };
         self.work.inline
             && signature.action == Action::Pass
-            && self.work.findings.matches.iter().any(drops_earlier_message)
+            && self.work.findings.matches.iter().any(drops_earlier_bytes)
     }
 
     /// Puts a `=>` rule whose request has matched among those that wait on the response.

@@ -65,6 +65,8 @@ pub(super) struct FirstMessage {
     pub(super) stage: Option<Stage>,
     /// The bytes that have been sent towards it.
     pub(super) bytes: usize,
+    /// Whether the server has spoken in the midst of its head, and so does not wait for the rest.
+    pub(super) is_answered: bool,
 }
 
 impl Connection {
@@ -74,6 +76,12 @@ impl Connection {
         Direction::ALL
             .iter()
             .all(|&direction| self.streams[direction].is_settled())
+    }
+
+    /// Whether `direction` has only ciphertext to tell of. After its FIN, its ACK may end the connection.
+    #[inline(always)]
+    pub(super) fn is_amid_ciphertext(&self, direction: Direction) -> bool {
+        self.session.is_encrypted() && !self.streams[direction].has_fin()
     }
 
     /// Follows what a segment that is sent in `direction` says of the other stream.
@@ -100,6 +108,16 @@ impl Connection {
                 scale = 0;
             }
             peer.acknowledge(tcp.ack(), u32::from(tcp.window()) << scale, assembly);
+        }
+    }
+
+    /// Notes new bytes from the server. An answer to a proposal is none to what was sent ahead of it.
+    #[inline]
+    pub(super) fn note_answer(&mut self) {
+        let first = &mut self.readers[Direction::ToServer].first_message;
+        if first.bytes > 0 && first.stage < Some(Stage::Head) && !self.session.has_proposal() {
+            first.is_answered |=
+                first.stage.is_none() || self.session.is_mid_head(Direction::ToServer);
         }
     }
 

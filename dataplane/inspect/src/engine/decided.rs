@@ -159,7 +159,8 @@ impl Inspector {
                 if flow.fate != Fate::Inspected
                     && is_syn
                     && !tcp.flags().has(TcpFlags::ACK)
-                    && !is_repeated_syn(flow, sender, &tcp) =>
+                    && !(is_repeated_syn(flow, sender, &tcp)
+                        && input.packet.payload().is_empty()) =>
             {
                 self.renew_flow(
                     flow,
@@ -167,6 +168,12 @@ impl Inspector {
                     Flow::new(flow.key, sender, input.frame.time),
                     sink,
                 );
+            }
+            // A client can repeat its first sequence number, but it cannot choose the server's.
+            Some(tcp) if flow.fate != Fate::Inspected && answers_anew(flow, sender, &tcp) => {
+                let mut new = Flow::new(flow.key, sender.other(), input.frame.time);
+                new.handshake.follow(Direction::ToClient, &tcp, true);
+                self.renew_flow(flow, connection, new, sink);
             }
             _ => {}
         }
@@ -250,6 +257,15 @@ impl Inspector {
         *flow = new;
         self.detector.work().counters.flows_begun += 1;
     }
+}
+
+/// Whether a segment is a SYN-ACK other than the one that opened `flow`.
+fn answers_anew(flow: &Flow, sender: End, tcp: &Tcp<'_>) -> bool {
+    let origin = flow.handshake.origin(Direction::ToClient);
+    tcp.flags().has(TcpFlags::SYN)
+        && tcp.flags().has(TcpFlags::ACK)
+        && flow.direction(sender) == Direction::ToClient
+        && origin.is_some_and(|origin| origin != tcp.seq().wrapping_add(1))
 }
 
 /// Whether a SYN is the one that opened `flow`.

@@ -1,8 +1,9 @@
 //! Tells the client from the server where no SYN does: by protocol, and failing that by port.
 
 use baleen_config::{AppProtocol, Direction};
-use baleen_protocols::{Transport, sender_role};
+use baleen_protocols::{Session, Transport, sender_role};
 
+use crate::Detected;
 use crate::flow::{End, Flow};
 
 /// An FTP server connects to its client from this port.
@@ -26,6 +27,21 @@ pub(super) fn role_of_segment(flow: &Flow, sender: End, payload: &[u8]) -> Optio
         };
         !is_server(client) || is_server(client.other())
     })
+}
+
+/// Whether the server answers in its port's protocol, where the client's word alone had named another.
+/// The first bytes that were seen may have been any part of an upload.
+pub(super) fn is_mistaken(flow: &Flow, session: &Session, sender: End, payload: &[u8]) -> bool {
+    let port = flow.source_port(Direction::ToClient);
+    let is_usual = |protocol: AppProtocol| protocol.ports().contains(&port);
+    let answers =
+        |protocol: AppProtocol| protocol.role(Transport::Tcp, payload) == Some(Direction::ToClient);
+    flow.direction(sender) == Direction::ToClient
+        && session.protocol_of(Direction::ToClient) != flow.app
+        && matches!(session.original(), Detected::Protocol(first) if !is_usual(first))
+        && AppProtocol::ALL
+            .iter()
+            .any(|&protocol| is_usual(protocol) && answers(protocol))
 }
 
 /// How likely a server is to listen on `port`. Only the order of these numbers matters.

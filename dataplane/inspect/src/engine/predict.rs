@@ -23,7 +23,7 @@ impl Inspector {
         tcp: &Tcp<'_>,
     ) -> bool {
         let (direction, payload) = (flow.direction(sender), input.packet.payload());
-        let is_ciphertext = connection.session.is_encrypted();
+        let is_ciphertext = connection.is_amid_ciphertext(direction);
         let is_uneventful = (is_ciphertext || payload.is_empty())
             && tcp.flags().is_just(TcpFlags::ACK)
             && flow.handshake.is_steady()

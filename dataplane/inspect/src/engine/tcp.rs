@@ -29,7 +29,7 @@ impl Inspector {
         let (flags, payload) = (tcp.flags(), input.packet.payload());
         let is_ciphertext = connection
             .as_ref()
-            .is_some_and(|connection| connection.session.is_encrypted())
+            .is_some_and(|connection| connection.is_amid_ciphertext(flow.direction(sender)))
             && !flags.has(TcpFlags::SYN | TcpFlags::FIN | TcpFlags::RST);
         let before = flow.handshake.phase();
         // A scanner's probe, such as a FIN alone. No receiver takes it, so it begins no connection.
@@ -88,7 +88,8 @@ impl Inspector {
             return (direction, None);
         }
         let refusal = pipeline.take_segment(tcp, payload);
-        if open.is_settled() {
+        // A SYN that awaits its answer must not be forgotten with the old connection.
+        if open.is_settled() && open.reopening.is_none() {
             flow.handshake.close();
             self.release(flow, connection, &mut Output { sink, frame });
         }
@@ -115,7 +116,10 @@ impl Inspector {
             }
             return;
         }
-        let is_known = matches!(flow.app, Detected::Protocol(_));
+        let is_mistaken = connection
+            .as_deref()
+            .is_some_and(|open| orient::is_mistaken(flow, &open.session, sender, payload));
+        let is_known = matches!(flow.app, Detected::Protocol(_)) && !is_mistaken;
         let Some(role) = (!is_known && !payload.is_empty())
             .then(|| orient::role_of_segment(flow, sender, payload))
             .flatten()
@@ -123,7 +127,8 @@ impl Inspector {
             return;
         };
         let is_reversed = role != flow.direction(sender);
-        let is_lost = |open: &Connection| is_reversed || open.session.has_failed(role);
+        let is_lost =
+            |open: &Connection| is_reversed || is_mistaken || open.session.has_failed(role);
         let restarts = connection.as_deref().is_some_and(is_lost);
         if restarts {
             self.attend(flow, connection, sink, |pipeline| pipeline.catch_up());
@@ -151,6 +156,10 @@ impl Inspector {
     ) {
         let is_answer = syn.flags().has(TcpFlags::ACK);
         let from_client = flow.direction(sender) == Direction::ToServer;
+        if self.policy.is_inline() && is_repeated_answer(flow, sender, syn) {
+            connection.iter_mut().for_each(|open| open.reopening = None);
+            return;
+        }
         let (client, handshake) = match flow.handshake.phase() {
             Phase::Unseen
                 if is_answer && from_client && (self.policy.midstream || self.policy.one_sided) =>
@@ -229,4 +238,13 @@ impl Inspector {
         }
         Some(connection)
     }
+}
+
+/// Whether a SYN-ACK is a late copy of the one that opened `flow`, whose streams go on where they stand.
+fn is_repeated_answer(flow: &Flow, sender: End, syn: &Tcp<'_>) -> bool {
+    flow.handshake.is_steady()
+        && syn.flags().has(TcpFlags::ACK)
+        && flow.direction(sender) == Direction::ToClient
+        && flow.handshake.origin(Direction::ToClient) == Some(syn.seq().wrapping_add(1))
+        && flow.handshake.origin(Direction::ToServer) == Some(syn.ack())
 }

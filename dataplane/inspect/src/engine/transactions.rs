@@ -1,7 +1,7 @@
 //! The step after each call of a parser: detect on what has changed, log what is finished, and free it.
 
-use baleen_config::Direction;
-use baleen_protocols::{PerDirection, Session, Stage, Workspace};
+use baleen_config::{Buffer, Direction};
+use baleen_protocols::{Message, PerDirection, Session, Stage, Workspace};
 
 use super::connection::{Connection, Reader};
 use super::inspector::Inspector;
@@ -81,7 +81,7 @@ pub(super) fn follow_session(
     for direction in Direction::ALL {
         let first = &mut readers[direction].first_message;
         if was != flow.app && was != Detected::Unknown {
-            (first.stage, first.bytes) = (None, 1);
+            (first.stage, first.bytes, first.is_answered) = (None, 1, false);
         }
         if first.stage < Some(Stage::Head) {
             let messages = workspace
@@ -89,10 +89,16 @@ pub(super) fn follow_session(
                 .map(|(_, changed)| changed.message(direction));
             let stages = messages
                 .filter(|message| !message.is_empty())
-                .map(|message| message.stage());
+                .map(stage_for_receiver);
             first.stage = stages.fold(first.stage, Option::max);
         }
     }
+}
+
+/// How far a message has come. A server acts on a request line with no version at once, as HTTP/0.9.
+fn stage_for_receiver(message: &Message) -> Option<Stage> {
+    let is_bare = message.has(Buffer::HttpMethod) && !message.has(Buffer::HttpProtocol);
+    message.stage().max(is_bare.then_some(Stage::Head))
 }
 
 /// Whether a `pass` rule may yet exempt the flow, once the rest of a first message has come. Until
@@ -113,6 +119,7 @@ pub(super) fn awaits_allow_list(detection: &mut Detection<'_>, connection: &Conn
         detection.side.direction = direction;
         (direction == sent || !has_payload)
             && (1..LONGEST_FIRST_MESSAGE).contains(&first.bytes)
+            && !first.is_answered
             && !connection.session.has_failed(direction)
             && (detection.allow_list(protocol))
                 .any(|pass| first.stage < pass.last_chance().min(Some(Stage::Head)))

@@ -4,7 +4,7 @@ use std::mem;
 
 use super::recognise::recognise_stream;
 use crate::parser::{AnyParser, Feed, Next};
-use crate::protocol::Opening;
+use crate::protocol::{Opening, Recognition};
 use crate::transaction::OpenTransactions;
 use crate::{AppProtocol, Detected, Direction, Ends, Fault, PerDirection, Unread, Workspace};
 
@@ -40,7 +40,8 @@ pub(super) struct Layer {
     pub(super) protocol: Option<AppProtocol>,
     /// What each direction looks like by itself.
     pub(super) sides: PerDirection<Detected>,
-    /// The client's first bytes, while the protocol rests on a greeting that the server may have made up.
+    /// The client's first bytes, while the protocol rests on a greeting that the server may have made up,
+    /// or on a word that may yet prove to be a method.
     pub(super) challenge: Option<Held>,
 }
 
@@ -78,6 +79,16 @@ impl Held {
         let detected = recognise_stream(Opening { bytes, ..opening }, &workspace.choices);
         self.bytes.truncate(before);
         detected
+    }
+
+    /// Whether the rest of their line could make these bytes HTTP, in which any word is a method.
+    fn may_be_request(&self, ends: &Ends) -> bool {
+        let opening = Opening {
+            ends,
+            direction: Direction::ToServer,
+            bytes: &self.bytes,
+        };
+        (AppProtocol::Http.definition().recognise)(opening) == Recognition::Maybe
     }
 
     /// Has it read before any new bytes.
@@ -124,13 +135,17 @@ impl Layer {
             self.protocol = Some(protocol);
             // A response names HTTP in a connection picked up late, whose client may be amid any bytes.
             let is_greeting = direction == Direction::ToClient && protocol != AppProtocol::Http;
-            if is_greeting && self.sides[Direction::ToServer] == Detected::Unknown {
+            let is_first_word =
+                direction == Direction::ToServer && !protocol.definition().client_leads;
+            if is_first_word
+                || (is_greeting && self.sides[Direction::ToServer] == Detected::Unknown)
+            {
                 self.challenge = Some(Held::default());
             }
         }
     }
 
-    /// Reads the client's first bytes as the server's protocol, until they prove to be another's.
+    /// Reads the client's first bytes as the protocol so far, until they prove to be another's.
     #[cold]
     fn read_challenged(
         &mut self,
@@ -160,7 +175,7 @@ impl Layer {
         }
         let next = self.read(ends, direction, input, workspace);
         held.keep(&bytes[..bytes.len() - input.len()], workspace);
-        if detected == Detected::Unknown && !held.is_cut_short {
+        if (detected == Detected::Unknown || held.may_be_request(ends)) && !held.is_cut_short {
             self.challenge = Some(held);
         } else {
             workspace.pool.release(&mut held.bytes);

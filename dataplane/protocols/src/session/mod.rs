@@ -125,6 +125,12 @@ impl Session {
         matches!(self.layer.state, State::Parsing(_))
     }
 
+    /// Whether one end has asked for another protocol, and awaits the answer.
+    #[inline]
+    pub fn has_proposal(&self) -> bool {
+        self.proposal.is_some()
+    }
+
     /// Whether more bytes can have any effect.
     #[inline]
     pub fn wants_bytes(&self) -> bool {
@@ -274,8 +280,9 @@ impl Session {
         match &mut self.proposal {
             Some(proposal) if proposal.direction == direction => {
                 let was_detecting = matches!(proposal.layer.state, State::Detecting(_));
+                let was = proposal.layer.protocol.filter(|_| !was_detecting);
                 let next = proposal.layer.read(&self.ends, direction, input, workspace);
-                if was_detecting && proposal.layer.protocol.is_some() {
+                if proposal.layer.protocol != was {
                     // What the layer has held comes by again, for its parser.
                     workspace
                         .pool

@@ -3,6 +3,7 @@
 use super::Pipeline;
 use super::segment::{Placement, Segment};
 use crate::DropCause;
+use crate::decode::TcpFlags;
 use crate::detect::PacketRules;
 use crate::engine::connection::Ending;
 
@@ -25,7 +26,11 @@ pub(super) fn segment(pipeline: &mut Pipeline<'_>, segment: &Segment<'_>) -> Opt
     pipeline.note_packet_checked();
     let is_past_cut =
         matches!(pipeline.reader().ending, Ending::CutAt(cut) if segment.has_bytes_past(cut));
-    let refusal = refusal.or(is_past_cut.then_some(DropCause::Ambiguous));
+    // Data on a SYN in mid-connection would open a stream that no parser has read. Its sender tries again without.
+    let is_unread_opening = segment.start.is_none()
+        && segment.tcp.flags().has(TcpFlags::SYN)
+        && !segment.payload.is_empty();
+    let refusal = refusal.or((is_past_cut || is_unread_opening).then_some(DropCause::Ambiguous));
     pipeline.follow_ending(segment, refusal.is_none());
     pipeline.end_message_at_fin();
     refusal
@@ -38,7 +43,11 @@ pub(super) fn new_bytes(pipeline: &mut Pipeline<'_>, from: u64, segment: Option<
     pipeline.recognise(end);
     pipeline.search(from, segment);
     pipeline.search_without_urgent_bytes(from);
+    let protocol = pipeline.flow.app;
     pipeline.parse_to(end);
+    if pipeline.flow.app != protocol && segment.is_some() {
+        pipeline.detection().0.new_protocol();
+    }
     // A message may have set the flowbit that a rule on the stream was waiting for. A negation
     // waits for the end of a head.
     if !pipeline.connection.watches[pipeline.direction].is_over_budget() {

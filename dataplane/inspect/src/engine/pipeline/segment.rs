@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use baleen_config::AppProtocol;
+use baleen_config::{AppProtocol, Direction};
 
 use super::{Pipeline, Schedule};
 use crate::decode::{Tcp, TcpFlags};
@@ -99,6 +99,9 @@ impl Pipeline<'_> {
             return (Placement::Outside, None);
         };
         self.reader().first_message.bytes += segment.payload.len();
+        if self.direction == Direction::ToClient && offsets.end > self.stream().sent() as i64 {
+            self.connection.note_answer();
+        }
         if self.reader().coverage == Coverage::ParserOnly && self.pass_over(offsets.end) {
             return (Placement::Outside, None);
         }
