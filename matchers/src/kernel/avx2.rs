@@ -8,6 +8,20 @@ use super::grade::{GradeTables, Grader, InRegisters, Shuffle};
 use super::simd::{Simd, padded_word};
 use super::trigrams::{FACTORS, FOLD, MARKS};
 
+/// The lanes that a shuffle works within.
+const HALF: usize = 16;
+
+/// Loaded from `n` bytes in, a shuffle that moves the lanes down by `n` and fills up with zeros.
+static SLIDE: [u8; 2 * HALF] = {
+    let mut lanes = [0x80; 2 * HALF];
+    let mut lane = 0;
+    while lane < HALF {
+        lanes[lane] = lane as u8;
+        lane += 1;
+    }
+    lanes
+};
+
 /// Only [`Self::detect`] makes one.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Avx2(());
@@ -69,13 +83,18 @@ impl Simd for Avx2 {
 
     #[inline(always)]
     fn load(self, bytes: &[u8]) -> __m256i {
-        // SAFETY: `self` proves that the instructions exist, and the load is of a whole vector.
+        // SAFETY: `self` proves that the instructions exist, and no load reads past its slice.
         unsafe {
             if bytes.len() >= Self::LANES {
                 return _mm256_loadu_si256(bytes.as_ptr().cast());
             }
+            let half = |bytes: &[u8]| _mm_loadu_si128(bytes[..HALF].as_ptr().cast());
+            if let Some(extra) = bytes.len().checked_sub(HALF) {
+                let rest = _mm_shuffle_epi8(half(&bytes[extra..]), half(&SLIDE[HALF - extra..]));
+                return _mm256_setr_m128i(half(bytes), rest);
+            }
             let word = |at| padded_word(bytes, at) as i64;
-            _mm256_setr_epi64x(word(0), word(8), word(16), word(24))
+            _mm256_setr_epi64x(word(0), word(8), 0, 0)
         }
     }
 
@@ -192,12 +211,11 @@ impl Shuffle for Avx2 {
 
     #[inline(always)]
     fn table(self, _: &[u8; 256], nibbles: &[[u8; 16]; 2]) -> [__m256i; 2] {
-        let both = self.load(nibbles.as_flattened());
-        // SAFETY: `self` proves that the instructions exist.
+        // SAFETY: `self` proves that the instructions exist, and each load is of sixteen bytes.
         unsafe {
             [
-                _mm256_permute4x64_epi64::<0x44>(both),
-                _mm256_permute4x64_epi64::<0xee>(both),
+                _mm256_broadcastsi128_si256(_mm_loadu_si128(nibbles[0].as_ptr().cast())),
+                _mm256_broadcastsi128_si256(_mm_loadu_si128(nibbles[1].as_ptr().cast())),
             ]
         }
     }

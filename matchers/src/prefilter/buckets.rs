@@ -17,6 +17,9 @@ type Shares = [f32; 2];
 /// What each kind of data counts for.
 const WEIGHTS: Shares = [1.0, 2.0];
 
+/// Less traffic than this is not worth the search for two buckets to merge.
+const WORTH_A_MERGE: f32 = 2e-4;
+
 /// The sieve while it is being filled.
 pub(super) struct Buckets {
     digits: Vec<Digit>,
@@ -35,6 +38,8 @@ struct Digit {
     shares: [Shares; 256],
     /// The buckets that allow each value.
     allowed: [u8; 256],
+    /// The values that some bucket allows.
+    used: Vec<u8>,
     /// The probability that each bucket allows the digit, in each kind of data.
     passing: [[f32; BUCKETS]; 2],
 }
@@ -78,7 +83,12 @@ impl Buckets {
                 best = (cost + growth, end, bucket);
             }
         }
-        let (_, end, bucket) = best;
+        let (_, end, mut bucket) = best;
+        if end < SPAN {
+            bucket = self
+                .make_way(&bytes[..end], case, buckets)
+                .unwrap_or(bucket);
+        }
         self.add(&bytes[..end], case, bucket);
         end
     }
@@ -106,6 +116,41 @@ impl Buckets {
                 if next.1 < best.1 { next } else { best }
             },
         )
+    }
+
+    /// Empties one of `buckets` for the end of `prefix` by merging it with another, if less traffic then
+    /// passes than with the anchor in any of them as they are.
+    ///
+    /// The first anchors get a bucket each, however alike they are. Short ones pass so much that it matters.
+    fn make_way(&mut self, prefix: &[u8], case: Case, buckets: &Range<usize>) -> Option<usize> {
+        let (_, growth) = self.cheapest(prefix, case, buckets);
+        let saved = growth - self.passing(|digit| digit.passing_alone(prefix, case));
+        if saved < WORTH_A_MERGE {
+            return None;
+        }
+        let of = |set: u8| self.passing(|digit| digit.passing_any(set));
+        let alone: [f32; BUCKETS] = std::array::from_fn(|bucket| of(1 << bucket));
+        let pairs =
+            (buckets.clone()).flat_map(|last| (buckets.start..last).map(move |it| (it, last)));
+        let (cost, kept, emptied) = pairs
+            .map(|(a, b)| (of(1 << a | 1 << b) - alone[a] - alone[b], a, b))
+            .min_by(|a, b| a.0.total_cmp(&b.0))?;
+        (cost < saved).then(|| {
+            self.open = merged(self.open, kept, emptied);
+            (self.digits.iter_mut()).for_each(|digit| digit.merge(kept, emptied));
+            emptied
+        })
+    }
+
+    /// The traffic that passes all digits, if `shares` of it passes each.
+    fn passing(&self, shares: impl Fn(&Digit) -> Shares) -> f32 {
+        let both = |all: Shares, one: Shares| [all[0] * one[0], all[1] * one[1]];
+        self.digits
+            .iter()
+            .map(shares)
+            .fold(WEIGHTS, both)
+            .iter()
+            .sum()
     }
 
     /// Makes `bucket` pass the end of `prefix`.
@@ -152,6 +197,7 @@ impl Digit {
             mask,
             shares,
             allowed: [0; 256],
+            used: Vec::new(),
             passing: [[0.0; BUCKETS]; 2],
         }
     }
@@ -187,8 +233,41 @@ impl Digit {
         passing
     }
 
+    /// What would pass a bucket that held only the end of `prefix`.
+    fn passing_alone(&self, prefix: &[u8], case: Case) -> Shares {
+        match self.values(prefix, case) {
+            Some([value, other]) if value == other => self.share_of([value]),
+            Some(values) => self.share_of(values),
+            None => [1.0; 2],
+        }
+    }
+
+    /// What passes any of a `set` of buckets.
+    fn passing_any(&self, set: u8) -> Shares {
+        let is_allowed = |&value: &u8| self.allowed[usize::from(value)] & set != 0;
+        self.share_of(self.used.iter().copied().filter(is_allowed))
+    }
+
+    fn share_of(&self, values: impl IntoIterator<Item = u8>) -> Shares {
+        let shares = values
+            .into_iter()
+            .map(|value| self.shares[usize::from(value)]);
+        shares.fold([0.0; 2], |sum, one| [sum[0] + one[0], sum[1] + one[1]])
+    }
+
+    fn merge(&mut self, kept: usize, emptied: usize) {
+        self.allowed = self.allowed.map(|set| merged(set, kept, emptied));
+        let shares = self.passing_any(1 << kept);
+        for (passing, share) in self.passing.iter_mut().zip(shares) {
+            (passing[kept], passing[emptied]) = (share, 0.0);
+        }
+    }
+
     fn allow(&mut self, value: u8, bucket: usize) {
         let allowed = &mut self.allowed[usize::from(value)];
+        if *allowed == 0 {
+            self.used.push(value);
+        }
         if *allowed & 1 << bucket == 0 {
             *allowed |= 1 << bucket;
             for (passing, share) in self.passing.iter_mut().zip(self.shares[usize::from(value)]) {
@@ -196,6 +275,11 @@ impl Digit {
             }
         }
     }
+}
+
+/// A `set` of buckets, once one has been emptied into another.
+fn merged(set: u8, kept: usize, emptied: usize) -> u8 {
+    set & !(1 << emptied) | (set >> emptied & 1) << kept
 }
 
 /// The bits of each byte as factors, so that all buckets are priced at once without a branch.

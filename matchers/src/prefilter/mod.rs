@@ -32,12 +32,12 @@ use handover::{Anchorage, Engine};
 use plan::{Sampling, TIERS};
 use runs::Families;
 use search::Search;
-use sieve::{Room, Sieve};
+use sieve::{Room, Sieve, Sifted};
 use tier::{GaveUp, Lists, Tier};
 
 use crate::{
     Options,
-    kernel::{Isa, Simd, with_simd},
+    kernel::{BLOCK, Isa, Simd, with_simd},
     pattern::PatternSet,
 };
 
@@ -141,9 +141,14 @@ impl Prefilter {
         while search.start < len {
             let mut end = len.min(search.start + CHUNK);
             let (search_now, workspace) = (&mut *search, &mut *workspace);
-            if let Some(stop) =
-                with_simd!(self.isa, |simd| self.examine(simd, search_now, workspace))
-            {
+            let stop = if len <= BLOCK {
+                with_simd!(self.isa, |simd| self
+                    .examine::<_, true>(simd, search_now, workspace))
+            } else {
+                with_simd!(self.isa, |simd| self
+                    .examine::<_, false>(simd, search_now, workspace))
+            };
+            if let Some(stop) = stop {
                 end = self.hand_over(search, stop, engine);
             }
             search.start = end;
@@ -151,18 +156,49 @@ impl Prefilter {
         search.passed.min(len)
     }
 
-    /// Runs each tier on the search's chunk, unless one gives up.
+    /// Sifts the search's chunk. Most short texts end here.
     #[inline(always)]
-    fn examine<S: Simd>(
+    fn examine<S: Simd, const IS_ONE_BLOCK: bool>(
         &self,
         simd: S,
         search: &mut Search,
         workspace: &mut Workspace,
     ) -> Option<Stop> {
         let Workspace { chunk, room, lists } = workspace;
-        let sifted = self
-            .sieve
-            .sift(simd, search.text, search.start, chunk, room);
+        let sifted = match IS_ONE_BLOCK {
+            true => self.sieve.sift_block(simd, search.text, chunk, room),
+            false => (self.sieve).sift(simd, search.text, search.start, chunk, room),
+        };
+        if sifted.is_empty() {
+            return None;
+        }
+        self.enter_tiers(simd, search, (chunk, sifted), lists)
+    }
+
+    /// Runs the tiers in a function of their own, which leaves the registers to the sieve.
+    #[inline(always)]
+    fn enter_tiers<S: Simd>(
+        &self,
+        simd: S,
+        search: &mut Search,
+        (chunk, sifted): (&Chunk, Sifted<S>),
+        lists: &mut Lists,
+    ) -> Option<Stop> {
+        simd.enter(
+            #[inline(always)]
+            move || self.run_tiers(simd, search, (chunk, sifted), lists),
+        )
+    }
+
+    /// Runs each tier on a chunk that has been sifted, unless one gives up.
+    #[inline(always)]
+    fn run_tiers<S: Simd>(
+        &self,
+        simd: S,
+        search: &mut Search,
+        (chunk, sifted): (&Chunk, Sifted<S>),
+        lists: &mut Lists,
+    ) -> Option<Stop> {
         for (index, tier) in self.tiers.iter().enumerate() {
             if let Err(GaveUp(offset)) = tier.examine(simd, search, chunk, sifted, lists) {
                 return Some(Stop {

@@ -52,6 +52,12 @@ pub(super) struct Sifted<S: Simd> {
 }
 
 impl<S: Simd> Sifted<S> {
+    /// Whether nothing passed.
+    #[inline(always)]
+    pub(super) fn is_empty(self) -> bool {
+        self.blocks == 0
+    }
+
     /// One bit for each block in which `buckets` may have passed something.
     #[inline(always)]
     pub(super) fn blocks_for(self, simd: S, buckets: u8) -> u64 {
@@ -61,6 +67,30 @@ impl<S: Simd> Sifted<S> {
             self.blocks
         }
     }
+}
+
+/// Evaluates `$body` with `$grader` bound to whichever grader suits the sieve and the kernel.
+macro_rules! with_grader {
+    ($sieve:expr, $simd:expr, $text:expr, $room:expr, |$grader:ident| $body:expr) => {
+        match $sieve.trigrams.as_ref().filter(|_| $simd.by_nibbles()) {
+            None => {
+                let $grader = &mut $simd.grader::<SPAN>(&$sieve.tables);
+                $body
+            }
+            Some(filter) => {
+                let mut trigrams = filter.grader($simd, Share::Trigrams.bits(), $text, $room);
+                if $sieve.has_buckets {
+                    // The buckets are left with the anchors of under four bytes.
+                    let buckets = $simd.grader::<{ SPAN - 1 }>(&$sieve.tables);
+                    let $grader = &mut Either($simd, trigrams, buckets);
+                    $body
+                } else {
+                    let $grader = &mut trigrams;
+                    $body
+                }
+            }
+        }
+    };
 }
 
 impl Sieve {
@@ -80,24 +110,29 @@ impl Sieve {
             simd.prefetch(line);
         }
         chunk.fill_margins(text, start);
-        let Some(trigrams) = self.trigrams.as_ref().filter(|_| simd.by_nibbles()) else {
-            return grade_chunk(
-                simd,
-                &mut simd.grader::<SPAN>(&self.tables),
-                text,
-                start,
-                chunk,
-            );
-        };
         let graded = &text[start.saturating_sub(S::LANES)..end];
-        let mut trigrams = trigrams.grader(simd, Share::Trigrams.bits(), graded, room);
-        if self.has_buckets {
-            // The buckets are left with the anchors of under four bytes.
-            let mut both = Either(simd, trigrams, simd.grader::<{ SPAN - 1 }>(&self.tables));
-            grade_chunk(simd, &mut both, text, start, chunk)
-        } else {
-            grade_chunk(simd, &mut trigrams, text, start, chunk)
-        }
+        with_grader!(self, simd, graded, room, |grader| grade_chunk(
+            simd, grader, text, start, chunk
+        ))
+    }
+
+    /// The same for a whole text of up to a block. Most are fields or heads, and cost little but the set-up.
+    #[inline(always)]
+    pub(super) fn sift_block<S: Simd>(
+        &self,
+        simd: S,
+        text: &[u8],
+        chunk: &mut Chunk,
+        room: &mut Room,
+    ) -> Sifted<S> {
+        let (copy, grades) = (&mut chunk.copy[1], &mut chunk.grades[0]);
+        let len = text.len().min(BLOCK);
+        let padded = pad(simd, &text[..len], copy);
+        let union = with_grader!(self, simd, padded, room, |grader| grade_tail(
+            simd, grader, copy, len, grades
+        ));
+        let blocks = u64::from(simd.overlap(union, union) != 0);
+        Sifted { blocks, union }
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
@@ -136,36 +171,69 @@ fn grade_chunk<S: Simd>(
         bit <<= 1;
     }
     if let (false, Some((copy, grades))) = (tail.is_empty(), outputs.next()) {
-        let graded = grade_block(simd, grader, tail, copy, grades);
+        pad(simd, tail, copy);
+        let graded = grade_tail(simd, grader, copy, tail.len(), grades);
         union = simd.or(union, graded);
         blocks |= select_unpredictable(simd.overlap(graded, graded) != 0, bit, 0);
     }
     Sifted { blocks, union }
 }
 
-/// Copies and grades up to a block of bytes. Returns the union of the vectors of grades.
+/// Copies and grades a block. Returns the union of the vectors of grades.
 #[inline(always)]
 fn grade_block<S: Simd>(
     simd: S,
     grader: &mut impl Grader<S::Vector>,
-    bytes: &[u8],
+    bytes: &[u8; BLOCK],
     copy: &mut [u8; BLOCK],
     grades: &mut [u8; BLOCK],
 ) -> S::Vector {
     let mut union = simd.splat(0);
-    for lane in (0..BLOCK).step_by(S::LANES) {
-        let mut graded = simd.splat(0);
+    for lane in lanes::<S>() {
+        let graded = grader.grade(&bytes[lane..]);
+        simd.store(simd.load(&bytes[lane..]), &mut copy[lane..]);
+        simd.store(graded, &mut grades[lane..]);
+        union = simd.or(union, graded);
+    }
+    union
+}
+
+/// Copies up to a block of bytes, and returns them padded to whole vectors.
+#[inline(always)]
+fn pad<'a, S: Simd>(simd: S, bytes: &[u8], copy: &'a mut [u8; BLOCK]) -> &'a [u8] {
+    for lane in lanes::<S>() {
         if lane < bytes.len() {
-            graded = grader.grade(&bytes[lane..]);
             simd.store(simd.load(&bytes[lane..]), &mut copy[lane..]);
-            if bytes.len() < BLOCK {
-                graded = simd.and(graded, simd.load(&INSIDE[BLOCK - (bytes.len() - lane)..]));
-            }
+        }
+    }
+    &copy[..bytes.len().next_multiple_of(S::LANES)]
+}
+
+/// Grades the first `len` bytes of a padded block. Returns the union of the vectors of grades.
+#[inline(always)]
+fn grade_tail<S: Simd>(
+    simd: S,
+    grader: &mut impl Grader<S::Vector>,
+    padded: &[u8; BLOCK],
+    len: usize,
+    grades: &mut [u8; BLOCK],
+) -> S::Vector {
+    let (mut union, inside) = (simd.splat(0), &INSIDE[BLOCK - len..][..BLOCK]);
+    for lane in lanes::<S>() {
+        let mut graded = simd.splat(0);
+        if lane < len {
+            graded = simd.and(grader.grade(&padded[lane..]), simd.load(&inside[lane..]));
         }
         simd.store(graded, &mut grades[lane..]);
         union = simd.or(union, graded);
     }
     union
+}
+
+/// Where each vector of a block begins.
+#[inline(always)]
+fn lanes<S: Simd>() -> impl Iterator<Item = usize> {
+    (0..BLOCK / S::LANES).map(|vector| vector * S::LANES)
 }
 
 /// Loaded from `n` bytes before its middle, a mask of the first `n` lanes.
