@@ -35,6 +35,8 @@ def main() -> int:
         parser.error("--fields has a configuration of its own, and writes no page")
     if args.html and not args.html.parent.is_dir():
         parser.error(f"{args.html.parent} is not a folder")
+    if args.html and args.html.is_dir():
+        parser.error(f"{args.html} is a folder, and --html needs a file")
 
     suricata = shutil.which(os.environ.get("SURICATA", "suricata"))
     if not suricata:
@@ -46,8 +48,9 @@ def main() -> int:
             sys.exit(f"error: {path} is not a plain file, which both engines can read in turn")
         if args.html and args.html.exists() and any(map(args.html.samefile, [path, *path.glob("*.rules*")])):
             sys.exit(f"error: {args.html} is one of the inputs, and the page would overwrite it")
-    baleen = rig.binary()
-    if not os.access(baleen, os.X_OK):
+    on_path = shutil.which(os.environ.get("BALEEN", ""))
+    baleen = Path(on_path).resolve() if on_path else rig.binary()
+    if not shutil.which(baleen):
         sys.exit(f"error: BALEEN names {baleen}, which cannot be run")
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -56,7 +59,8 @@ def main() -> int:
         if args.fields:
             return max(fields.run(baleen, suricata, rules.path, capture) for capture in plain)
         bench = Bench(baleen, suricata, rules, args.config, Path(scratch))
-        result = report.Result(rules, [bench.compare(capture, args.runs) for capture in plain], bench.skipped(), bench.versions())
+        pairs = [bench.compare(name, capture, args.runs) for name, capture in zip(captures.names(args.captures), plain, strict=True)]
+        result = report.Result(rules, pairs, bench.skipped(), bench.versions())
     print(report.text(result, args.show))
     if args.html:
         args.html.write_text(page.render(result), encoding="utf-8")
@@ -68,3 +72,5 @@ if __name__ == "__main__":
         sys.exit(main())
     except OSError as error:
         sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -12,7 +12,7 @@ from pathlib import Path
 import rig
 from scoring import eve, verify
 
-from .rules import SID, Rules
+from .rules import Rules, number_after
 
 # Laid over the configuration, so that both log alerts alone, and nothing outside the scratch folder.
 OVERLAY = """%YAML 1.1
@@ -24,6 +24,8 @@ unix-command: {enabled: no}
 run-as: {}
 """
 CHATTER = ("note:", "Info:", "Notice:")
+# Suricata says this of a capture that it cannot read, and then waits a minute before it exits.
+REFUSAL = b"reader thread failed to initialize"
 
 
 @dataclass
@@ -36,6 +38,7 @@ class Skipped:
 class Run:
     loading: float
     inspecting: float
+    packets: int
     alerts: set[str]
 
 
@@ -51,12 +54,23 @@ class Pair:
 
 def execute(command: list[str | Path]) -> list[tuple[float, str]]:
     """Each line that the command prints, with the seconds after which it came."""
-    begun = time.perf_counter()
+    begun, lines = time.perf_counter(), []
     with subprocess.Popen(["stdbuf", "-oL", *command], stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
-        lines = [(time.perf_counter() - begun, line.decode(errors="replace")) for line in process.stdout or ()]
+        for line in process.stdout or ():
+            lines.append((time.perf_counter() - begun, line.decode(errors="replace")))
+            if REFUSAL in line:
+                process.kill()
     if process.returncode:
         sys.exit(f"error: {command[0]} failed:\n" + "".join([line for _, line in lines if not line.startswith(CHATTER)][-10:]))
     return lines
+
+
+def find(pattern: str, lines: list[tuple[float, str]]) -> tuple[float, re.Match[str]]:
+    """The first line of a program's output that holds this, and its time."""
+    for at, line in lines:
+        if found := re.search(pattern, line):
+            return at, found
+    sys.exit(f"error: expected a line with `{pattern}`, and got:\n" + "".join(line for _, line in lines[-10:]))
 
 
 def best(runs: list[Run]) -> Run:
@@ -82,22 +96,22 @@ class Bench:
             lines = execute([self.suricata, *self.arguments(capture, logs)])
             self.suricata_said = [line for _, line in lines]
             # With a short capture the two come at once, in either order.
-            marks = sorted(at for at, line in lines if "ngine started" in line or "time elapsed" in line)
-            if len(marks) != 2:
-                sys.exit(f"error: Suricata did not read {capture}:\n" + "".join(self.suricata_said[-10:]))
-            return Run(marks[0], marks[1] - marks[0], eve.alerts(Path(logs, "eve.json")))
+            started, ended = sorted(find(mark, lines)[0] for mark in ("ngine started", "time elapsed"))
+            _, read = find(r"read \d+ files?, (\d+) packets", lines)
+            return Run(started, ended - started, int(read[1]), eve.alerts(Path(logs, "eve.json")))
 
     def run_baleen(self, capture: Path) -> Run:
         with tempfile.TemporaryDirectory() as logs:
             lines = execute([self.baleen, "suricata", *self.arguments(capture, logs)])
             sys.stderr.writelines(line for _, line in lines if line.startswith(f"warning: {capture}"))
-            ended, seconds = next((at, float(found[1])) for at, line in lines if (found := re.match(r"Scanned .*: ([\d.]+) s,", line)))
-            return Run(ended - seconds, seconds, eve.alerts(Path(logs, "eve.json")))
+            ended, summary = find(r"^Scanned ([\d,]+) packet.*: ([\d.]+) s,", lines)
+            packets, seconds = int(summary[1].replace(",", "")), float(summary[2])
+            return Run(ended - seconds, seconds, packets, eve.alerts(Path(logs, "eve.json")))
 
-    def compare(self, capture: Path, runs: int) -> Pair:
-        print(f"Running both on {capture}", file=sys.stderr)
+    def compare(self, name: str, capture: Path, runs: int) -> Pair:
+        print(f"Running both on {name}", file=sys.stderr)
         turns = [(self.run_baleen(capture), self.run_suricata(capture)) for _ in range(runs)]
-        return Pair(capture.name, capture.stat().st_size * 8, best([run for _, run in turns]), best([run for run, _ in turns]))
+        return Pair(name, capture.stat().st_size * 8, best([run for _, run in turns]), best([run for run, _ in turns]))
 
     def skipped(self) -> dict[str, list[Skipped]]:
         """The rules that each engine skips."""
@@ -123,7 +137,7 @@ class Bench:
             if "error parsing signature" not in line:
                 reason = re.sub(r"^\w+: [\w-]+: | \[\w+:[\w.-]+:\d+\]$", "", line.strip())
             else:
-                skipped.append(Skipped(sid[1] if (sid := SID.search(line)) else None, reason))
+                skipped.append(Skipped(number_after("sid", line.partition('signature "')[2]), reason))
                 reason = ""
         return skipped
 

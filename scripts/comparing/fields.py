@@ -4,14 +4,14 @@ Exits 1 if they differ in anything that docs/logs.md does not list.
 
 import dataclasses
 import json
-import subprocess
-import sys
 import tempfile
 from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
-from scoring import verify
+from scoring import eve, verify
+
+from .engines import execute
 
 VARIABLES = verify.CONFIG.read_text().partition("\noutputs:")[0]
 SURICATA_CONFIG = VARIABLES + """
@@ -62,8 +62,7 @@ def read_events(folder: Path) -> Events:
     """Each event's fields by its identity, which counts those that are otherwise alike. Of stats, the last."""
     events: Events = {}
     seen: Counter[tuple[Any, ...]] = Counter()
-    for line in (folder / "eve.json").read_bytes().splitlines():
-        event = flatten(json.loads(line))
+    for event in map(flatten, eve.events(folder / "eve.json")):
         identity = tuple(event.get(key) for key in IDENTITY)
         seen[identity] += event["event_type"] != "stats"
         events[(*identity, seen[identity])] = event
@@ -106,9 +105,7 @@ def run(own: Path, other: str, rules: Path, capture: Path) -> int:
             [*suricata, "--simulate-ips", "--runmode", "single"],
             [*baleen, "--set", "output.metadata=true", "--set", "decode.checksums=false", capture],
         ):
-            done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False)
-            if done.returncode:
-                sys.exit(f"{command[0]} failed:\n{done.stdout}")
+            execute(command)
         theirs, ours = read_events(their_logs), read_events(our_logs)
         their_lines, our_lines = (set((logs / "fast.log").read_bytes().splitlines()) for logs in (their_logs, our_logs))
 

@@ -38,7 +38,7 @@ def speed_chart(result: Result) -> str:
     groups = []
     for pair in filter(report.is_timed, result.pairs):
         rates = [(name, report.gigabits(pair, run.inspecting)) for name, run in (("Suricata", pair.suricata), ("baleen", pair.baleen))]
-        groups.append((pair.capture, [(name.lower(), rate, f"{name}, {rate:.2f} Gbit/s") for name, rate in rates]))
+        groups.append((pair.capture, [(name.lower(), rate, f"{name}, {rate:.3g} Gbit/s") for name, rate in rates]))
     return bars("Speed of each engine", groups)
 
 

@@ -22,7 +22,7 @@ class Result:
     versions: str
 
     def heading(self) -> str:
-        count = len(self.rules.by_sid)
+        count = self.rules.count
         return f"{count:,} rule{'s' * (count != 1)}; {self.versions}."
 
 
@@ -39,17 +39,17 @@ def gigabits(pair: Pair, seconds: float) -> float:
 
 
 def is_timed(pair: Pair) -> bool:
-    return pair.baleen.inspecting >= SHORTEST
+    return pair.baleen.inspecting >= SHORTEST and pair.baleen.packets == pair.suricata.packets
 
 
 def speed(result: Result) -> Table:
     rows = []
     for pair in result.pairs:
         theirs, ours = (gigabits(pair, run.inspecting) for run in (pair.suricata, pair.baleen))
-        rates = [f"{theirs:.2f}", f"{ours:.2f}", f"{ours / theirs:.1f}"] if is_timed(pair) else ["-"] * 3
+        rates = [f"{theirs:.3g}", f"{ours:.3g}", f"{ours / theirs:.1f}"] if is_timed(pair) else ["-"] * 3
         rows.append([pair.capture, *rates, f"{pair.suricata.loading:.1f}", f"{pair.baleen.loading:.1f}"])
     head = ["Capture", "Suricata, Gbit/s", "baleen, Gbit/s", "Times", "Suricata loads in, s", "baleen loads in, s"]
-    return Table("Speed", head, rows, "" if all(map(is_timed, result.pairs)) else "A capture with - is too short to time.")
+    return Table("Speed", head, rows, "" if all(map(is_timed, result.pairs)) else "A capture with - is too short to time, or one engine read less of it.")
 
 
 def split(pair: Pair) -> tuple[set[str], set[str], set[str]]:
@@ -60,7 +60,12 @@ def split(pair: Pair) -> tuple[set[str], set[str], set[str]]:
 
 def agreement(result: Result) -> Table:
     rows = [[pair.capture, *(str(len(alerts)) for alerts in split(pair))] for pair in result.pairs]
-    return Table("Alerts", ["Capture", "Both", "Only Suricata", "Only baleen"], rows, "An alert is a rule on a flow.")
+    unequal = [
+        f"Of {pair.capture}, Suricata read {pair.suricata.packets:,} packets and baleen {pair.baleen.packets:,}, so its row compares unlike things."
+        for pair in result.pairs
+        if pair.suricata.packets != pair.baleen.packets
+    ]
+    return Table("Alerts", ["Capture", "Both", "Only Suricata", "Only baleen"], rows, " ".join(["An alert is a rule on a flow.", *unequal]))
 
 
 def by_rule(result: Result, title: str, choose: Callable[[Pair], set[str]]) -> Table:
@@ -70,7 +75,7 @@ def by_rule(result: Result, title: str, choose: Callable[[Pair], set[str]]) -> T
             flows[eve.sid_of(alert)].append(f"{pair.capture}: {alert.partition(' ')[2]}")
     ranked = sorted(flows.items(), key=lambda item: (-len(item[1]), item[0]))
     rows = [[str(sid), str(len(seen)), seen[0], result.rules.by_sid.get(sid, "")] for sid, seen in ranked]
-    return Table(title, ["Sid", "Flows", "First flow", "Rule"], rows)
+    return Table(title, ["Sid", "Flows", "One of them", "Rule"], rows)
 
 
 def skipped(result: Result, engine: str) -> Table:

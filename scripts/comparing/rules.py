@@ -9,10 +9,17 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
-SID = re.compile(r"[;(]\s*sid\s*:\s*(\d+)")
+STRING = re.compile(r'"(?:\\.|[^"\\])*"')
 JOINED = "joined.rules"
 # Only baleen would read these of its own accord. A suricata.yaml can name them for both.
 NOT_COMPANIONS = {JOINED, "classification.config", "threshold.config"}
+
+
+def number_after(keyword: str, rule: str) -> str | None:
+    """The digits of a rule's option. Its strings are passed over, unless one is left open."""
+    pattern = rf"[;(]\s*{keyword}\s*:\s*(\d+)"
+    found = re.search(pattern, STRING.sub("", rule)) or re.search(pattern, rule)
+    return found[1] if found else None
 
 
 def read(path: Path) -> bytes:
@@ -43,6 +50,7 @@ def lay_out(source: Path, folder: Path) -> list[Path]:
 @dataclass
 class Rules:
     path: Path
+    count: int
     by_sid: dict[int, str]
 
     @staticmethod
@@ -54,8 +62,10 @@ class Rules:
             sys.exit(f"error: cannot read {source}: {error}")
         (folder / JOINED).write_bytes(joined)
         lines = re.sub(r"\\\r?\n", "", joined.decode(errors="replace")).split("\n")
-        # Of rules with one sid and revision, both engines keep the first.
-        by_sid = {int(sid[1]): line.strip() for line in reversed(lines) if not line.lstrip().startswith("#") and (sid := SID.search(line))}
+        rules = [line for line in map(str.strip, lines) if line and not line.startswith("#")]
+        # Of rules with one sid, both engines keep the first of the highest revision.
+        ranked = sorted(rules, key=lambda rule: -int(number_after("rev", rule) or 0))
+        by_sid = {int(sid): rule for rule in reversed(ranked) if (sid := number_after("sid", rule))}
         if not by_sid:
             sys.exit(f"error: {source} holds no rule")
-        return Rules(folder / JOINED, by_sid)
+        return Rules(folder / JOINED, len(rules), by_sid)

@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+NO_CASES = "no case was found; --help describes the folder's form"
+
 
 class Areas:
     def __init__(self) -> None:
@@ -17,5 +19,7 @@ class Areas:
         return bool(self._total) and all(100 * self._passed[area] >= percent * n for area, n in self._total.items())
 
     def __str__(self) -> str:
+        if not self._total:
+            return NO_CASES
         each = ", ".join(f"{area} {self._passed[area]}/{n}" for area, n in self._total.items())
         return f"passed {self._passed.total()} of {self._total.total()}: {each}"

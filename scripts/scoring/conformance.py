@@ -12,6 +12,7 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 from . import eve, pcap
+from .areas import NO_CASES
 
 # Points off both floors. On the public captures, Suricata's own two modes differ by this much.
 SLACK = {"public": 4}
@@ -28,7 +29,8 @@ def compare(baleen: Path, spec: Path, settings: list[str]) -> dict[str, set[str]
     """The alerts of one case that were found, missed and extra."""
     case = json.loads(spec.read_text())
     # A rule set that many cases use lies in a folder above them.
-    rules = next(folder / case["rules"] for folder in spec.parents if (folder / case["rules"]).exists())
+    places = [folder / case["rules"] for folder in spec.parents]
+    rules = next(filter(Path.exists, places), places[0])
     options = [f"--set={name}={value}" for name, value in case["set"].items()] + [f"--set={one}" for one in settings]
     with tempfile.TemporaryDirectory() as scratch:
         capture, log = Path(scratch, case["capture"].removesuffix(".xz")), Path(scratch, "eve.json")
@@ -60,5 +62,5 @@ def score(args: argparse.Namespace) -> bool:
         passed &= recall >= args.recall - slack and precision >= args.precision - slack
         print(f"{suite:18} found {n['found']:6}  missed {n['missed']:5}  extra {n['extra']:5}")
         summary.append(f"{suite} {recall:.1f}/{precision:.1f}")
-    print("recall/precision:", ", ".join(summary) or "no cases")
+    print("recall/precision:", ", ".join(summary) or NO_CASES)
     return passed

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,7 +40,10 @@ def from_selection(folder: Path) -> Iterator[Case]:
 
 def from_checkout(tests: Path) -> Iterator[Case]:
     """The tests that run the usual command on a capture, with their filters on eve.json."""
-    import yaml  # Only a checkout needs Debian's python3-yaml.
+    try:
+        import yaml
+    except ImportError:
+        sys.exit("error: a checkout needs PyYAML, which is python3-yaml on Debian")
 
     for spec in sorted(tests.rglob("test.yaml")):
         test, folder = yaml.safe_load(spec.read_text()) or {}, spec.parent
