@@ -51,6 +51,8 @@ fn flags_choose_the_rules_and_override_the_file() {
     assert_eq!(sids(&sandbox, ""), [1]);
     assert_eq!(sids(&sandbox, "-s b.rules --runmode=autofp"), [1, 2]);
     assert_eq!(sids(&sandbox, "-S b.rules -k none -vv"), [2]);
+    let idle = "--strict-rule-keywords --strict-rule-keywords=all --pcap-file-buffer-size=4kb";
+    assert_eq!(sids(&sandbox, idle), [1]);
     assert_eq!(sids(&sandbox, "--disable-detection"), [0; 0]);
     assert_eq!(
         sids(&sandbox, "--set vars.address-groups.HOME_NET=any"),
@@ -198,6 +200,81 @@ fn an_imported_configuration_raises_the_same_alerts() {
         .run("scan --config elsewhere/baleen.toml in.pcap")
         .succeeds();
     assert_eq!(sandbox.sids("eve.json"), [1]);
+}
+
+#[test]
+fn a_captured_key_names_the_value_after_it() {
+    let sandbox = sandbox();
+    let rule = r#"alert udp any any -> any 54 (pcre:"/(t)(wo)/,pkt:key,pkt:value"; sid:2;)"#;
+    sandbox.write("b.rules", rule);
+    assert_eq!(sids(&sandbox, "-S b.rules"), [2]);
+    let variables = &sandbox.events("logs/eve.json", "alert")[0]["metadata"]["pktvars"];
+    assert_eq!(variables.to_string(), r#"[{"t":"wo"}]"#);
+}
+
+#[test]
+fn installing_keeps_the_old_file_and_needs_rules_that_load() {
+    let sandbox = sandbox();
+    sandbox.write("baleen.toml", "# mine");
+    let install = "import s.yaml --install baleen.toml";
+    sandbox
+        .run(&format!("{install} --set default-rule-path=lost"))
+        .fails_with("lost/a.rules");
+    assert_eq!(sandbox.text("baleen.toml"), "# mine");
+    for _ in 0..2 {
+        sandbox.run(install).succeeds();
+        assert_eq!(
+            sandbox.text("baleen.toml"),
+            sandbox.run("import s.yaml").succeeds()
+        );
+        assert_eq!(sandbox.text("baleen.toml.old"), "# mine");
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn installing_gives_the_user_what_it_needs_and_no_more() {
+    let sandbox = sandbox();
+    let shell = |script| Ran::from(sandbox.command("sh").args(["-c", script]));
+    let may = |test: &str| {
+        let mut command = sandbox.command("setpriv");
+        command.args(["--reuid=nobody", "--regid=65534", "--clear-groups", "test"]);
+        Ran::from(command.args(test.split(' '))).code == Some(0)
+    };
+    sandbox
+        .write("logs/eve.json", "")
+        .write("secret", "")
+        .write("shared/other", "");
+    shell("ln -s ../secret rules/link && chmod -R go= .").succeeds();
+    let install = "import s.yaml --user nobody --install baleen.toml --set default-log-dir=logs";
+    let ran = sandbox.run(&format!("{install} --set default-data-dir=shared"));
+    assert_contains(&ran.stderr, "may not be Suricata's alone");
+    sandbox
+        .run(&format!("{install} --set default-data-dir=data"))
+        .succeeds();
+    // As an update does, under the strictest umask.
+    shell("umask 077 && cat b.rules >rules/new && mv rules/new rules/a.rules").succeeds();
+
+    for test in [
+        "-r rules/a.rules",
+        "-r rules",
+        "-r baleen.toml",
+        "-w data",
+        "-w logs/eve.json",
+    ] {
+        assert!(may(test), "{test}");
+    }
+    for test in [
+        "-w rules",
+        "-w rules/a.rules",
+        "-w baleen.toml",
+        "-w logs",
+        "-w shared",
+        "-r secret",
+        "-r .",
+    ] {
+        assert!(!may(test), "{test}");
+    }
 }
 
 /// A sandbox whose `dpdk.yaml` forwards `in.pcap` to `out.pcap`.

@@ -109,6 +109,12 @@ pub(crate) struct SuricataArgs {
     /// Accepted, and has no effect
     #[arg(short = 'v', action = ArgAction::Count)]
     verbose: u8,
+    /// Accepted, and has no effect
+    #[arg(long, value_name = "KEYWORDS", num_args = 0..=1, require_equals = true)]
+    strict_rule_keywords: Vec<String>,
+    /// Accepted, and has no effect
+    #[arg(long, alias = "pcap-file-buffer-size", value_name = "SIZE")]
+    pcap_buffer_size: Option<String>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -183,14 +189,17 @@ pub(crate) struct ImportArgs {
     /// Override a setting of the file
     #[arg(long, value_name = "NAME=VALUE")]
     set: Vec<String>,
+    /// Test the rules, write this file, and give that user access to the rules, datasets and logs
+    #[arg(long, value_name = "FILE")]
+    pub(super) install: Option<PathBuf>,
 }
 
 impl ImportArgs {
-    pub(super) fn flags(self) -> Flags {
+    pub(super) fn flags(&self) -> Flags {
         Flags {
-            file: self.file,
-            overrides: self.set,
-            user: self.user,
+            file: self.file.clone(),
+            overrides: self.set.clone(),
+            user: self.user.clone(),
             source: match (self.dpdk, self.af_packet) {
                 (true, _) => Source::Dpdk,
                 (_, true) => Source::AfPacket(None),

@@ -1,29 +1,55 @@
 //! `baleen suricata` and `baleen import`: Suricata's command line and configuration.
 
+mod access;
 mod args;
 mod identity;
 #[cfg(feature = "dpdk")]
 mod live;
 
 use std::num::NonZeroUsize;
-use std::{slice, thread};
+use std::path::Path;
+use std::{fs, slice, thread};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use baleen_compiler::Compiler;
 use baleen_config::Config;
-use baleen_config::suricata::{Document, RuleFiles, Source};
+use baleen_config::suricata::{Document, RuleFiles, Source, Translation};
 
 use crate::capture;
 use crate::rules::{Demand, Loaded};
 use crate::scan::{MAX_WORKERS, OnDamage, Replace, Scan};
 use crate::terminal::{self, counted};
+use access::Access;
 use args::RunMode;
 pub(crate) use args::{ImportArgs, SuricataArgs};
 
 pub(crate) fn import(args: ImportArgs) -> Result<()> {
     let flags = args.flags();
     let translation = Document::read(&flags)?.translate(&flags)?;
-    Ok(terminal::print(translation.to_string().trim_end())?)
+    match &args.install {
+        Some(path) => install(&translation, path),
+        None => Ok(terminal::print(translation.to_string().trim_end())?),
+    }
+}
+
+/// Changes nothing unless the rules load, since Suricata is about to be stopped.
+fn install(translation: &Translation, path: &Path) -> Result<()> {
+    let config = &translation.config;
+    test(config, Demand::Usable)?;
+    let access = config.dataplane.user.as_deref().map(Access);
+    access.iter().try_for_each(|access| access.grant(config))?;
+    let text = translation.to_string();
+    if fs::read(path).is_ok_and(|old| old != text.as_bytes()) {
+        let backup = path.with_added_extension("old");
+        fs::copy(path, &backup).with_context(|| format!("cannot write {}", backup.display()))?;
+        terminal::print(format_args!("The old file is {}", backup.display()))?;
+    }
+    fs::write(path, text).with_context(|| format!("cannot write {}", path.display()))?;
+    access.iter().try_for_each(|access| access.let_read(path))?;
+    Ok(terminal::print(format_args!(
+        "Wrote {}, which ends with the settings that did not carry over",
+        path.display()
+    ))?)
 }
 
 pub(crate) fn run(args: SuricataArgs) -> Result<()> {

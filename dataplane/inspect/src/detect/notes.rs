@@ -111,7 +111,7 @@ impl Detection<'_> {
                     self.side.flow.vars.capture(name, bytes)
                 }
                 Note::Capture(Lifetime::Packet, name, bytes) => {
-                    remarks.get_or_insert_default().pktvars.push((name, bytes))
+                    remarks.get_or_insert_default().keep(name, bytes)
                 }
                 Note::Capture(_, name, bytes) => {
                     let json = serde_json::Value::from(String::from_utf8_lossy(&bytes)).to_string();
@@ -127,6 +127,13 @@ impl Detection<'_> {
 }
 
 impl Remarks {
+    /// After `pkt:key`, `pkt:value` makes one variable that the first group names.
+    fn keep(&mut self, name: Arc<str>, bytes: Vec<u8>) {
+        let key = (self.pktvars).pop_if(|last| (&*last.0, &*name) == ("key", "value"));
+        let name = key.map_or(name, |(_, key)| String::from_utf8_lossy(&key).into());
+        self.pktvars.push((name, bytes));
+    }
+
     fn tell(&mut self, name: Arc<str>, json: String) {
         self.context.retain(|known| known.0 != name);
         self.context.push((name, json));
