@@ -26,6 +26,8 @@ pub struct Lists {
     countries: Option<Result<Arc<Countries>, ListError>>,
     /// There are categories of reputation, but no file gives them addresses.
     lacks_reputation: bool,
+    /// The files of reputation that score no address.
+    empty_reputation: Vec<PathBuf>,
     /// A warning for each test that nothing could pass.
     futile_tests: Vec<String>,
 }
@@ -74,6 +76,7 @@ impl Library {
             .flat_map(|rule| rule.all_conditions())
             .any(|condition| matches!(condition, baleen_config::Condition::Country(_)));
         let countries = config.geoip.as_deref().filter(|_| uses_countries);
+        let mut empty_reputation = Vec::new();
         Lists {
             futile_tests: futile_tests.collect(),
             datasets,
@@ -81,7 +84,8 @@ impl Library {
             categories: config
                 .categories
                 .as_deref()
-                .map(|names| reputation::read(names, &config.reputation)),
+                .map(|names| reputation::read(names, &config.reputation, &mut empty_reputation)),
+            empty_reputation,
             countries: countries.map(|path| Countries::open(path).map(Arc::new)),
         }
     }
@@ -256,6 +260,7 @@ impl Lists {
             .filter_map(|dataset| dataset.empty_file());
         let unscored = "`lists.reputation` names no file, so `iprep` finds no address";
         empty
+            .chain(self.empty_reputation.iter().map(PathBuf::as_path))
             .map(|path| ListError::in_file(path, "the list is empty").to_string())
             .chain(self.lacks_reputation.then(|| unscored.into()))
             .chain(self.futile_tests.iter().cloned())

@@ -44,7 +44,12 @@ impl Category {
     }
 }
 
-pub(crate) fn read(names: &Path, files: &[PathBuf]) -> Result<Categories, ListError> {
+/// Adds each of `files` that scores no address to `empty`.
+pub(crate) fn read(
+    names: &Path,
+    files: &[PathBuf],
+    empty: &mut Vec<PathBuf>,
+) -> Result<Categories, ListError> {
     let mut categories: HashMap<u8, (Box<str>, Category)> = HashMap::new();
     file::for_each_line(names, |line| {
         let line = String::from_utf8_lossy(line);
@@ -62,6 +67,7 @@ pub(crate) fn read(names: &Path, files: &[PathBuf]) -> Result<Categories, ListEr
             .ok_or("an earlier category has this number or name".into())
     })?;
     for path in files {
+        let mut is_empty = true;
         file::for_each_line(path, |line| {
             let line = String::from_utf8_lossy(line);
             let mut fields = line.split(',').map(str::trim);
@@ -78,8 +84,10 @@ pub(crate) fn read(names: &Path, files: &[PathBuf]) -> Result<Categories, ListEr
             let (_, category) = category.ok_or("expected the number of a category")?;
             let score = score.parse().ok().filter(|&score| score <= HIGHEST_SCORE);
             category.insert(network, score.ok_or("expected a score from 0 to 127")?);
+            is_empty = false;
             Ok(())
         })?;
+        empty.extend(is_empty.then(|| path.clone()));
     }
     Ok(categories
         .into_values()

@@ -398,3 +398,25 @@ fn categories_without_reputation_are_warned_of() {
         ["`lists.reputation` names no file, so `iprep` finds no address"]
     );
 }
+
+#[test]
+fn a_file_of_reputation_that_scores_nothing_is_warned_of() {
+    for (scores, warns) in [
+        ("", true),
+        ("# none\nip,cat,score\n", true),
+        ("10.0.0.1,1,9", false),
+    ] {
+        let mut site = Site::new(&[("categories", "1,Bad,Bad hosts\n"), ("scores", scores)]);
+        site.config.lists.categories = Some(site.path("categories"));
+        site.config.lists.reputation = vec![site.path("scores")];
+        let warnings: String = site
+            .open(&["bsize:1; iprep:src,Bad,>,1"])
+            .warnings()
+            .collect();
+        assert_eq!(
+            warnings.ends_with("scores: the list is empty"),
+            warns,
+            "{scores}"
+        );
+    }
+}
