@@ -90,6 +90,7 @@ pub(crate) fn decode(mut bytes: Vec<u8>) -> Result<String, &'static str> {
     let mut text = match bytes[..] {
         [0x1f, 0x8b, ..]
         | [0xfd, b'7', b'z', ..]
+        | [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..]
         | [b'P', b'K', 3, 4, ..]
         | [0x28, 0xb5, 0x2f, 0xfd, ..] => {
             return Err("it is compressed otherwise than with one gzip; unpack it first");

@@ -50,6 +50,8 @@ pub(super) struct Loader<'a, T> {
     indexes: HashMap<(u32, u32), usize>,
     /// The skipped rules that do more than alert.
     lost_verdicts: Vec<(Action, Skipped)>,
+    /// The rules that require too much, each with its gid. Another edition of one may load.
+    unmet: Vec<(u32, Action, Skipped)>,
 }
 
 /// A statement that parsed.
@@ -77,6 +79,7 @@ impl<'a, T: Clone> Loader<'a, T> {
             rules: Vec::with_capacity(expected),
             indexes: HashMap::with_capacity_and_hasher(expected, Default::default()),
             lost_verdicts: Vec::new(),
+            unmet: Vec::new(),
         }
     }
 
@@ -170,18 +173,23 @@ impl<'a, T: Clone> Loader<'a, T> {
     fn skip(&mut self, statement: &Statement<'_>, file: &Arc<Path>, fault: Fault) -> bool {
         let (gid, sid) = parse::id_of(statement.text());
         let disable = &self.context.config.rules.disable;
-        if sid.is_some_and(|sid| disable.iter().any(|selector| selector.selects_id(gid, sid)))
-            || parse::asks_too_much(statement.text())
-        {
+        if sid.is_some_and(|sid| disable.iter().any(|selector| selector.selects_id(gid, sid))) {
             self.set.disabled += 1;
             return false;
         }
         let action = parse::action_of(statement.text()).unwrap_or(Action::Alert);
-        self.leave_out(action, gid, statement.skipped(file, fault, sid));
+        let rule = statement.skipped(file, fault, sid);
+        if parse::asks_too_much(statement.text()) {
+            self.set.disabled += 1;
+            self.unmet.push((gid, action, rule));
+            return false;
+        }
+        self.note_loss(action, gid, &rule);
+        self.set.skipped.push(rule);
         true
     }
 
-    fn leave_out(&mut self, written: Action, gid: u32, rule: Skipped) {
+    fn note_loss(&mut self, written: Action, gid: u32, rule: &Skipped) {
         let selects =
             |selector: &Selector| rule.sid.is_some_and(|sid| selector.selects_id(gid, sid));
         match written {
@@ -189,7 +197,6 @@ impl<'a, T: Clone> Loader<'a, T> {
             Action::Alert => self.lost_verdicts.push((Action::Drop, rule.clone())),
             action => self.lost_verdicts.push((action, rule.clone())),
         }
-        self.set.skipped.push(rule);
     }
 
     /// Of rules with one id, the highest revision loads, and of those the first.
@@ -218,7 +225,12 @@ impl<'a, T: Clone> Loader<'a, T> {
         self.set.skipped.push(skipped);
     }
 
-    pub(super) fn finish(self) -> RuleSet<LoadedRule<T>> {
+    pub(super) fn finish(mut self) -> RuleSet<LoadedRule<T>> {
+        for (gid, action, rule) in std::mem::take(&mut self.unmet) {
+            if (rule.sid).is_none_or(|sid| !self.indexes.contains_key(&(gid, sid))) {
+                self.note_loss(action, gid, &rule);
+            }
+        }
         let (mut set, tuning) = (self.set, &self.context.tuning);
         set.warn_of_lost_verdicts(&self.lost_verdicts);
         set.warnings

@@ -28,15 +28,18 @@ pub(super) fn settle(rule: &mut Rule) -> Parsed {
 }
 
 fn settle_protocol(rule: &mut Rule) -> Parsed {
-    let is_of_files = |buffer: &Buffer| buffer.protocol().is_none() && *buffer != Buffer::Payload;
-    let file_buffer = rule.buffers().find(is_of_files);
-    let needed = match (file_buffer, rule.app) {
-        (Some(buffer), Some(app)) if !buffer.is_filled_by(app) => {
+    let is_of_files = |buffer: Buffer| buffer.protocol().is_none() && buffer != Buffer::Payload;
+    // Several protocols fill these, so they have not settled the rule's.
+    let is_shared = |buffer: &Buffer| is_of_files(*buffer) || !buffer.row().also_in.is_empty();
+    let shared = || rule.buffers().filter(is_shared);
+    let needed = match rule.app {
+        Some(app) if let Some(buffer) = shared().find(|buffer| !buffer.is_filled_by(app)) => {
             return Err(Fault::malformed(format!("{app} has no `{buffer}`")));
         }
-        (Some(_), _) => Protocol::Tcp,
-        (None, Some(app)) => carrier(app),
-        (None, None) => return Ok(()),
+        _ if shared().any(is_of_files) => Protocol::Tcp,
+        Some(app) => carrier(app),
+        None if shared().next().is_some() => Protocol::Ip,
+        None => return Ok(()),
     };
     let absent = |over| {
         Err(Fault::malformed(format!(

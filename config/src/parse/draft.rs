@@ -8,7 +8,8 @@ use super::{
     header::Header,
 };
 use crate::{
-    AppProtocol, Buffer, Condition, Direction, FlowFilter, Origin, Rule, RuleInfo, Scope, Step,
+    AppProtocol, Buffer, Condition, Direction, FlowFilter, Origin, Protocol, Rule, RuleInfo, Scope,
+    Step,
 };
 
 /// The priority of a rule that has neither its own nor a class.
@@ -139,8 +140,11 @@ impl<'a> Draft<'a> {
             halves.side = None;
         }
 
+        // `ja3.hash` is also QUIC's, unless the rule is on TCP.
+        let is_owners_alone =
+            buffer.row().also_in.is_empty() || self.rule.protocol == Protocol::Tcp;
         if let Some(owner) = buffer.protocol()
-            && self.rule.app.is_none_or(|app| !buffer.is_filled_by(app))
+            && (self.rule.app).map_or(is_owners_alone, |app| !buffer.is_filled_by(app))
         {
             self.require_app(owner)?;
         }

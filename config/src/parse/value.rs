@@ -93,6 +93,9 @@ pub(super) const RELATIONS: [(&str, Relation); 7] = [
 /// ends), or `1<=>9` (with them). A number may have a unit, as in `4kb`.
 pub(super) fn comparison(text: &str, max: u64) -> Parsed<Comparison> {
     let (negated, positive) = negation(text);
+    if positive.starts_with('&') {
+        return Err(Fault::unsupported("a test under a mask is not supported").at(text));
+    }
     let number = |text| bounded_number(text, max);
     let test = if let Some((low, high)) = positive.split_once("<=>") {
         range(Some(number(low)?), Some(number(high)?))

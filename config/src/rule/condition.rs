@@ -119,6 +119,8 @@ pub enum WhichProtocol {
     Of(StreamSide),
     /// The one that the flow is parsed as.
     Final,
+    /// None has been found yet, and the search goes on. The test is not read.
+    Unknown,
 }
 
 /// What a flow counts for each side.

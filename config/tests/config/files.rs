@@ -85,8 +85,9 @@ fn a_guess_at_a_code_page_is_a_warning() {
 
 #[test]
 fn a_file_that_is_not_text_is_named_and_the_others_load() {
-    let all: [(&[u8], &str); 4] = [
+    let all: [(&[u8], &str); 5] = [
         (b"\x1f\x8b\x08\x00", "compressed"),
+        (b"BZh91AY&SY\x00", "compressed"),
         (b"\xd4\xc3\xb2\xa1\x02\x00", "NUL bytes"),
         (b"\xff\xfe\x00\x00a\x00\x00\x00", "UTF-32"),
         (b"\xff\xfea\x00b", "UTF-16"),

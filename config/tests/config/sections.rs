@@ -142,10 +142,8 @@ fn each_buffer_implies_its_protocol_and_direction() {
             r#"alert ip any any -> any any ({buffer}; content:"1"; sid:1;)"#
         ));
         assert_eq!(rule.sections[0].buffer, buffer);
-        assert_eq!(
-            (rule.app, rule.flow.direction),
-            (buffer.protocol(), buffer.direction())
-        );
+        let app = (buffer.protocol()).filter(|_| buffer.row().also_in.is_empty());
+        assert_eq!((rule.app, rule.flow.direction), (app, buffer.direction()));
     }
     let body =
         whole_rule(r#"alert ip any any -> any any (http.response_body; content:"a"; sid:1;)"#);

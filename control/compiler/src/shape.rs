@@ -2,6 +2,7 @@
 
 use baleen_config::{
     self as config, Buffer, Condition, Field, FlowFilter, JumpBase, Operand, Pcre, Rule, Step,
+    WhichProtocol,
 };
 use baleen_inspect::tables::{Anchoring, Revocation, Scope};
 use baleen_protocols::Stage;
@@ -64,11 +65,13 @@ fn only_sets(effect: &config::Effect) -> bool {
 /// Whether a match on one packet decides its whole flow. As in Suricata, it does for a rule on the
 /// flow's protocol that asks nothing else of the packet or of state.
 pub(crate) fn holds_for_flow(rule: &Rule) -> bool {
-    let is_on_protocol = |test: &Condition| {
-        matches!(
+    let is_on_protocol = |test: &Condition| match test {
+        // That is so of every connection at first.
+        Condition::AppProtocolOf(WhichProtocol::Unknown, _) => false,
+        _ => matches!(
             test,
             Condition::AppProtocol(_) | Condition::AppProtocolOf(..)
-        )
+        ),
     };
     let names_protocol = rule.app.is_some() || !rule.conditions.is_empty();
     let asks_nothing_else = rule.conditions.iter().all(is_on_protocol)

@@ -6,6 +6,7 @@ use crate::{
     parse::{
         Draft, Fault, Parsed,
         draft::agree,
+        fault::require,
         header::app_protocol,
         value::{RELATIONS, arguments, comparison, decimal, lookup, negation, one_of, relation_to},
     },
@@ -122,9 +123,14 @@ pub(super) fn app_layer_protocol(draft: &mut Draft<'_>, value: &str) -> Parsed {
     ];
     let (name, mode) = value.split_once(',').unwrap_or((value, "direction"));
     let (negated, name) = negation(name.trim());
+    let mut which = one_of(mode.trim(), &MODES)?;
     let protocol = match name {
         "failed" => None,
-        "unknown" => return Err(Fault::unsupported("`unknown` is not supported").at(name)),
+        "unknown" => {
+            require(!negated, "`unknown` cannot be negated")?;
+            which = Some(WhichProtocol::Unknown);
+            None
+        }
         _ => Some(app_protocol(name)?),
     };
     let test = AppProtocolTest {
@@ -132,13 +138,10 @@ pub(super) fn app_layer_protocol(draft: &mut Draft<'_>, value: &str) -> Parsed {
         negated,
         original: mode.trim().eq_ignore_ascii_case("original"),
     };
-    draft
-        .rule
-        .conditions
-        .push(match one_of(mode.trim(), &MODES)? {
-            Some(which) => Condition::AppProtocolOf(which, test),
-            None => Condition::AppProtocol(test),
-        });
+    draft.rule.conditions.push(match which {
+        Some(which) => Condition::AppProtocolOf(which, test),
+        None => Condition::AppProtocol(test),
+    });
     Ok(())
 }
 

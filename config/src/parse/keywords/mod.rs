@@ -229,11 +229,11 @@ const TABLES: [(Option<Dialect>, Table); 3] = [
 
 /// How the keywords begin that Snort or Suricata has and baleen lacks, other than dotted ones.
 const FOREIGN_PREFIXES: &str = "activate app-layer- appids asn1 ber_ cip_ config cvs decode-event \
-    dnp3_ enable engine-event enip_ file frame ftp gtp_ hash http2 http_encode http_header_test \
+    dnp3_ enable engine-event enip_ file frame ftp gtp_ gunzip hash http2 http_encode http_header_test \
     http_max_ http_num_ http_param http_raw_body http_raw_trailer http_trailer http_true_ip \
     http_version_match iec104_ ja4 js_data length logto lua md5 mms_ modbus nfq_ nfs_ pktvar \
     protected_content react regex replace resp rpc s7commplus_ sd_pattern session sha256 sha512 \
-    sip_ smb_ so ssl_ stream-event stream_reassemble vba_data";
+    sip_ smb_ so ssl_ stream-event stream_reassemble subslice vba_data zlib_deflate";
 
 /// One line of the table.
 pub(super) struct Keyword {

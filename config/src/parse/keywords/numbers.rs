@@ -12,14 +12,6 @@ use crate::{
     },
 };
 
-const UNITS: [(&str, u64); 6] = [
-    ("kib", 1 << 10),
-    ("mib", 1 << 20),
-    ("gib", 1 << 30),
-    ("kb", 1 << 10),
-    ("mb", 1 << 20),
-    ("gb", 1 << 30),
-];
 pub(super) const DIRECTIONS: [(&str, Direction); 2] = [
     ("to_server", Direction::ToServer),
     ("to_client", Direction::ToClient),
@@ -53,28 +45,8 @@ fn named_or_compared(argument: &str, names: &[(&str, u64)]) -> Parsed<Comparison
     match lookup(name.trim_start_matches('=').trim(), names).map(Comparison::equal) {
         Some(test) if negated => Ok(test.negate()),
         Some(test) => Ok(test),
-        None => comparison(argument, u64::MAX)
-            .or_else(|fault| comparison(&without_units(argument), u64::MAX).map_err(|_| fault)),
+        None => comparison(argument, u64::MAX),
     }
-}
-
-/// `text` with each size such as `10kb` written in bytes.
-fn without_units(text: &str) -> String {
-    let text = text.to_ascii_lowercase().replace(' ', "");
-    let in_bytes = |piece: &str| {
-        let size = piece.trim_end_matches(|letter: char| !letter.is_ascii_alphanumeric());
-        let bytes = UNITS.iter().find_map(|(unit, bytes)| {
-            size.strip_suffix(unit)?
-                .parse::<u64>()
-                .ok()?
-                .checked_mul(*bytes)
-        });
-        bytes.map_or(piece.to_owned(), |bytes| {
-            format!("{bytes}{}", &piece[size.len()..])
-        })
-    };
-    let pieces = text.split_inclusive(|letter: char| !letter.is_ascii_alphanumeric());
-    pieces.map(in_bytes).collect()
 }
 
 fn ranges_of(test: Comparison) -> impl Iterator<Item = RangeInclusive<u64>> {

@@ -87,11 +87,10 @@ pub(super) fn entropy(draft: &mut Draft<'_>, value: &str) -> Parsed {
 fn fraction_test(text: &str) -> Parsed<Comparison> {
     let bits = |text: &str| {
         let number = text.trim_ascii().parse::<f64>().ok();
-        let number =
-            number.filter(|number| (0.0..=8.0).contains(number) && number.is_sign_positive());
+        let number = number.filter(|number| number.is_finite() && number.is_sign_positive());
         number
             .map(f64::to_bits)
-            .ok_or_else(|| Fault::malformed("expected a number from 0 to 8").at(text))
+            .ok_or_else(|| Fault::malformed("expected a number of bits, such as 7.5").at(text))
     };
     let (negated, positive) = negation(text);
     let test = if let Some((low, high)) = positive.split_once("<>").or(positive.split_once('-')) {

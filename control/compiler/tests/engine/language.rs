@@ -1,5 +1,7 @@
 //! Lists, transforms, tests of headers and of flows, and rules on both halves of a transaction.
 
+use std::time::Duration;
+
 use baleen_craft::{Conversation, Link, ip, ping, udp, with_bad_checksum};
 
 use crate::rig::{ENDS, Rig};
@@ -54,6 +56,7 @@ fn each_test_of_a_buffer_tells_two_targets_apart() {
             "/a.b.co.uk",
             "/a.b.c.uk",
         ),
+        ("entropy:value 1-9;", "/ab", "/"),
         ("entropy:offset 1, value 1.9-2.1;", "/abcd", "/aabb"),
         (r#"pcre:"/^.(\w)/,flow:first";"#, "/a", "/-"),
     ];
@@ -263,4 +266,26 @@ fn a_probe_that_belongs_to_no_connection_is_inspected_and_dropped() {
     );
     assert_eq!(rig.dropped(&[probe(0x29), probe(0), probe(0x02)]), [0, 1]);
     assert_eq!(rig.sids(), [1]);
+}
+
+#[test]
+fn a_protocol_is_unknown_until_its_first_message_and_that_decides_no_flow() {
+    let rules = r#"pass tcp any any -> any any (app-layer-protocol:unknown; alert; sid:1;)
+                   alert tcp any any -> any any (app-layer-protocol:unknown; dsize:>0; sid:2;)
+                   alert http any any -> any any (http.uri; content:"/a"; sid:3;)"#;
+    let mut rig = Rig::new(rules);
+    rig.send(&get("/a"));
+    let mut sids = rig.finish();
+    sids.sort_unstable();
+    assert_eq!(sids, [1, 1, 1, 3]);
+}
+
+#[test]
+fn a_flow_ages_as_the_clock_passes_a_second() {
+    let mut rig = Rig::new("alert udp any any -> any any (flow.age:1; sid:1;)");
+    for (millis, alerts) in [(800, 0), (100, 0), (200, 1), (1000, 1)] {
+        rig.now = rig.now + Duration::from_millis(millis);
+        rig.send(&[datagram("x")]);
+        assert_eq!(rig.sids().len(), alerts);
+    }
 }

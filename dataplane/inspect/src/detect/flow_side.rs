@@ -1,5 +1,7 @@
 //! What a rule sees beside bytes: headers, the flow, and state.
 
+use std::time::Duration;
+
 use arrayvec::ArrayVec;
 use baleen_config::{
     AppProtocolTest, BitChange, Direction, Endpoint, Field, FlowCounter, FlowintChange, HostKey,
@@ -238,7 +240,11 @@ impl<'a> FlowSide<'a> {
                     .of(address)
                     .is_some_and(|code| test.countries.contains(&code) != test.negated)
             }),
-            Check::FlowAge(test) => test.matches(self.flow.age().as_secs()),
+            Check::FlowAge(test) => {
+                // As in the flow's record, both ends are cut to whole seconds.
+                let end = Duration::from_nanos(self.flow.last_seen().as_nanos());
+                test.matches(end.as_secs() - (end - self.flow.age()).as_secs())
+            }
             Check::FlowCount(counter, side, test) => {
                 let counts = Direction::ALL.map(|direction| self.flow.sent(direction));
                 side.pass(counts.map(|(packets, bytes)| {
@@ -266,6 +272,9 @@ impl<'a> FlowSide<'a> {
                 side.pass(Direction::ALL.map(|direction| {
                     is_protocol(test, self.protocol_of(direction, false)) == Some(true)
                 }))
+            }
+            Check::AppProtocolOf(WhichProtocol::Unknown, _) => {
+                self.protocol_of(self.direction, false) == Detected::Unknown
             }
             Check::AppProtocolOf(_, test) => is_protocol(test, self.flow.app)?,
             Check::Number(buffer, test) => match source {
