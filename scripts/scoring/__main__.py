@@ -17,7 +17,12 @@ def main() -> int:
         kind.add_argument("--baleen", type=Path, default=inputs.BINARY, help="the binary")
         module.add_arguments(kind)
         kind.set_defaults(score=module.score)
-    args = parser.parse_args()
+    # argparse leaves over the names that follow an option.
+    args, rest = parser.parse_known_args()
+    if rest:
+        if "names" not in args or any(word.startswith("-") for word in rest):
+            parser.error(f"unrecognized arguments: {' '.join(rest)}")
+        args.names += rest
     if not args.folder.is_dir():
         parser.error(f"{args.folder} is not a folder")
     args.folder = args.folder.resolve()
