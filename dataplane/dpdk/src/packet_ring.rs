@@ -4,6 +4,7 @@
 //! were whole, and never asks what the kernel dropped. So its ring is mapped a second time, and
 //! each slot's header is read just before the driver takes the frame.
 
+use std::ffi::c_int;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd, RawFd};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering, fence};
@@ -51,24 +52,25 @@ pub(crate) enum Slot {
 impl PacketSocket {
     /// The frames that have found its ring full.
     pub(crate) fn drops(&self) -> u64 {
-        let mut counts = libc::tpacket_stats {
-            tp_packets: 0,
-            tp_drops: 0,
-        };
-        let mut length = size_of_val(&counts) as libc::socklen_t;
-        let (socket, into) = (self.socket.as_raw_fd(), (&raw mut counts).cast());
-        // SAFETY: the kernel writes at most `length` bytes, and then zeroes its own counts.
-        unsafe {
-            libc::getsockopt(
-                socket,
-                libc::SOL_PACKET,
-                libc::PACKET_STATISTICS,
-                into,
-                &mut length,
-            )
-        };
-        let recent = counts.tp_drops.into();
-        self.drops.fetch_add(recent, Ordering::Relaxed) + recent
+        // The kernel zeroes its own counts as it gives them.
+        let [_received, dropped] = self.option(libc::SOL_PACKET, libc::PACKET_STATISTICS);
+        self.drops.fetch_add(dropped.into(), Ordering::Relaxed) + u64::from(dropped)
+    }
+
+    /// Takes the error that the kernel leaves when the interface is set down. It would fail the
+    /// next send, however much later, and the driver would report that frame as sent.
+    pub(crate) fn clear_error(&self) {
+        let [_errno] = self.option(libc::SOL_SOCKET, libc::SO_ERROR);
+    }
+
+    /// An option whose value is so many words, or zeroes if the kernel refuses.
+    fn option<const WORDS: usize>(&self, level: c_int, name: c_int) -> [u32; WORDS] {
+        let mut words = [0; WORDS];
+        let mut length = size_of_val(&words) as libc::socklen_t;
+        let (socket, into) = (self.socket.as_raw_fd(), words.as_mut_ptr().cast());
+        // SAFETY: the kernel writes at most `length` bytes.
+        unsafe { libc::getsockopt(socket, level, name, into, &mut length) };
+        words
     }
 }
 

@@ -96,6 +96,7 @@ impl Port {
             return true;
         };
         (self.interface_mtu).store(state.mtu.unwrap_or(0), Ordering::Relaxed);
+        (self.packet_sockets.iter()).for_each(|socket| socket.clear_error());
         state.is_running
     }
 

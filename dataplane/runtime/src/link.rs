@@ -19,19 +19,17 @@ pub(crate) fn partner_of(port: usize) -> usize {
 
 /// Decides when a link of one pair is to be taken down or let up. Its ports are 0 and 1.
 pub(crate) struct Propagation {
-    state: State,
-    /// What each link last was, and since when.
-    seen: [(bool, Timestamp); 2],
+    /// The port that is held down, whose link therefore says nothing of its cable.
+    held: Option<usize>,
+    links: [LinkHistory; 2],
 }
 
 #[derive(Clone, Copy)]
-enum State {
-    /// Neither is held down, but one may still be coming up.
-    Negotiating { until: Timestamp },
-    /// Neither is held down.
-    Free,
-    /// This port is held down, so its link says nothing of its cable.
-    Holding(usize),
+struct LinkHistory {
+    is_up: bool,
+    since: Timestamp,
+    /// If it is down from this time on, it has failed.
+    due: Timestamp,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,51 +40,46 @@ pub(crate) enum Change {
 
 impl Propagation {
     pub(crate) fn new(now: Timestamp) -> Self {
+        let link = LinkHistory {
+            is_up: false,
+            since: now,
+            due: now + NEGOTIATION,
+        };
         Self {
-            state: State::Negotiating {
-                until: now + NEGOTIATION,
-            },
-            seen: [(false, now); 2],
+            held: None,
+            links: [link; 2],
         }
     }
 
     /// Takes the links' states at `now`.
     pub(crate) fn observe(&mut self, up: [bool; 2], now: Timestamp) -> Option<Change> {
-        for (seen, up) in self.seen.iter_mut().zip(up) {
-            if seen.0 != up {
-                *seen = (up, now);
+        for (link, is_up) in self.links.iter_mut().zip(up) {
+            if link.is_up != is_up {
+                *link = LinkHistory {
+                    is_up,
+                    since: now,
+                    due: now + DOWN_DELAY,
+                };
             }
         }
-        let lasted = |port: usize| now.since(self.seen[port].1);
-        let has_failed = |&port: &usize| !up[port] && lasted(port) >= DOWN_DELAY;
-        let (state, change) = match self.state {
-            State::Negotiating { until } if up == [true; 2] || now >= until => (State::Free, None),
-            State::Free => {
-                let held = partner_of((0..2).find(has_failed)?);
-                // With both down, neither is to blame.
-                if !up[held] {
-                    return None;
-                }
-                (State::Holding(held), Some(Change::TakeDown(held)))
+        if let Some(held) = self.held {
+            let cause = self.links[partner_of(held)];
+            if !cause.is_up || now.since(cause.since) < UP_DELAY {
+                return None;
             }
-            State::Holding(held)
-                if up[partner_of(held)] && lasted(partner_of(held)) >= UP_DELAY =>
-            {
-                let until = now + NEGOTIATION;
-                (State::Negotiating { until }, Some(Change::LetUp(held)))
-            }
-            State::Negotiating { .. } | State::Holding(_) => return None,
-        };
-        self.state = state;
-        change
+            self.held = None;
+            self.links[held].due = now + NEGOTIATION;
+            return Some(Change::LetUp(held));
+        }
+        let has_failed = |port: usize| !up[port] && now >= self.links[port].due;
+        // With both down, neither is to blame.
+        self.held = (0..2).find(|&port| up[port] && has_failed(partner_of(port)));
+        self.held.map(Change::TakeDown)
     }
 
     /// The port that is held down.
     pub(crate) fn held(&self) -> Option<usize> {
-        match self.state {
-            State::Holding(port) => Some(port),
-            State::Negotiating { .. } | State::Free => None,
-        }
+        self.held
     }
 }
 
@@ -142,12 +135,21 @@ mod tests {
     }
 
     #[test]
+    fn a_failure_is_passed_on_as_soon_as_the_partner_has_negotiated() {
+        assert_eq!(changes(|now| [now < 10, true]), [(30, TakeDown(1))]);
+        assert_eq!(
+            changes(|now| [now < 100 || (200..230).contains(&now), true]),
+            [(102, TakeDown(1)), (220, LetUp(1)), (250, TakeDown(1))]
+        );
+    }
+
+    #[test]
     fn a_cable_pulled_while_its_port_is_held_is_found_out() {
         let cables = |now| [!(100..200).contains(&now), !(150..500).contains(&now)];
         let expected = [
             (102, TakeDown(1)),
             (220, LetUp(1)),
-            (371, TakeDown(0)),
+            (370, TakeDown(0)),
             (520, LetUp(0)),
         ];
         assert_eq!(changes(cables), expected);

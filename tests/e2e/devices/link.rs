@@ -23,6 +23,8 @@ fn a_failed_link_takes_its_partner_down_until_it_returns() {
     network.set_server_link("up");
     wait_until("the client's link returns", || network.client_has_carrier());
     assert_works(&connection);
+    let held = &baleen.stats().ports[0];
+    assert_eq!(held.errors, 0, "the first frame out of it was lost");
 
     network.set_server_link("down");
     wait_until("it follows again", || !network.client_has_carrier());
