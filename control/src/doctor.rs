@@ -37,7 +37,7 @@ pub(crate) fn run(config: &Config) -> Result<()> {
 fn survey(config: &Config) -> Survey {
     /// Enough for the packet buffers of a few ports and workers.
     const USUAL_MEMORY: u64 = 512 << 20;
-    Survey::new(&Host::this(), &config.dataplane, |_| USUAL_MEMORY)
+    Survey::new(&Host::this(), config, |_| USUAL_MEMORY)
 }
 
 fn describe(finding: &Finding) -> String {

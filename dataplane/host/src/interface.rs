@@ -4,12 +4,17 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use nix::net::if_::if_nametoindex;
+use nix::ifaddrs::getifaddrs;
+use nix::net::if_::{InterfaceFlags, if_nametoindex};
 
 /// A kernel interface. What could not be learnt of it is `None`.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Interface {
     pub(crate) index: u32,
+    /// Whether it has been set down, whatever its cable.
+    pub(crate) is_down: bool,
+    /// The kernel's bridge that it is a port of.
+    pub(crate) bridge: Option<String>,
     pub(crate) mtu: Option<u32>,
     /// Whether there is no device under it, as under a veth.
     pub(crate) is_virtual: bool,
@@ -53,8 +58,15 @@ impl Interface {
             let on = text.lines().filter_map(|line| line.strip_suffix(": on"));
             on.map(str::to_owned).collect()
         });
+        let is_down = (getifaddrs().into_iter().flatten()).any(|entry| {
+            entry.interface_name == name && !entry.flags.contains(InterfaceFlags::IFF_UP)
+        });
+        let bridge = fs::read_link(folder.join("brport/bridge")).ok();
+        let bridge = bridge.and_then(|link| Some(link.file_name()?.to_str()?.to_owned()));
         Some(Self {
             index,
+            is_down,
+            bridge: bridge.filter(|_| is_in_sysfs),
             mtu: number("mtu").filter(|_| is_in_sysfs),
             is_virtual: !folder.join("device").exists(),
             rx_queues: is_in_sysfs.then(|| rx_queues.count() as u32),

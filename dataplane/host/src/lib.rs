@@ -14,9 +14,9 @@ mod port_spec;
 #[cfg(test)]
 mod tests;
 
-use baleen_config::DataplaneConfig;
+use baleen_config::Config;
 
-pub use checks::flow_offload;
+pub use checks::{cores, flow_offload, unknown_user};
 pub use finding::{Finding, Grade};
 pub use host::Host;
 pub use port_spec::{PortKind, PortSpec, RingShape, pci_address};
@@ -41,18 +41,20 @@ impl Survey {
     /// `bytes_needed` gives the memory that DPDK takes for these ports.
     pub fn new(
         host: &Host,
-        settings: &DataplaneConfig,
+        config: &Config,
         bytes_needed: impl FnOnce(&[PortSpec]) -> u64,
     ) -> Self {
+        let settings = &config.dataplane;
         let read = |entry: &String| PortSpec::new(entry, host, settings);
         let ports: Vec<_> = settings.ports.iter().map(read).collect();
-        let (hugepages, memory) = checks::hugepages(host, settings, &ports, bytes_needed(&ports));
+        let (hugepages, memory) = checks::hugepages(host, config, &ports, bytes_needed(&ports));
 
         let mut findings = checks::settings(host, settings, &ports);
-        findings.extend(checks::pci_devices(host, settings, &ports));
-        findings.extend(checks::interfaces(host, settings, &ports));
+        findings.extend(checks::pci_devices(host, &ports));
+        findings.extend(checks::drivers(host, settings, &ports));
+        findings.extend(checks::interfaces(host, config, &ports));
         findings.extend(checks::capture_files(&ports));
-        findings.extend(checks::cores(host, &settings.cores, &ports));
+        findings.extend(checks::cores(host, config, &ports));
         findings.push(memory);
         Self {
             ports,

@@ -52,7 +52,7 @@ impl RingShape {
 impl PortSpec {
     /// Reads an entry, and adds the arguments without which its driver would lose frames.
     pub(crate) fn new(entry: &str, host: &Host, settings: &DataplaneConfig) -> Self {
-        let mut parts = entry.trim().split(',').map(str::to_owned);
+        let mut parts = entry.split(',').map(|part| part.trim().to_owned());
         let name = parts.next().unwrap_or_default();
         let is_virtual = ["net_", "eth_", "virtio_user"].map(|prefix| name.starts_with(prefix));
         let (kind, name) = match pci_address(&name) {
@@ -87,7 +87,8 @@ impl PortSpec {
         }
         if !self.has(&["framecnt"]) {
             let slots_in_largest_block = (1 << 16) / USUAL_RING.slot_bytes;
-            let slots = u32::from(settings.descriptors).next_multiple_of(slots_in_largest_block);
+            let slots =
+                u32::from(settings.descriptors.max(1)).next_multiple_of(slots_in_largest_block);
             self.arguments.push(format!("framecnt={slots}"));
         }
     }

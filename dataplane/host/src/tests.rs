@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::symlink;
 
-use baleen_config::{DataplaneConfig, Switch};
+use baleen_config::{Config, DataplaneConfig, Mode, Switch};
 use tempfile::TempDir;
 
 use crate::interface::Interface;
@@ -12,10 +12,11 @@ use crate::{Grade, Host, PortKind, Survey};
 const NIC: &str = "sys/bus/pci/devices/0000:3b:00.0";
 const ON_NIC: [&str; 2] = ["3b:00.0,devarg=1", "net_null1"];
 const DRIVER: &str = "lib/dpdk/pmds-23.0/librte_net_ice.so.23.0";
+const VDEV_DRIVERS: [&str; 6] = ["af_packet", "af_xdp", "bond", "null", "pcap", "virtio"];
 
 struct Server {
     root: TempDir,
-    settings: DataplaneConfig,
+    config: Config,
 }
 
 fn interface(name: &str) -> Option<Interface> {
@@ -30,6 +31,9 @@ fn interface(name: &str) -> Option<Interface> {
         "plain" => {}
         "gro" => interface.offloads = Some(vec!["generic-receive-offload".into()]),
         "jumbo" => interface.mtu = Some(9000),
+        "down" => interface.is_down = true,
+        "bridged" => interface.bridge = Some("br0".into()),
+        "unseen" => interface.mtu = None,
         "veth" => interface.rx_queues = Some(4),
         "nic" => (interface.rx_queues, interface.combined_channels) = (Some(4), Some(4)),
         _ => return None,
@@ -44,34 +48,34 @@ fn free_pages(node: u32) -> String {
 impl Server {
     /// Two nodes, with a NIC on the first.
     fn new(ports: [&str; 2]) -> Self {
-        let settings = DataplaneConfig {
-            ports: ports.map(String::from).into(),
-            cores: vec![1, 2],
-            ..DataplaneConfig::default()
-        };
+        let config = Config::default();
         let root = tempfile::tempdir().unwrap();
-        Self { root, settings }
-            .with(&free_pages(0), "512")
-            .with(&free_pages(1), "512")
-            .with("sys/kernel/iommu_groups/0/type", "DMA")
-            .with("sys/devices/system/cpu/online", "0-7")
-            .with("sys/devices/system/cpu/isolated", "1-3,5")
-            .with("sys/devices/system/cpu/cpu1/node0", "")
-            .with(
-                "sys/devices/system/cpu/cpu2/topology/thread_siblings_list",
-                "2-3",
-            )
-            .with("sys/devices/system/node/online", "0-1")
-            .with("sys/devices/system/node/node0/cpulist", "0-3")
-            .with(&format!("{NIC}/numa_node"), "0")
-            .with(&format!("{NIC}/vendor"), "0x8086")
-            .with(&format!("{NIC}/device"), "0x1592")
-            .with(
-                "proc/self/maps",
-                "7f00-7f01 r--p 0 08:01 9   /lib/librte_eal.so.23.0",
-            )
-            .with(DRIVER, r#"{"pci_ids": [[32902, 5522, 65535, 65535]]}"#)
-            .bound_to("vfio-pci")
+        let install = |server: Self, driver| server.with(&DRIVER.replace("ice", driver), "");
+        (VDEV_DRIVERS
+            .into_iter()
+            .fold(Self { root, config }, install))
+        .set(|s| (s.ports, s.cores) = (ports.map(String::from).into(), vec![1, 2]))
+        .with(&free_pages(0), "512")
+        .with(&free_pages(1), "512")
+        .with("sys/kernel/iommu_groups/0/type", "DMA")
+        .with("sys/devices/system/cpu/online", "0-7")
+        .with("sys/devices/system/cpu/isolated", "1-3,5")
+        .with("sys/devices/system/cpu/cpu1/node0", "")
+        .with(
+            "sys/devices/system/cpu/cpu2/topology/thread_siblings_list",
+            "2-3",
+        )
+        .with("sys/devices/system/node/online", "0-1")
+        .with("sys/devices/system/node/node0/cpulist", "0-3")
+        .with(&format!("{NIC}/numa_node"), "0")
+        .with(&format!("{NIC}/vendor"), "0x8086")
+        .with(&format!("{NIC}/device"), "0x1592")
+        .with(
+            "proc/self/maps",
+            "7f00-7f01 r--p 0 08:01 9   /lib/librte_eal.so.23.0",
+        )
+        .with(DRIVER, r#"{"pci_ids": [[32902, 5522, 65535, 65535]]}"#)
+        .bound_to("vfio-pci")
     }
 
     fn with(self, path: &str, text: &str) -> Self {
@@ -99,13 +103,18 @@ impl Server {
     }
 
     fn set(mut self, change: impl FnOnce(&mut DataplaneConfig)) -> Self {
-        change(&mut self.settings);
+        change(&mut self.config.dataplane);
+        self
+    }
+
+    fn with_keeper_on(mut self, cores: &[usize]) -> Self {
+        (self.config.keeper.enabled, self.config.keeper.cores) = (true, cores.into());
         self
     }
 
     fn survey(&self) -> Survey {
         let root = self.root.path().into();
-        Survey::new(&Host { root, interface }, &self.settings, |_| 100 << 20)
+        Survey::new(&Host { root, interface }, &self.config, |_| 100 << 20)
     }
 
     fn complaints(&self) -> Vec<(Grade, String)> {
@@ -210,6 +219,46 @@ fn cores_are_checked_against_the_machine() {
 }
 
 #[test]
+fn a_keepers_cores_are_checked_like_the_workers() {
+    let on = |cores| {
+        Server::new(ON_NIC)
+            .set(|s| s.cores = vec![2])
+            .with_keeper_on(cores)
+    };
+    on(&[1]).is_fine();
+    on(&[99]).has_only(
+        Grade::Fatal,
+        "baleen keeper --config FILE --set 'keeper.cores=[1]'",
+    );
+    on(&[]).has_only(Grade::Fatal, "keeper.cores is empty");
+    on(&[1, 1]).has_only(Grade::Fatal, "keeper.cores has core 1 twice");
+    on(&[2]).has_only(Grade::Advice, "take turns on core 2");
+    on(&[3]).has_only(Grade::Advice, "threads of one core");
+    on(&[5]).has_only(Grade::Advice, "keeper.cores=[1]");
+    on(&[0]).has_only(Grade::Advice, "isolcpus=0,2");
+}
+
+#[test]
+fn a_vdev_needs_its_driver_and_its_interface() {
+    let on = |port| Server::new([port, "net_null1"]);
+    for known in [
+        "net_bonding0",
+        "virtio_user0",
+        "net_virtio_user0",
+        "eth_pcap0",
+    ] {
+        on(known).is_fine();
+    }
+    on("net_af_packet0, iface=plain0").is_fine();
+    on("net_afpacket0,iface=plain0").has_only(Grade::Fault, "a vdev of this name");
+    on("net_own0")
+        .set(|s| s.eal_args = vec!["-d".into()])
+        .is_fine();
+    on("net_af_packet0").has_only(Grade::Fatal, "names no interface");
+    on("net_af_xdp0,if=plain0").has_only(Grade::Fatal, "names no interface");
+}
+
+#[test]
 fn an_interface_that_would_lose_frames_is_named() {
     let on = |driver, left, right| {
         let ports =
@@ -221,6 +270,21 @@ fn an_interface_that_would_lose_frames_is_named() {
     on("af_packet", "plain0", "absent").has_only(Grade::Fatal, "ip link");
     on("af_packet", "plain0", "plain0").has_only(Grade::Fatal, "also the interface of");
     on("af_packet", "plain0", "plain1,qpairs=2").has_only(Grade::Fault, "fragmented");
+    on("af_packet", "plain0", "unseen1").has_only(Grade::Advice, "ip netns exec");
+
+    let mut down = on("af_packet", "down0", "plain1");
+    down.has_only(Grade::Fault, "ip link set down0 up");
+    down.config.link.propagate = true;
+    down.is_fine();
+
+    let bridged = |driver| on(driver, "bridged0", "bridged1");
+    bridged("af_packet").has_only(Grade::Fault, "br0 joins bridged0 and bridged1");
+    bridged("pcap").has_only(Grade::Fault, "nomaster");
+    bridged("af_packet")
+        .set(|s| s.mode = Mode::Passive)
+        .is_fine();
+    bridged("af_xdp").is_fine();
+    on("af_packet", "plain0", "bridged1").is_fine();
 
     let jumbo = |left| on("af_packet", left, "jumbo1");
     assert_eq!(jumbo("jumbo0").complaints().len(), 2);
@@ -263,6 +327,7 @@ fn entries_take_the_form_that_dpdk_wants() {
             Virtual,
             "net_af_packet,framecnt=1024",
         ),
+        (" net_null0 , size=64", 1500, Virtual, "net_null0,size=64"),
         (
             "net_af_packet",
             9000,

@@ -108,3 +108,23 @@ fn run_and_doctor_name_the_same_faults_and_no_frame_goes_on_cut_short() {
     assert_eq!(baleen.stats().ports[0].errors, 1);
     baleen.stop();
 }
+
+#[test]
+#[ignore = "needs root"]
+fn a_bridge_around_baleen_and_an_interface_that_is_down_are_faults() {
+    let (bench, network) = (Bench::new(), Network::new(1500));
+    bench.configure(1, &Network::PORTS, "");
+    let run = |command: &str| in_the_middle(&network, &bench, command);
+    run("ip link add name join type bridge").succeeds();
+    run("ip link set left master join").succeeds();
+    run("ip link set right master join down").succeeds();
+
+    let doctor = format!("{BALEEN} doctor --config baleen.toml");
+    let faulty = run(&doctor);
+    faulty.fails_with("2 faults");
+    let commands = faulty.stdout.lines().flat_map(|line| line.split("sudo "));
+    for command in commands.filter(|command| command.starts_with("ip ")) {
+        run(command.trim_end_matches(" && ")).succeeds();
+    }
+    run(&doctor).succeeds();
+}

@@ -269,6 +269,8 @@ fn a_missing_keeper_and_a_stranger_get_clear_answers() {
     (bench.run("keeper -c baleen.toml --set keeper.enabled=false")).fails_with("keeper.enabled");
     (bench.run("keeper -c baleen.toml --set keeper.cores=999"))
         .fails_with("keeper.cores: core 999");
+    (bench.run("doctor -c baleen.toml --set keeper.cores=999")).fails_with("1 fault");
+    (bench.run("run -c baleen.toml --set dataplane.cores=[0,0]")).fails_with("core 0 twice");
 
     let keeper = Service::start_keeper(&bench, &mut bench.baleen("keeper -c baleen.toml"));
     let say = |bytes: &[u8]| {

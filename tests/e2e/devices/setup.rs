@@ -84,6 +84,7 @@ fn each_mistake_gets_one_message_that_says_what_to_do() {
             "dpdk-hugepages.py",
         ),
         ("user=nobody-at-all".into(), "there is no user", "useradd"),
+        (port("net_af_packet0"), "names no interface", "iface=eth1"),
     ];
     for (setting, problem, remedy) in cases {
         let ran = bench.run(&format!(
@@ -92,6 +93,12 @@ fn each_mistake_gets_one_message_that_says_what_to_do() {
         ran.fails_with(problem);
         assert_eq!(ran.stderr.lines().count(), 1, "{}", ran.stderr);
         assert_contains(&ran.stderr, remedy);
+
+        // Only a driver knows its own arguments, and `doctor` is of use before ports are chosen.
+        if !setting.contains("colour") && setting != "ports=[]" {
+            let doctor = format!("doctor --config baleen.toml --set dataplane.{setting}");
+            bench.run(&doctor).fails_with("to fix");
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! The kernel interfaces under af_packet, af_xdp and pcap ports.
 
-use baleen_config::{DataplaneConfig, Mode};
+use baleen_config::{Config, Mode};
 
 use super::about;
 use crate::finding::{Finding, Grade};
@@ -29,11 +29,8 @@ struct Attachment<'a> {
     interface: Interface,
 }
 
-pub(crate) fn interfaces(
-    host: &Host,
-    settings: &DataplaneConfig,
-    ports: &[PortSpec],
-) -> Vec<Finding> {
+pub(crate) fn interfaces(host: &Host, config: &Config, ports: &[PortSpec]) -> Vec<Finding> {
+    let settings = &config.dataplane;
     let mut findings = Vec::new();
     let mut seen: Vec<Attachment<'_>> = Vec::new();
     for (position, port) in ports.iter().enumerate() {
@@ -64,15 +61,19 @@ pub(crate) fn interfaces(
             {
                 Some(other) => findings.extend(this.clash_with(other)),
                 None => {
+                    // Propagation lets it up, in case an earlier process left it down.
+                    findings.extend(this.set_down().filter(|_| !config.link.propagate));
+                    findings.extend(this.unreadable());
                     findings.push(this.offloads());
                     findings.extend(this.long_frames(settings.mtu));
                     findings.extend(this.unopened_queues());
                 }
             }
             if settings.mode == Mode::Inline {
-                let partners = seen.iter().filter(|other| other.position == position ^ 1);
-                findings
-                    .extend(partners.filter_map(|partner| this.unequal_mtu(partner, settings.mtu)));
+                for partner in seen.iter().filter(|other| other.position == position ^ 1) {
+                    findings.extend(this.unequal_mtu(partner, settings.mtu));
+                    findings.extend(this.bridged_to(partner));
+                }
             }
             seen.push(this);
         }
@@ -91,6 +92,37 @@ impl Attachment<'_> {
                     .remedy("Give each port its own interface")
             },
         )
+    }
+
+    fn set_down(&self) -> Option<Finding> {
+        let name = self.name;
+        self.interface.is_down.then(|| {
+            Finding::new(Grade::Fault, "link", format!("{name} is set down"))
+                .command(format!("sudo ip link set {name} up"))
+        })
+    }
+
+    fn unreadable(&self) -> Option<Finding> {
+        let name = self.name;
+        let text = format!("{name} is not in /sys, so its MTU, queues and bridge were not checked");
+        self.interface.mtu.is_none().then(|| {
+            Finding::new(Grade::Advice, "ports", text)
+                .remedy("Enter its namespace with `ip netns exec`, which mounts /sys anew")
+        })
+    }
+
+    /// A socket gets a copy of each frame, and the bridge still gets the frame. af_xdp takes it away.
+    fn bridged_to(&self, partner: &Self) -> Option<Finding> {
+        let bridge = self.interface.bridge.as_ref()?;
+        let leaves_frames = !self.port.is("af_xdp") || !partner.port.is("af_xdp");
+        let (name, other) = (self.name, partner.name);
+        let is_joined = name != other && partner.interface.bridge.as_ref() == Some(bridge);
+        let text = format!("{bridge} joins {other} and {name}, so it forwards what baleen drops");
+        (is_joined && leaves_frames).then(|| {
+            Finding::new(Grade::Fault, "bridge", text).command(format!(
+                "sudo ip link set {other} nomaster && sudo ip link set {name} nomaster"
+            ))
+        })
     }
 
     fn offloads(&self) -> Finding {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
-use baleen_config::{DataplaneConfig, Switch};
+use baleen_config::{Config, Switch};
 
 use super::on_pci;
 use super::pci::needs_physical_addresses;
@@ -16,12 +16,13 @@ const MIB: u64 = 1 << 20;
 /// Whether hugepages will be used, and what there is to say about that.
 pub(crate) fn hugepages(
     host: &Host,
-    settings: &DataplaneConfig,
+    config: &Config,
     ports: &[PortSpec],
     needed: u64,
 ) -> (bool, Finding) {
+    let settings = &config.dataplane;
     let finding = |grade, text: &dyn fmt::Display| Finding::new(grade, "hugepages", text);
-    let supply = Supply::scarcest(host, settings, ports, needed);
+    let supply = Supply::scarcest(host, config, ports, needed);
     let is_off = settings.hugepages == Switch::Off;
     if !is_off && supply.free >= supply.needed {
         return (true, finding(Grade::Fine, &supply));
@@ -62,9 +63,13 @@ struct Supply {
 }
 
 impl Supply {
-    /// A port's buffers come from its own node. A vdev has none, and belongs with the workers.
-    fn scarcest(host: &Host, settings: &DataplaneConfig, ports: &[PortSpec], needed: u64) -> Self {
-        let home = (settings.cores.first()).and_then(|&core| host.node_of_core(core));
+    /// A port's buffers come from its own node. A vdev has none, and belongs with those who poll it.
+    fn scarcest(host: &Host, config: &Config, ports: &[PortSpec], needed: u64) -> Self {
+        let pollers = match config.keeper.enabled {
+            true => &config.keeper.cores,
+            false => &config.dataplane.cores,
+        };
+        let home = (pollers.first()).and_then(|&core| host.node_of_core(core));
         let nodes: BTreeSet<_> = (ports.iter())
             .filter_map(|port| host.node_of_device(&port.name).or(home))
             .filter(|_| host.has_several_nodes())

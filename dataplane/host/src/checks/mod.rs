@@ -1,6 +1,7 @@
 //! The checks, a file for each subject.
 
 mod cores;
+mod drivers;
 mod files;
 mod interfaces;
 mod memory;
@@ -10,13 +11,15 @@ mod settings;
 
 use std::fmt::Display;
 
-pub(crate) use self::cores::cores;
+pub use self::cores::cores;
+pub(crate) use self::drivers::drivers;
 pub(crate) use self::files::capture_files;
 pub(crate) use self::interfaces::interfaces;
 pub(crate) use self::memory::hugepages;
 pub use self::offload::flow_offload;
 pub(crate) use self::pci::pci_devices;
 pub(crate) use self::settings::settings;
+pub use self::settings::unknown_user;
 use crate::finding::{Finding, Grade};
 use crate::port_spec::{PortKind, PortSpec};
 

@@ -1,9 +1,4 @@
-//! PCI devices: whether DPDK can have them, and has a driver for them.
-
-use std::fs;
-
-use baleen_config::DataplaneConfig;
-use memchr::memmem;
+//! PCI devices: whether DPDK can have them.
 
 use super::{about, boot_with, on_pci};
 use crate::finding::{Finding, Grade};
@@ -14,18 +9,10 @@ const UIO: [&str; 2] = ["uio_pci_generic", "igb_uio"];
 /// Kernel drivers that work beside DPDK, and must stay bound.
 const BIFURCATED: [&str; 3] = ["mlx4_core", "mlx5_core", "mana"];
 
-pub(crate) fn pci_devices(
-    host: &Host,
-    settings: &DataplaneConfig,
-    ports: &[PortSpec],
-) -> Vec<Finding> {
-    let loads_drivers = (settings.eal_args.iter()).any(|argument| argument.starts_with("-d"));
+pub(crate) fn pci_devices(host: &Host, ports: &[PortSpec]) -> Vec<Finding> {
     let mut findings = Vec::new();
     for port in on_pci(ports) {
         findings.push(binding(host, port));
-        if !loads_drivers {
-            findings.extend(missing_driver(host, port));
-        }
         if host.has(&format!("{PCI_DEVICES}/{}/physfn", port.name)) {
             let text = "a virtual function carries others' frames only if it is trusted to";
             let command = "sudo ip link set PF vf N trust on spoofchk off";
@@ -81,25 +68,4 @@ fn binding(host: &Host, port: &PortSpec) -> Finding {
     .command(format!(
         "sudo modprobe {wanted} && sudo dpdk-devbind.py --bind={wanted} {address}"
     ))
-}
-
-/// Each driver carries a list of its devices, as `[vendor, device, ...]` in JSON.
-fn missing_driver(host: &Host, port: &PortSpec) -> Option<Finding> {
-    let id = |name| {
-        let text = host.read(&format!("{PCI_DEVICES}/{}/{name}", port.name))?;
-        u16::from_str_radix(text.strip_prefix("0x")?, 16).ok()
-    };
-    let (vendor, device) = (id("vendor")?, id("device")?);
-    let entry = format!("[{vendor}, {device},");
-    let lists_it = |code: Vec<u8>| memmem::find(&code, entry.as_bytes()).is_some();
-    if host.dpdk_drivers()?.iter().flat_map(fs::read).any(lists_it) {
-        return None;
-    }
-    let text = format!("no installed DPDK driver knows the device {vendor:04x}:{device:04x}");
-    let finding = about(port, Grade::Fault, "driver", text);
-    Some(
-        finding
-            .remedy("Install its package")
-            .command("apt-cache search librte-net-"),
-    )
 }

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use baleen_config::{DataplaneConfig, Mode};
+use nix::unistd::User;
 
 use super::about;
 use crate::finding::{Finding, Grade};
@@ -36,6 +37,14 @@ pub(crate) fn settings(
         let remedy = format!("Choose at least {FEWEST_MBUFS}, or leave it out");
         findings.push(fatal(format!("dataplane.mbufs is only {mbufs}")).remedy(remedy));
     }
+    let is_unknown = |name: &&str| !matches!(User::from_name(name), Ok(Some(_)));
+    findings.extend(
+        settings
+            .user
+            .as_deref()
+            .filter(is_unknown)
+            .map(unknown_user),
+    );
     for (index, port) in ports.iter().enumerate() {
         if ports[..index].iter().any(|other| other.name == port.name) {
             let twice = about(port, Grade::Fatal, "ports", "it is listed twice");
@@ -43,9 +52,21 @@ pub(crate) fn settings(
                 .push(twice.remedy("Give each port its own address, or each vdev its own number"));
         } else if port.kind == PortKind::Other && !names_devices(&settings.eal_args) {
             findings.push(unknown(host, port));
+        } else if (port.is("af_packet") || port.is("af_xdp")) && port.interfaces().next().is_none()
+        {
+            let remedy = format!(r#"Write it as "{},iface=eth1""#, port.name);
+            findings
+                .push(about(port, Grade::Fatal, "ports", "it names no interface").remedy(remedy));
         }
     }
     findings
+}
+
+/// What there is to say if `dataplane.user` names no account.
+pub fn unknown_user(name: &str) -> Finding {
+    let text = format!("dataplane.user: there is no user {name:?}");
+    Finding::new(Grade::Fatal, "settings", text)
+        .remedy("Make it with `useradd --system`, or name another")
 }
 
 /// Whether the operator's own arguments for the EAL give it devices.

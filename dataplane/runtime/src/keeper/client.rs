@@ -12,6 +12,7 @@ use super::lane::WorkerEnd;
 use super::protocol::{self, Hello, Request, Status, VERSION, Welcome};
 use super::worker::Lanes;
 use crate::error::StartError;
+use crate::setup;
 
 /// A keeper that does not answer for this long counts as gone.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -43,6 +44,7 @@ pub(crate) struct Client {
 impl Client {
     /// Gives each worker's lanes too. No frame comes until [`Client::attach`].
     pub(crate) fn connect(config: &Config) -> Result<(Self, Vec<Lanes>), StartError> {
+        setup::check_cores(config)?;
         let path = config.keeper.socket.display();
         let socket = UnixStream::connect(&config.keeper.socket).map_err(|error| {
             StartError::new(

@@ -22,4 +22,5 @@ mod worker;
 pub(crate) use self::client::Client;
 pub use self::client::Detached;
 pub use self::server::Keeper;
+pub(crate) use self::server::most_on_loan;
 pub(crate) use self::worker::{LaneWorker, Lanes};

@@ -50,14 +50,10 @@ struct ThreadHandle {
 
 impl Keeper {
     /// Opens the ports, becomes `dataplane.user`, and applies `keeper.on_failure` to all traffic
-    /// until a process attaches.
+    /// until a process attaches. `keeper.enabled` must be on.
     pub fn start(config: &Config) -> Result<Self, StartError> {
         let cores = &config.keeper.cores;
-        let mut own = config.clone();
-        own.dataplane.cores.clone_from(cores);
-        // Enough for the loans to a stalled process as well as to its successor.
-        let on_loan = 2 * MOST_FRAMES * config.dataplane.cores.len();
-        let mut started = setup::prepare(&own, on_loan as u32).map_err(StartError::of_keeper)?;
+        let mut started = setup::prepare(config, most_on_loan(config))?;
 
         let pool_files = started.pools.iter().map(Mempool::files);
         let pool_files = pool_files
@@ -240,6 +236,14 @@ impl Keeper {
 impl Drop for Keeper {
     fn drop(&mut self) {
         self.stop();
+    }
+}
+
+/// The mbufs that each thread may have lent out: to a stalled process, and to its successor.
+pub(crate) fn most_on_loan(config: &Config) -> u32 {
+    match config.keeper.enabled {
+        true => (2 * MOST_FRAMES * config.dataplane.cores.len()) as u32,
+        false => 0,
     }
 }
 

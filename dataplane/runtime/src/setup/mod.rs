@@ -12,12 +12,13 @@ use baleen_config::Config;
 use baleen_dpdk::{Eal, Mempool};
 use baleen_host::{Finding, Grade, Host, Survey};
 
-pub(crate) use self::behind_keeper::prepare_behind_keeper;
+pub(crate) use self::behind_keeper::{check_cores, prepare_behind_keeper};
 pub(crate) use self::cores::node_of;
 use self::memory::MemoryPlan;
 pub(crate) use self::ports::OpenPort;
 pub use self::user::User;
 use crate::error::StartError;
+use crate::keeper::most_on_loan;
 use crate::monitor::write_dpdk_log;
 use crate::steering::Steering;
 use crate::worker::Queues;
@@ -36,23 +37,47 @@ pub(crate) struct StartedPorts {
 /// The checks of this machine that a start makes first. It changes nothing.
 #[doc(hidden)]
 pub fn survey(config: &Config) -> Survey {
-    survey_with_loans(config, 0)
+    survey_with_loans(config, most_on_loan(config))
 }
 
 fn survey_with_loans(config: &Config, on_loan: u32) -> Survey {
-    let settings = &config.dataplane;
-    Survey::new(&Host::this(), settings, |specs| {
-        MemoryPlan::new(settings, specs, on_loan).bytes()
+    Survey::new(&Host::this(), config, |specs| {
+        MemoryPlan::new(&for_ports(config).dataplane, specs, on_loan).bytes()
     })
+}
+
+/// A keeper opens the ports as workers would, but for its own cores.
+fn for_ports(config: &Config) -> Config {
+    let mut config = config.clone();
+    if config.keeper.enabled {
+        config.dataplane.cores.clone_from(&config.keeper.cores);
+    }
+    config
 }
 
 /// Does all that needs root, and then gives it up. Each thread may lend out `on_loan` mbufs.
 pub(crate) fn prepare(config: &Config, on_loan: u32) -> Result<StartedPorts, StartError> {
-    let settings = &config.dataplane;
-    let user = settings.user.as_deref().map(User::lookup).transpose()?;
     let survey = survey_with_loans(config, on_loan);
-    refuse_if_unfit(&survey)?;
-    let specs = &survey.ports;
+    if survey.ports.is_empty() {
+        return Err(StartError::new(
+            "dataplane.ports is empty",
+            r#"List PCI addresses, or vdevs such as "net_af_packet0,iface=eth1""#,
+        ));
+    }
+    refuse_if_fatal(&survey.findings)?;
+    let started = open(&for_ports(config), &survey, on_loan);
+    let started = match config.keeper.enabled {
+        true => started.map_err(StartError::of_keeper)?,
+        false => started?,
+    };
+    // Only now, so that a failure to start is one message.
+    survey.findings.iter().for_each(log);
+    Ok(started)
+}
+
+fn open(config: &Config, survey: &Survey, on_loan: u32) -> Result<StartedPorts, StartError> {
+    let (settings, specs) = (&config.dataplane, &survey.ports);
+    let user = settings.user.as_deref().map(User::lookup).transpose()?;
     specs.iter().try_for_each(devices::check_permission)?;
     let memory = MemoryPlan::new(settings, specs, on_loan).in_hugepages(survey.hugepages);
     let control_cores = cores::reserve(&settings.cores)?;
@@ -67,22 +92,16 @@ pub(crate) fn prepare(config: &Config, on_loan: u32) -> Result<StartedPorts, Sta
         Some(user) => user.assume()?,
         None => {}
     }
-    // Only now, so that a failure to start is one message.
-    survey.findings.iter().for_each(log);
     Ok(started)
 }
 
-fn refuse_if_unfit(survey: &Survey) -> Result<(), StartError> {
-    if survey.ports.is_empty() {
-        return Err(StartError::new(
-            "dataplane.ports is empty",
-            r#"List PCI addresses, or vdevs such as "net_af_packet0,iface=eth1""#,
-        ));
-    }
-    let fatal = (survey.findings.iter()).find(|finding| finding.grade == Grade::Fatal);
-    fatal.map_or(Ok(()), |finding| {
-        Err(StartError::new(&finding.text, finding.what_to_do()))
-    })
+fn refuse_if_fatal(findings: &[Finding]) -> Result<(), StartError> {
+    let fatal = (findings.iter()).find(|finding| finding.grade == Grade::Fatal);
+    fatal.map_or(Ok(()), |finding| Err(refusal(finding)))
+}
+
+fn refusal(finding: &Finding) -> StartError {
+    StartError::new(&finding.text, finding.what_to_do())
 }
 
 fn log(finding: &Finding) {

@@ -3,9 +3,11 @@
 use std::ffi::CString;
 use std::fs;
 
+use baleen_host::unknown_user;
 use caps::{CapSet, Capability, CapsHashSet};
 use nix::unistd::{self, Gid, Uid};
 
+use super::refusal;
 use crate::error::StartError;
 
 pub(super) const START_AS_ROOT: &str =
@@ -40,10 +42,7 @@ impl User {
                 uid: user.uid.as_raw(),
                 gid: user.gid.as_raw(),
             }),
-            Ok(None) | Err(_) => Err(StartError::new(
-                format_args!("dataplane.user: there is no user {name:?}"),
-                "Make it with `useradd --system`, or name another",
-            )),
+            Ok(None) | Err(_) => Err(refusal(&unknown_user(name))),
         }
     }
 
