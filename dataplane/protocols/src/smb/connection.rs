@@ -95,7 +95,7 @@ impl Connection {
             Request::Read { file, offset } => {
                 let serial = self.handles.find(file, feed)?;
                 if let Some(handle) = self.handles.get(serial) {
-                    handle.first_read.get_or_insert(offset);
+                    handle.first_read = Some(handle.first_read.unwrap_or(offset).min(offset));
                 }
                 (Subject::Read(serial, offset), None)
             }

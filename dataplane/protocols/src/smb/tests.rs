@@ -199,6 +199,19 @@ fn a_download_ends_with_its_last_byte_in_whatever_order_it_comes() {
 }
 
 #[test]
+fn reads_that_are_asked_for_backwards_are_one_file() {
+    let dialogue = on_disk(vec![
+        client(create("a")),
+        server(created(6)),
+        client(read(3, 3)),
+        client(read(4, 0)),
+        server(data(3, b"ked")),
+        server(data(4, b"mar")),
+    ]);
+    assert_eq!(play(&dialogue).values(Buffer::FileData), ["marked"]);
+}
+
+#[test]
 fn a_call_may_be_spread_over_writes_to_a_pipe() {
     let request = rpc::request(3, 2, 1, b"marked");
     let transact = |bytes: &[u8]| {
