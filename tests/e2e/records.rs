@@ -221,3 +221,25 @@ fn three_vlan_tags_are_logged() {
         assert_events(&sandbox, kind, &[json!({"/vlan": [1, 10, 100]})]);
     }
 }
+
+#[test]
+fn a_file_record_repeats_only_the_start_of_a_long_list() {
+    let recipients = "RCPT TO:<bo@example.net>\r\n".repeat(50);
+    let mut connection = Conversation::new(CLIENT, "10.0.0.2:25");
+    connection.handshake().client("EHLO a\r\n");
+    for _ in 0..10 {
+        connection.client(recipients.as_str());
+    }
+    connection.client("DATA\r\nContent-Type: a/b; name=c\r\n\r\nx\r\n.\r\n");
+    let sandbox = scan(
+        "",
+        "events = ['smtp', 'fileinfo']",
+        "",
+        connection.close().take(),
+    );
+    let listed = ["smtp", "fileinfo"].map(|kind| {
+        let event = &sandbox.events("eve.json", kind)[0];
+        event["smtp"]["rcpt_to"].as_array().unwrap().len()
+    });
+    assert_eq!(listed, [500, 256]);
+}

@@ -7,14 +7,14 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU64, fence};
 
-use crate::{End, Fault};
+use crate::{Direction, End, Fault};
 
 const CELLS: usize = 4096;
 /// How many neighbouring cells a key may lie in.
 const PROBES: usize = 16;
 /// How long an announcement holds.
 const SECONDS: u64 = 60;
-/// A command, the length of a name, and the name.
+/// A command with its direction, the length of a name, and the name.
 const NOTE_BYTES: usize = 256;
 const WORD: usize = size_of::<u64>();
 
@@ -49,16 +49,21 @@ impl Note {
     pub(crate) const EMPTY: Self = Self([0; NOTE_BYTES]);
 
     /// Of a long path it keeps the end, where the file's own name is.
-    pub(crate) fn new(command: u8, path: &[u8]) -> Self {
+    pub(crate) fn new(command: u8, direction: Direction, path: &[u8]) -> Self {
         let path = &path[path.len().saturating_sub(NOTE_BYTES - 2)..];
         let mut bytes = [0; NOTE_BYTES];
-        bytes[..2].copy_from_slice(&[command, path.len() as u8]);
+        bytes[..2].copy_from_slice(&[command << 1 | direction as u8, path.len() as u8]);
         bytes[2..2 + path.len()].copy_from_slice(path);
         Self(bytes)
     }
 
     pub(crate) fn command(&self) -> u8 {
-        self.0[0]
+        self.0[0] >> 1
+    }
+
+    /// Whether the command's data travels in this direction of its connection.
+    pub(crate) fn is_sent_in(&self, direction: Direction) -> bool {
+        self.0[0] & 1 == direction as u8
     }
 
     pub(crate) fn path(&self) -> &[u8] {
@@ -187,8 +192,13 @@ mod tests {
     #[test]
     fn a_full_table_keeps_what_it_has() {
         let table = Expectations::default();
-        let announce =
-            |n: usize, now| table.announce(Key((n * CELLS) as u64), &Note::new(1, b"a"), now);
+        let announce = |n: usize, now| {
+            table.announce(
+                Key((n * CELLS) as u64),
+                &Note::new(1, Direction::ToServer, b"a"),
+                now,
+            )
+        };
         (0..PROBES).for_each(|n| assert_eq!(announce(n, 1), Ok(())));
         assert_eq!(announce(PROBES, 1), Err(Fault::Memory));
         assert!(table.note(Key(0), 1).is_some());
@@ -198,7 +208,7 @@ mod tests {
     #[test]
     fn no_reader_sees_a_mixture_of_two_notes() {
         let table = Expectations::default();
-        let notes = [1, 2].map(|byte| Note::new(byte, &[byte; NOTE_BYTES]));
+        let notes = [1, 2].map(|byte| Note::new(byte, Direction::ToServer, &[byte; NOTE_BYTES]));
         std::thread::scope(|scope| {
             for note in &notes {
                 scope.spawn(|| {

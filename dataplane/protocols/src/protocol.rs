@@ -184,6 +184,20 @@ impl Recognition {
         };
         prefixes.iter().map(against).max().unwrap_or(Self::No)
     }
+
+    /// Whether `bytes` begin with the greeting that SMTP and FTP share, and it does not name `rival`.
+    /// These servers put up with any first command, so the client's opening cannot be relied on.
+    #[cold]
+    pub(crate) fn by_greeting(bytes: &[u8], rival: &[u8]) -> Self {
+        const LONGEST: usize = 512;
+        let code = Self::by_prefix(bytes, &[b"220 ", b"220-"]);
+        let start = &bytes[..bytes.len().min(LONGEST)];
+        let line = &start[..memchr::memchr(b'\n', start).unwrap_or(start.len())];
+        code.min(match line.len() == bytes.len() && line.len() < LONGEST {
+            true => Self::Maybe,
+            false => memchr::memmem::find(line, rival).is_none().into(),
+        })
+    }
 }
 
 impl From<bool> for Recognition {

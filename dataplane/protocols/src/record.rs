@@ -2,6 +2,7 @@
 
 use serde::{Serialize, Serializer};
 
+use crate::summary::LONGEST_FIELD;
 use crate::{AppProtocol, Direction};
 
 /// What a record is for. Suricata says more of a transaction in some than in others.
@@ -13,6 +14,23 @@ pub enum Purpose {
     Alert,
     /// A `fileinfo` record.
     File,
+}
+
+impl Purpose {
+    /// The items of a list that a record has room for. Every file's record repeats its transaction,
+    /// so without a bound a small message could have a worker write gigabytes.
+    pub(crate) fn fitting<'a>(
+        self,
+        items: impl Iterator<Item = &'a [u8]>,
+    ) -> impl Iterator<Item = &'a [u8]> {
+        const ROOM_BESIDE_FILE: usize = 8 << 10;
+        const PUNCTUATION: usize = 16;
+        let mut taken = 0;
+        items.take_while(move |item| {
+            taken += item.len().min(LONGEST_FIELD) + PUNCTUATION;
+            self != Self::File || taken <= ROOM_BESIDE_FILE
+        })
+    }
 }
 
 /// The operator's choices of what records hold.

@@ -39,6 +39,9 @@ fn recognise(opening: Opening<'_>) -> Recognition {
         (21, Direction::ToServer) => {
             opens(direction, bytes).max(Recognition::by_prefix(bytes, &COMMON_OPENINGS))
         }
+        (21, Direction::ToClient) => {
+            opens(direction, bytes).max(Recognition::by_greeting(bytes, b"SMTP"))
+        }
         _ => opens(direction, bytes),
     }
 }

@@ -7,7 +7,7 @@ use crate::Direction::{ToClient, ToServer};
 use crate::lines::{Line, Lines, Reply, after_prefix};
 use crate::parser::{Feed, Next, Parser};
 use crate::transaction::{TransactionId, Writer};
-use crate::{Buffer, BufferPool, Direction, Fault, PerDirection, Stage};
+use crate::{Buffer, BufferPool, Direction, Fault, PerDirection, Stage, ftp_data};
 
 /// The most lines of the replies to one command that are kept. A listing may have any number.
 const MOST_REPLY_LINES: usize = 256;
@@ -110,9 +110,10 @@ impl Dialogue {
         } else {
             writer.advance(Stage::Complete);
         }
-        match listener {
-            Some(listener) => self.announcer.announce_port(listener.port, feed),
-            None => self.announcer.announce_command(name, argument, feed),
+        if let Some(listener) = listener {
+            self.announcer.propose(listener.port, feed);
+        } else if ftp_data::command_number(name).is_some() {
+            self.announcer.announce_transfer(self.has_replied, feed);
         }
         if is("AUTH")
             && ["TLS", "SSL"]
@@ -161,6 +162,7 @@ impl Dialogue {
         self.has_replied = true;
         self.settle_port(id, reply, feed)?;
         feed.finish(id);
+        self.announcer.announce_transfer(true, feed);
         Ok(match &reply.code {
             _ if !self.has_asked_for_tls => Next::Same,
             b"234" => Next::Switch(None),
@@ -181,9 +183,6 @@ impl Dialogue {
             b"229" => address::in_bars(reply.text, feed.ends.server),
             _ => None,
         };
-        if let Some(listener) = listener.filter(|_| self.has_asked_for_port) {
-            self.announcer.announce_port(listener.port, feed);
-        }
         let command = feed
             .transaction(id)
             .map(|transaction| transaction.message(ToServer));
@@ -193,6 +192,10 @@ impl Dialogue {
             (None, Some(port)) => (ACTIVE, port as u16, &[ToClient]),
             (None, None) => return Ok(()),
         };
+        let is_active = mode == ACTIVE;
+        if reply.code[0] == b'2' && (is_active || self.has_asked_for_port) {
+            self.announcer.agree(port, is_active, feed);
+        }
         for &direction in directions {
             if let Some(mut writer) = feed.write_in(id, direction) {
                 put_port(&mut writer, mode, port)?;

@@ -6,13 +6,14 @@ use crate::{Row, Syntax};
 /// The commands that use a data connection. Those from [`FIRST_LISTING`] on carry no file.
 pub(super) const COMMANDS: &[(&str, u64)] = &[
     ("RETR", 1),
-    ("STOR", 2),
+    ("STOR", FIRST_UPLOAD),
     ("APPE", 3),
     ("STOU", 4),
     ("LIST", FIRST_LISTING),
     ("NLST", 6),
     ("MLSD", 7),
 ];
+pub(super) const FIRST_UPLOAD: u64 = 2;
 pub(super) const FIRST_LISTING: u64 = 5;
 
 buffers! {

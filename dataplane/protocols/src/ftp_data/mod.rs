@@ -7,7 +7,7 @@ mod tests;
 
 use serde_json::json;
 
-use self::buffers::COMMANDS;
+use self::buffers::{COMMANDS, FIRST_LISTING, FIRST_UPLOAD};
 use crate::protocol::{Protocol, Recognition, parser};
 use crate::record::Text;
 use crate::{Buffer, Direction, Purpose, Record, Transaction};
@@ -27,6 +27,11 @@ pub(crate) fn command_number(command: &[u8]) -> Option<u8> {
     let mut commands = COMMANDS.iter();
     let known = commands.find(|known| command.eq_ignore_ascii_case(known.0.as_bytes()))?;
     Some(known.1 as u8)
+}
+
+/// Whether the command with this number has FTP's client send.
+pub(crate) fn is_upload(command: u8) -> bool {
+    (FIRST_UPLOAD..FIRST_LISTING).contains(&command.into())
 }
 
 fn record(transaction: &Transaction, record: &mut Record<'_>) {

@@ -89,7 +89,8 @@ impl Parser for FtpData {
 }
 
 impl FtpData {
-    /// What the connection is for, the first time that this is known.
+    /// What the connection is for, the first time that this is known. A command under which the other
+    /// end would send is not the one: it will be refused, and must not pass an upload off as a listing.
     fn take_note(&mut self, feed: &Feed<'_>) -> Option<Note> {
         let table = feed
             .workspace
@@ -97,7 +98,7 @@ impl FtpData {
             .as_ref()
             .filter(|_| !self.has_command)?;
         let key = table.key(feed.ends.client, feed.ends.server);
-        let note = table.note(key, feed.now())?;
+        let note = (table.note(key, feed.now())).filter(|note| note.is_sent_in(feed.direction))?;
         table.withdraw(key, feed.now());
         self.has_command = true;
         Some(note)

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use crate::testing::Flow;
-use crate::{AppProtocol, Buffer, Detected, Ends, Expectations, Session};
+use crate::{AppProtocol, Buffer, Detected, Direction, Ends, Expectations, Session};
 
 /// A control connection, and a connection to port 1025 of its server on another worker.
 fn two_workers() -> (Flow, Flow) {
@@ -69,4 +69,48 @@ fn a_port_that_nobody_asked_for_is_not_expected() {
         data.session.protocol(),
         Detected::Protocol(AppProtocol::Smtp)
     );
+}
+
+#[test]
+fn an_upload_belongs_to_the_command_that_the_server_takes_next() {
+    let refused: String = (0..9)
+        .map(|port| format!("PORT 1,1,1,1,9,{port}\r\n"))
+        .collect();
+    let (refusals, noops) = ("500 No\r\n".repeat(9), "NOOP\r\n".repeat(9));
+    for turns in [
+        &["PASV\r\nSTOR a\r\n", PASSIVE][..],
+        &["PASV\r\n", PASSIVE, "STOR a\r\nLIST\r\n"],
+        &["PASV\r\n", PASSIVE, "STOR a\r\nSTOR b\r\n"],
+        &["PASV\r\nSTOR a\r\nPASV\r\nSTOR b\r\n", PASSIVE],
+        &["PASV\r\n", PASSIVE, "STOR b\r\nSTOR a\r\n", "550 No\r\n"],
+        &["PASV\r\n", PASSIVE, &refused, &refusals, "STOR a\r\n"],
+        &[
+            "PASV\r\n",
+            PASSIVE,
+            &format!("{noops}STOR a\r\n"),
+            &refusals,
+        ],
+    ] {
+        let (mut control, mut data) = two_workers();
+        for (turn, direction) in turns.iter().zip(Direction::ALL.into_iter().cycle()) {
+            control.send(direction, turn.as_bytes());
+        }
+        data.client("seen").close();
+        assert_eq!(data.values(Buffer::FileName), ["a"], "{turns:?}");
+        assert_eq!(data.values(Buffer::FileData), ["seen"], "{turns:?}");
+    }
+}
+
+#[test]
+fn an_upload_cannot_pass_for_a_listing() {
+    let (mut control, mut data) = two_workers();
+    control
+        .client("PASV\r\n")
+        .server(PASSIVE)
+        .client("LIST /none\r\n");
+    data.client("seen");
+    control.server("550 No\r\n").client("STOR a\r\n");
+    data.close();
+    assert_eq!(data.values(Buffer::FileData), ["seen"]);
+    assert_eq!(data.values(Buffer::FileName), ["", "a"]);
 }

@@ -70,8 +70,8 @@ pub(super) fn write(transaction: &Transaction, record: &mut Record<'_>) {
         .and_then(first_number);
     let http = Http {
         version: "2",
-        request_headers: headers(request, ToServer),
-        response_headers: headers(response, ToClient),
+        request_headers: headers(request, ToServer, record.purpose),
+        response_headers: headers(response, ToClient, record.purpose),
         basic: Basic::of(transaction),
         http_method: request.get(Buffer::HttpMethod).map(field),
         status: status(response),
@@ -85,11 +85,11 @@ pub(super) fn write(transaction: &Transaction, record: &mut Record<'_>) {
     record.member("http", &http);
 }
 
-fn headers(message: &Message, direction: Direction) -> Vec<Header<'_>> {
+fn headers(message: &Message, direction: Direction, purpose: Purpose) -> Vec<Header<'_>> {
     let updates = numbers(message, Buffer::Http2SizeUpdate)
         .map(|(_, table_size_update)| Header::SizeUpdate { table_size_update });
-    let fields = message.values(list_buffer(direction)).map(split_header);
-    let fields = fields.map(|(name, value)| Header::Field {
+    let fields = purpose.fitting(message.values(list_buffer(direction)));
+    let fields = fields.map(split_header).map(|(name, value)| Header::Field {
         name: field(name),
         value: field(value),
     });

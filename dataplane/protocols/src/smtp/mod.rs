@@ -25,7 +25,9 @@ pub(crate) const PROTOCOL: Protocol = Protocol {
 fn recognise(opening: Opening<'_>) -> Recognition {
     match opening.direction {
         Direction::ToServer => opens_as_client(opening.bytes),
-        // The greeting looks the same as FTP's.
+        Direction::ToClient if PROTOCOL.is_known_on(opening.ends.server.port) => {
+            Recognition::by_greeting(opening.bytes, b"FTP")
+        }
         Direction::ToClient => Recognition::No,
     }
 }

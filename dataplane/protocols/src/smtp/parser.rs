@@ -8,11 +8,12 @@ use crate::transaction::{FileEnd, TransactionId, Writer};
 use crate::wire::take_up_to;
 use crate::{Buffer, BufferPool, Fault, PerDirection, Stage};
 
+/// The most names and addresses in one envelope. They must leave the transaction room for its mail.
+const LARGEST_ENVELOPE: usize = 1024;
+
 #[derive(Default)]
 pub(super) struct Smtp {
     lines: PerDirection<Lines>,
-    /// The lines of a mail that is sent with `BDAT`, which may span its chunks.
-    chunk_lines: Lines,
     dialogue: Dialogue,
 }
 
@@ -21,6 +22,8 @@ struct Dialogue {
     sending: Sending,
     transaction: Option<TransactionId>,
     mail: Mail,
+    /// The lines of a mail that is sent with `BDAT`, which may span its chunks.
+    chunk_lines: Lines,
     /// The client's name, which every transaction repeats.
     helo: Vec<u8>,
     /// How many commands await their reply.
@@ -63,9 +66,7 @@ enum LastLine {
 
 impl Parser for Smtp {
     fn parse(&mut self, input: &mut &[u8], feed: &mut Feed<'_>) -> Result<Next, Fault> {
-        let Self {
-            lines, dialogue, ..
-        } = self;
+        let Self { lines, dialogue } = self;
         let lines = &mut lines[feed.direction];
         match (feed.direction, dialogue.sending) {
             (ToClient, _) => {
@@ -77,7 +78,7 @@ impl Parser for Smtp {
             (ToServer, Sending::Commands) => {
                 if let Some(line) = lines.next(input, feed.pool())?.filter(|line| line.is_first) {
                     let next = dialogue.command(line, feed)?;
-                    self.read_chunk(&mut &[][..], feed)?;
+                    dialogue.read_chunk(&mut &[][..], feed)?;
                     return Ok(next);
                 }
             }
@@ -88,7 +89,7 @@ impl Parser for Smtp {
                     dialogue.data(line, feed)?;
                 }
             }
-            (ToServer, Sending::Chunk { .. }) => self.read_chunk(input, feed)?,
+            (ToServer, Sending::Chunk { .. }) => dialogue.read_chunk(input, feed)?,
         }
         Ok(Next::Same)
     }
@@ -103,7 +104,7 @@ impl Parser for Smtp {
             (_, Sending::Chunk { left, .. }, Some(length)) if length < *left => *left -= length,
             (_, sending, _) => *sending = Sending::Commands,
         }
-        self.chunk_lines.reset(feed.pool());
+        dialogue.chunk_lines.reset(feed.pool());
         if let Some(mut writer) = dialogue.transaction.and_then(|id| feed.write(id)) {
             writer.gap_in_file(length.unwrap_or(0));
         }
@@ -118,41 +119,37 @@ impl Parser for Smtp {
     fn release(&mut self, pool: &mut BufferPool) {
         self.lines[ToServer].reset(pool);
         self.lines[ToClient].reset(pool);
-        self.chunk_lines.reset(pool);
+        self.dialogue.chunk_lines.reset(pool);
         self.dialogue.mail.reset(pool);
         pool.release(&mut self.dialogue.helo);
     }
 }
 
-impl Smtp {
+impl Dialogue {
     /// Reads on in the chunk at hand, if there is one. It may be empty.
     fn read_chunk(&mut self, input: &mut &[u8], feed: &mut Feed<'_>) -> Result<(), Fault> {
-        let dialogue = &mut self.dialogue;
-        let Sending::Chunk { left, is_last } = dialogue.sending else {
+        let Sending::Chunk { left, is_last } = self.sending else {
             return Ok(());
         };
         let mut bytes = take_up_to(input, usize::try_from(left).unwrap_or(usize::MAX));
         let left = left - bytes.len() as u64;
-        dialogue.sending = match left {
+        self.sending = match left {
             0 => Sending::Commands,
             _ => Sending::Chunk { left, is_last },
         };
-        let mut writer = dialogue.writer(feed)?;
+        let mut writer = self.writer(feed)?;
         while let Some(line) = self.chunk_lines.next(&mut bytes, writer.pool)? {
-            dialogue.mail.read(line, &mut writer);
+            self.mail.read(line, &mut writer);
         }
         if left == 0 && is_last {
             if let Some(line) = self.chunk_lines.rest() {
-                dialogue.mail.read(line, &mut writer);
+                self.mail.read(line, &mut writer);
             }
-            self.chunk_lines.reset(writer.pool);
-            dialogue.end_mail(FileEnd::Closed, feed);
+            self.end_mail(FileEnd::Closed, feed);
         }
         Ok(())
     }
-}
 
-impl Dialogue {
     fn command(&mut self, line: Line<'_>, feed: &mut Feed<'_>) -> Result<Next, Fault> {
         let (name, argument) = line.command();
         if name.is_empty() {
@@ -166,13 +163,15 @@ impl Dialogue {
         }
         let mut writer = self.writer(feed)?;
         if is("HELO") || is("EHLO") {
-            writer.put(Buffer::SmtpHelo, argument)?;
-            self.helo.clear();
+            put_in_envelope(Buffer::SmtpHelo, argument, &mut writer)?;
+            if !argument.is_empty() {
+                self.helo.clear();
+            }
             writer.pool.append(&mut self.helo, argument)?;
         } else if is("MAIL") {
             writer.put(Buffer::SmtpMailFrom, address(argument))?;
         } else if is("RCPT") {
-            writer.put(Buffer::SmtpRcptTo, address(argument))?;
+            put_in_envelope(Buffer::SmtpRcptTo, address(argument), &mut writer)?;
         } else if is("DATA") {
             self.begin_data(Consent::Awaited);
         } else if is("BDAT") {
@@ -211,6 +210,10 @@ impl Dialogue {
                 *consent = Consent::Given;
             }
             (b"354", _) => {}
+            // A server that knows no `BDAT` reads its chunk as commands.
+            (b"500" | b"502", Sending::Chunk { .. }) if self.unanswered == 0 => {
+                self.end_transaction(feed);
+            }
             (_, Sending::Data { consent, .. }) if self.unanswered == 0 => match consent {
                 Consent::Awaited if reply.is_negative() => {
                     self.sending = Sending::Commands;
@@ -299,8 +302,18 @@ impl Dialogue {
             feed.boundary();
         }
         self.mail.reset(feed.pool());
+        self.chunk_lines.reset(feed.pool());
         self.sending = Sending::Commands;
     }
+}
+
+fn put_in_envelope(buffer: Buffer, value: &[u8], writer: &mut Writer<'_>) -> Result<(), Fault> {
+    if writer.message().progress().values < LARGEST_ENVELOPE {
+        writer.put(buffer, value)?;
+    } else {
+        writer.notes.faults.push(Fault::Size);
+    }
+    Ok(())
 }
 
 /// The address in `FROM:<a@example.com> SIZE=1`.

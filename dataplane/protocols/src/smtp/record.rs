@@ -5,6 +5,7 @@ use serde_json::{Map, Value, json};
 
 use super::mime::{split_header, split_unquoted};
 use crate::Direction::ToServer;
+use crate::http::record::field;
 use crate::record::{Hex, Text};
 use crate::{Buffer, Message, Purpose, Record, Transaction};
 
@@ -84,7 +85,12 @@ pub(super) fn write(transaction: &Transaction, record: &mut Record<'_>) {
     if let Some(sender) = message.get(Buffer::SmtpMailFrom) {
         smtp.insert("mail_from".into(), json!(Text(sender)));
     }
-    insert_list(&mut smtp, "rcpt_to", message.values(Buffer::SmtpRcptTo));
+    insert_list(
+        &mut smtp,
+        "rcpt_to",
+        message.values(Buffer::SmtpRcptTo),
+        record.purpose,
+    );
     record.member("smtp", &smtp);
     if message.has(Buffer::EmailBegun) {
         let email = email(message, &record.options.mail, record.purpose);
@@ -112,8 +118,12 @@ fn email(message: &Message, options: &MailOptions, purpose: Purpose) -> Map<Stri
             .filter(|header| header.0.eq_ignore_ascii_case(name.as_bytes()))
             .map(|header| header.1);
         match form {
-            Form::First => email.extend(values.next().map(|value| (key, json!(Text(value))))),
-            Form::Each => insert_list(&mut email, &key, values),
+            Form::First => email.extend(
+                values
+                    .next()
+                    .map(|value| (key, json!(text(value, purpose)))),
+            ),
+            Form::Each => insert_list(&mut email, &key, values, purpose),
             Form::Addresses => {
                 let addresses = values.flat_map(|value| split_unquoted(value, b','));
                 let addresses = addresses.map(<[u8]>::trim_ascii_start);
@@ -121,6 +131,7 @@ fn email(message: &Message, options: &MailOptions, purpose: Purpose) -> Map<Stri
                     &mut email,
                     &key,
                     addresses.filter(|address| !address.is_empty()),
+                    purpose,
                 );
             }
         }
@@ -139,11 +150,12 @@ fn email(message: &Message, options: &MailOptions, purpose: Purpose) -> Map<Stri
         &mut email,
         "attachment",
         message.values(Buffer::EmailAttachment),
+        purpose,
     );
     let links = message.values(Buffer::EmailLink);
     let urls: Vec<_> = links.filter_map(|link| options.logged_url(link)).collect();
     // Suricata lists the last first.
-    insert_list(&mut email, "url", urls.into_iter().rev());
+    insert_list(&mut email, "url", urls.into_iter().rev(), purpose);
     email
 }
 
@@ -160,9 +172,21 @@ fn insert_list<'a>(
     object: &mut Map<String, Value>,
     key: &str,
     values: impl Iterator<Item = &'a [u8]>,
+    purpose: Purpose,
 ) {
-    let values: Vec<_> = values.map(Text).collect();
+    let values: Vec<_> = purpose
+        .fitting(values)
+        .map(|value| text(value, purpose))
+        .collect();
     if !values.is_empty() {
         object.insert(key.into(), json!(values));
+    }
+}
+
+/// A header may be far longer than is worth repeating for each file.
+fn text(bytes: &[u8], purpose: Purpose) -> Text<'_> {
+    match purpose {
+        Purpose::File => field(bytes),
+        Purpose::Log | Purpose::Alert => Text(bytes),
     }
 }

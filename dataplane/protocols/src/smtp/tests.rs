@@ -178,3 +178,113 @@ fn tls_takes_a_request_and_consent() {
         .close();
     assert_eq!(flow.values(Buffer::SmtpRcptTo), ["<ahead>"]);
 }
+
+#[test]
+fn the_greeting_names_the_protocol_whatever_the_client_opens_with() {
+    for opening in ["NOOP", "", " EHLO a", "\x01?", "USER a", "STARTTLS"] {
+        let mut dialogue = sending(&attachment("seen\r\n.\r\n"));
+        let refused = turns(&[
+            "220-mx\r\n220 hi\r\n",
+            &format!("{opening}\r\n"),
+            "500 no\r\n",
+        ]);
+        dialogue.splice(..1, refused);
+        let flow = assert_no_cut_matters(587, &dialogue);
+        assert_eq!(flow.values(Buffer::FileData), ["seen"], "{opening}");
+    }
+}
+
+#[test]
+fn a_greeting_counts_only_on_its_port_and_unless_it_names_the_other_protocol() {
+    for (port, greeting, opening, protocol) in [
+        (25, "220 ProFTPD\r\n", "USER a\r\n", AppProtocol::Ftp),
+        (21, "220 mx ESMTP\r\n", "EHLO a\r\n", AppProtocol::Smtp),
+        (2121, "220 hi\r\n", "USER a\r\n", AppProtocol::Ftp),
+        (25, "220 hi\r\n", "GET / HTTP/1.1\r\n", AppProtocol::Http),
+        (21, "220 hi\r\n", "HELP\r\n", AppProtocol::Ftp),
+    ] {
+        for size in 1..=greeting.len() {
+            let mut flow = Flow::to(port);
+            for piece in greeting.as_bytes().chunks(size) {
+                flow.server(piece);
+            }
+            let found = flow.client(opening).close().session.protocol();
+            assert_eq!(found, Detected::Protocol(protocol), "{port} {greeting}");
+        }
+    }
+}
+
+#[test]
+fn commands_go_on_where_chunks_are_not_known() {
+    let mut dialogue = sending(&attachment("seen\r\n.\r\n"));
+    dialogue.splice(..1, turns(&["220 mx\r\n", "BDAT 9999\r\n", "500 no\r\n"]));
+    let flow = assert_no_cut_matters(25, &dialogue);
+    assert_eq!(flow.values(Buffer::FileData), ["seen"]);
+}
+
+#[test]
+fn whatever_a_reader_offers_as_a_file_is_one() {
+    let named = attachment("seen");
+    for (media, boundary, part) in [
+        (
+            "multipart/digest; boundary=b",
+            "b",
+            &format!("\r\n{named}")[..],
+        ),
+        (
+            "multipart/digest; boundary=b",
+            "b",
+            "Content-Type: a/b; name=c\r\n\r\nseen",
+        ),
+        ("multipart/mixed; boundary=\"a\r\n b\"", "a b", &named),
+        (
+            "(a (\\)) \") multipart/mixed; (boundary=c;) boundary=b (c)",
+            "b",
+            &named,
+        ),
+        ("multipart/mixed; boundary=\"a (b)\"(c)", "a (b)", &named),
+        ("multipart/mixed; boundary=a(b)", "a(b)", &named),
+        (
+            "multipart/mixed; boundary=b",
+            "b",
+            "Content-Type: application/zip\r\n\r\nseen",
+        ),
+        (
+            "multipart/mixed; boundary=b",
+            "b",
+            "Content-Type: message/rfc822\r\nContent-Transfer-Encoding: base64\r\n\r\nc2Vlbg==",
+        ),
+    ] {
+        let mail = format!(
+            "Content-Type: {media}\r\n\r\n--{boundary}\r\n{part}\r\n--{boundary}--\r\n.\r\n"
+        );
+        let flow = assert_no_cut_matters(25, &sending(&mail));
+        assert_eq!(flow.values(Buffer::FileData), ["seen"], "{mail}");
+    }
+}
+
+#[test]
+fn a_name_keeps_the_blank_of_a_fold_and_its_parentheses() {
+    let mail = "Content-Type: a/b; name=my\r\n file (1).exe\r\n\r\nx\r\n.\r\n";
+    let flow = assert_no_cut_matters(25, &sending(mail));
+    assert_eq!(flow.values(Buffer::FileName), ["my file (1).exe"]);
+}
+
+#[test]
+fn a_flood_of_recipients_hides_no_file() {
+    let mut flow = Flow::to(25);
+    flow.client("EHLO a\r\n")
+        .client("RCPT TO:<bo@example.net>\r\n".repeat(5000))
+        .client(format!("DATA\r\n{}", attachment("seen\r\n.\r\n")))
+        .close();
+    assert_eq!(flow.values(Buffer::FileData), ["seen"]);
+    assert!(flow.faults.contains(&Fault::Size));
+    assert_eq!(flow.values(Buffer::SmtpRcptTo).len(), 1023);
+}
+
+#[test]
+fn a_hello_with_no_name_leaves_the_earlier_one() {
+    let mut flow = Flow::to(25);
+    flow.client("EHLO a\r\nEHLO\r\nRSET\r\nQUIT\r\n").close();
+    assert_eq!(flow.records()[1]["smtp"]["helo"], "a");
+}

@@ -1,5 +1,6 @@
 //! The boundaries of the multiparts that a line lies within.
 
+use super::head::Media;
 use crate::lines::Line;
 use crate::{BufferPool, Fault};
 
@@ -12,19 +13,30 @@ pub(super) struct Boundaries {
     text: Vec<u8>,
     /// Where each begins in `text`.
     starts: [u32; DEEPEST],
+    /// What the parts of each are, unless they say otherwise.
+    parts: [Media; DEEPEST],
     depth: usize,
 }
 
 /// What a line with a boundary says.
 pub(super) enum Delimiter {
-    NextPart,
+    NextPart(Media),
     End,
 }
 
 impl Boundaries {
-    pub(super) fn push(&mut self, boundary: &[u8], pool: &mut BufferPool) -> Result<(), Fault> {
+    pub(super) fn push(
+        &mut self,
+        boundary: &[u8],
+        media: Media,
+        pool: &mut BufferPool,
+    ) -> Result<(), Fault> {
         *self.starts.get_mut(self.depth).ok_or(Fault::Size)? = self.text.len() as u32;
         pool.append(&mut self.text, boundary.trim_ascii_end())?;
+        self.parts[self.depth] = match media {
+            Media::Digest => Media::Message,
+            _ => Media::Text,
+        };
         self.depth += 1;
         Ok(())
     }
@@ -37,7 +49,7 @@ impl Boundaries {
         for level in (0..self.depth).rev() {
             let start = self.starts[level] as usize;
             let (delimiter, depth, kept) = match text.strip_prefix(&self.text[start..end]) {
-                Some(b"") => (Delimiter::NextPart, level + 1, end),
+                Some(b"") => (Delimiter::NextPart(self.parts[level]), level + 1, end),
                 Some(b"--") => (Delimiter::End, level, start),
                 _ => {
                     end = start;

@@ -1,7 +1,7 @@
 //! The headers of a mail or of a part.
 
 use super::encoding::Encoding;
-use super::parameters::parameter;
+use super::parameters::{parameter, without_comments};
 use super::words;
 use crate::lines::{Line, after_prefix};
 use crate::transaction::{Span, Writer};
@@ -39,9 +39,19 @@ pub(super) enum Media {
     #[default]
     Text,
     Multipart,
+    /// A multipart whose parts are mails, unless they say otherwise.
+    Digest,
     /// An enclosed mail.
     Message,
+    /// What a reader can only offer to save or open.
+    Application,
     Other,
+}
+
+impl Media {
+    pub(super) fn has_parts(self) -> bool {
+        matches!(self, Self::Multipart | Self::Digest)
+    }
 }
 
 impl Head {
@@ -50,8 +60,8 @@ impl Head {
         line: Line<'_>,
         writer: &mut Writer<'_>,
     ) -> Result<(), Fault> {
-        // As in Suricata, a fold leaves no blank behind.
-        let text = if line.is_first {
+        // As in Suricata, a fold leaves no blank behind. But it is part of a name or a boundary.
+        let text = if line.is_first && after_prefix(&self.header, "content-").is_none() {
             line.text.trim_ascii_start()
         } else {
             line.text
@@ -94,24 +104,38 @@ impl Head {
         pool: &mut BufferPool,
     ) -> Result<(), Fault> {
         let is = |known: &str| name.eq_ignore_ascii_case(known.as_bytes());
-        let begins = |prefix| after_prefix(value, prefix).is_some();
         if is("content-transfer-encoding") {
             self.encoding = Encoding::named(value);
         } else if is("content-disposition") {
-            self.is_attachment |= begins("attachment");
+            self.is_attachment |= after_prefix(value, "attachment").is_some();
             self.read_name(value, "filename", pool)?;
-        } else if is("content-type") && self.media != Media::Multipart {
-            parameter(value, "boundary", &mut self.boundary, pool)?;
-            self.media = match () {
-                () if begins("multipart/") && !self.boundary.is_empty() => Media::Multipart,
-                () if begins("message/rfc822") || begins("message/global") => Media::Message,
-                () if begins("text/") => Media::Text,
-                () => Media::Other,
-            };
+        } else if is("content-type") && !self.media.has_parts() {
+            let mut plain = Vec::new();
+            pool.reserve(&mut plain, value.len())?;
+            plain.extend(without_comments(value));
+            let outcome = self.read_media(plain.trim_ascii_start(), pool);
+            pool.release(&mut plain);
+            outcome?;
+            // Mailers leave names such as `a (1).zip` unquoted.
             if self.name.is_empty() {
                 self.read_name(value, "name", pool)?;
             }
         }
+        Ok(())
+    }
+
+    fn read_media(&mut self, value: &[u8], pool: &mut BufferPool) -> Result<(), Fault> {
+        let begins = |prefix| after_prefix(value, prefix).is_some();
+        parameter(value, "boundary", &mut self.boundary, pool)?;
+        let has_boundary = !self.boundary.is_empty();
+        self.media = match () {
+            () if begins("multipart/digest") && has_boundary => Media::Digest,
+            () if begins("multipart/") && has_boundary => Media::Multipart,
+            () if begins("message/rfc822") || begins("message/global") => Media::Message,
+            () if begins("application/") => Media::Application,
+            () if begins("text/") => Media::Text,
+            () => Media::Other,
+        };
         Ok(())
     }
 

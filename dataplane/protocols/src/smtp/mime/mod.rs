@@ -110,7 +110,10 @@ impl Mail {
             let outcome = self.end_part(FileEnd::Closed, writer);
             self.head.reset(writer.pool);
             self.state = match delimiter {
-                Delimiter::NextPart => State::PartHead,
+                Delimiter::NextPart(media) => {
+                    self.head.media = media;
+                    State::PartHead
+                }
                 Delimiter::End => State::Ignored,
             };
             return outcome;
@@ -160,8 +163,10 @@ impl Mail {
         let Head {
             media, encoding, ..
         } = self.head;
-        if media == Media::Multipart {
-            return self.boundaries.push(&self.head.boundary, writer.pool);
+        if media.has_parts() {
+            return self
+                .boundaries
+                .push(&self.head.boundary, media, writer.pool);
         }
         let name = &self.head.name[..];
         let logged_name = &name[..name.len().min(LONGEST_LOGGED_NAME)];
@@ -169,12 +174,14 @@ impl Mail {
             writer.put(Buffer::EmailAttachment, logged_name)?;
         }
         let is_enclosed = media == Media::Message && encoding.is_identity();
+        let is_opaque = matches!(media, Media::Message | Media::Application);
         if is_enclosed {
             self.state = State::PartHead;
-        } else if !name.is_empty() || self.head.is_attachment {
+        } else if !name.is_empty() || self.head.is_attachment || is_opaque {
             writer.open_file(logged_name)?;
             if writer.wants_files() {
-                if encoding == Encoding::Unknown {
+                // The parts of an encoded mail are not taken apart.
+                if encoding == Encoding::Unknown || media == Media::Message {
                     writer.notes.unread.push(Unread::Encoding);
                 }
                 self.state = State::Content(Use::File, encoding);

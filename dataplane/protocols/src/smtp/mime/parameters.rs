@@ -103,3 +103,22 @@ pub(in crate::smtp) fn split_unquoted(text: &[u8], separator: u8) -> impl Iterat
         byte == separator && !is_quoted
     })
 }
+
+/// `text` without what stands in parentheses. Those within quotes or within a word are kept.
+pub(super) fn without_comments(text: &[u8]) -> impl Iterator<Item = u8> {
+    let (mut is_quoted, mut is_escaped, mut is_in_word, mut depth) = (false, false, false, 0_u32);
+    text.iter().copied().filter(move |&byte| {
+        let was_outside = depth == 0;
+        match byte {
+            _ if std::mem::take(&mut is_escaped) => {}
+            b'\\' => is_escaped = is_quoted || depth > 0,
+            b'"' if depth == 0 => is_quoted = !is_quoted,
+            b'(' if !is_quoted && !is_in_word => depth += 1,
+            b')' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        let is_kept = was_outside && depth == 0;
+        is_in_word = is_kept && !matches!(byte, b' ' | b'\t' | b';' | b'"');
+        is_kept
+    })
+}
