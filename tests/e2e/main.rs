@@ -9,5 +9,6 @@ mod eve;
 mod harness;
 mod records;
 mod scan;
+mod scripts;
 mod setup;
 mod suricata;
