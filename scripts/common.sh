@@ -35,4 +35,4 @@ find_binary() {
 }
 
 called_from=$PWD
-cd "$(dirname "$script")/.."
+cd "$(dirname "$(realpath "${BASH_SOURCE[0]}")")/.."
