@@ -8,7 +8,7 @@ use foldhash::quality::FixedState;
 use hashbrown::HashMap;
 use prefetch_index::prefetch_index;
 
-use crate::rarity::RarityModel;
+use crate::rarity::{RarityModel, STOCK_BITS};
 use crate::shape;
 
 /// A longer literal is cut to its rarest part. More bytes would cost states and spare few checks.
@@ -23,6 +23,8 @@ const CHOSEN_BY_AUTHOR: i32 = 12;
 const SHARED_BY_RULES: i32 = 3;
 /// The most that a value in a buffer with few usual values, such as the method, can be worth.
 const STOCK_VALUE: i32 = 12;
+/// Where a literal of nothing but stock phrases starts from. Nearly any other is better.
+const STOCK_LITERAL: i32 = -20;
 
 /// The literals of one rule.
 pub(crate) struct Literals {
@@ -168,7 +170,7 @@ impl Literals {
                 content: ContentId::new(section, content),
                 score: match count {
                     1 => 0,
-                    _ => score(section, content, ends, rarity),
+                    _ => score(section, content, (ends, sizes), rarity),
                 },
             }
         }));
@@ -196,7 +198,20 @@ fn is_searchable(section: &Section) -> bool {
         && !section.transforms.iter().any(is_capture)
 }
 
-fn score(section: &Section, content: &Content, ends: Span, rarity: &RarityModel) -> i32 {
+fn score(
+    section: &Section,
+    content: &Content,
+    (ends, sizes): (Span, Span),
+    rarity: &RarityModel,
+) -> i32 {
+    let chosen = CHOSEN_BY_AUTHOR * i32::from(content.fast_pattern);
+    // A stock phrase has its usual place, so it is no rarer for being wanted there.
+    if let Some(phrases) = rarity.stock_phrases(&content.bytes)
+        && sizes.most == u32::MAX
+        && !has_stock_values(section.buffer)
+    {
+        return STOCK_LITERAL + (STOCK_BITS * phrases) as i32 + chosen;
+    }
     let mut score = rarity.bits_up_to(MOST_CREDIBLE, &content.bytes, case_of(content)) as i32;
     if has_stock_values(section.buffer) {
         score = score.min(STOCK_VALUE) - usualness(&content.bytes);
@@ -208,7 +223,7 @@ fn score(section: &Section, content: &Content, ends: Span, rarity: &RarityModel)
         .saturating_sub(ends.least)
         .saturating_add(1)
         .min(usual_length(section.buffer));
-    score - 2 * places.ilog2() as i32 + CHOSEN_BY_AUTHOR * i32::from(content.fast_pattern)
+    score - 2 * places.ilog2() as i32 + chosen
 }
 
 /// Where the rarest `LONGEST` bytes of a content start, to within a few.

@@ -3,7 +3,7 @@
 use baleen_matchers::{Case, rarity};
 
 /// What a stock phrase is worth, in bits, however long it is.
-const STOCK_BITS: u32 = 2;
+pub(crate) const STOCK_BITS: u32 = 2;
 /// Past this length, a run of one byte is worth no more.
 const RUN: usize = 3;
 /// What a byte is mostly worth at the least.
@@ -31,6 +31,8 @@ const STOCK: &[&str] = &[
     "object", "return", "script", "src=", "style", "window.",
     // What every SMB message opens with.
     "smb", "smb@\0",
+    // What common files open with.
+    "%pdf-", "gif89a", "jfif", "pk\x03\x04", "png\r\n\x1a\n",
     // Separators, and the ends of names.
     "\r\n", ": ", "; ", ".com", ".css", ".gif", ".jpg", ".net", ".org", ".php", ".png",
 ];
@@ -68,15 +70,7 @@ impl RarityModel {
             {
                 return most;
             }
-            let opens = |phrase: &&&[u8]| {
-                bytes[at..]
-                    .get(..phrase.len())
-                    .is_some_and(|head| head.eq_ignore_ascii_case(phrase))
-            };
-            match self.phrases[usize::from(bytes[at].to_ascii_lowercase())]
-                .iter()
-                .find(opens)
-            {
+            match self.opening_phrase(&bytes[at..]) {
                 Some(phrase) => {
                     bits += rarity(&bytes[unscored..at], case) + STOCK_BITS;
                     at += phrase.len();
@@ -92,6 +86,27 @@ impl RarityModel {
             }
         }
         most.min(bits + rarity(&bytes[unscored..], case))
+    }
+
+    /// How many stock phrases `bytes` is made of, if it has at most one byte beside them.
+    pub(crate) fn stock_phrases(&self, mut bytes: &[u8]) -> Option<u32> {
+        let (mut phrases, mut others) = (0, 0);
+        while !bytes.is_empty() && others < 2 {
+            match self.opening_phrase(bytes) {
+                Some(phrase) => (phrases, bytes) = (phrases + 1, &bytes[phrase.len()..]),
+                None => (others, bytes) = (others + 1, &bytes[1..]),
+            }
+        }
+        (phrases > 0 && others < 2).then_some(phrases)
+    }
+
+    /// The longest phrase that `bytes` opens with.
+    fn opening_phrase(&self, bytes: &[u8]) -> Option<&'static [u8]> {
+        let opens = |phrase: &&[u8]| {
+            (bytes.get(..phrase.len())).is_some_and(|head| head.eq_ignore_ascii_case(phrase))
+        };
+        let first = bytes.first()?.to_ascii_lowercase();
+        self.phrases[usize::from(first)].iter().copied().find(opens)
     }
 }
 
@@ -120,6 +135,15 @@ mod tests {
                 whole.min(most)
             );
         }
+    }
+
+    #[test]
+    fn a_literal_is_stock_with_at_most_one_odd_byte() {
+        let phrases = |bytes: &[u8]| RarityModel::default().stock_phrases(bytes);
+        assert_eq!(phrases(b"Content-Type: text/html\r\n"), Some(6));
+        assert_eq!(phrases(b"Host:"), Some(1));
+        assert_eq!(phrases(b"\r\n\r\nMZ"), None);
+        assert_eq!(phrases(b"z"), None);
     }
 
     #[test]
