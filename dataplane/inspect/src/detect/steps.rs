@@ -1,7 +1,8 @@
 //! Checks a section on a buffer, one chain of steps after another, with bounded work.
 //!
 //! A chain first gets a few steps. If those are not enough, the automaton of its outline reads the
-//! buffer once, and only if that leaves a doubt does the chain get its whole budget.
+//! buffer once, and only if that leaves a doubt does the chain get its whole budget. On a growing buffer,
+//! the automaton also takes over once the chain's tries together have cost more than it would.
 
 use baleen_config::Transform;
 
@@ -27,9 +28,18 @@ pub(super) struct Runner {
     pub(super) is_final: bool,
 }
 
-/// The chain that was costly and failed on a growing buffer, and how far its automaton has read.
+/// The chain that failed at the latest check of a growing buffer, by its number.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Bookmark(Option<(u16, Position)>);
+pub(super) struct Bookmark(Option<(u16, Attempt)>);
+
+/// What has been done about a chain so far.
+#[derive(Clone, Copy, Debug)]
+enum Attempt {
+    /// It has been backtracked, for this many steps in all.
+    Backtracked(u32),
+    /// Its automaton has read this far.
+    Read(Position),
+}
 
 impl Runner {
     pub(super) fn new() -> Self {
@@ -119,21 +129,43 @@ impl Runner {
     fn check_chains(&mut self, section: &Section, bytes: &[u8], bookmark: &mut Bookmark) -> bool {
         // The chain that failed last time is the likeliest to fail, and the cheapest to check.
         let marked = bookmark.0.take();
-        if let Some((number, position)) = marked
+        if let Some((number, attempt)) = marked
             && let Some(chain) = section.chains().nth(number.into())
-            && !self.check_costly(section, (number, chain), bytes, position, bookmark)
+            && !self.check_chain(section, (number, chain), bytes, attempt, bookmark)
         {
             return false;
         }
-        let mut others = (0..=u16::MAX)
+        (0..=u16::MAX)
             .zip(section.chains())
-            .filter(|chain| marked.is_none_or(|marked| marked.0 != chain.0));
-        others.all(|chain| {
-            self.run(chain.1, bytes, regex::first_try(bytes.len()))
-                .unwrap_or_else(|GaveUp| {
-                    self.check_costly(section, chain, bytes, Position::default(), bookmark)
-                })
-        })
+            .filter(|chain| marked.is_none_or(|marked| marked.0 != chain.0))
+            .all(|chain| self.check_chain(section, chain, bytes, Attempt::Backtracked(0), bookmark))
+    }
+
+    #[inline(always)]
+    fn check_chain(
+        &mut self,
+        section: &Section,
+        (number, chain): (u16, &[Step]),
+        bytes: &[u8],
+        attempt: Attempt,
+        bookmark: &mut Bookmark,
+    ) -> bool {
+        let position = match attempt {
+            Attempt::Read(position) => position,
+            Attempt::Backtracked(spent) if spent as usize > regex::reading_cost(bytes.len()) => {
+                Position::default()
+            }
+            Attempt::Backtracked(spent) => {
+                let steps = regex::first_try(bytes.len());
+                if let Ok(matched) = self.run(chain, bytes, steps) {
+                    let spent = spent.saturating_add((steps - self.chains.budget.left()) as u32);
+                    bookmark.0 = (!matched).then_some((number, Attempt::Backtracked(spent)));
+                    return matched;
+                }
+                Position::default()
+            }
+        };
+        self.check_costly(section, (number, chain), bytes, position, bookmark)
     }
 
     #[inline(never)]
@@ -161,7 +193,7 @@ impl Runner {
             }
             answer => answer == Answer::Yes,
         };
-        bookmark.0 = (!matched).then_some((number, position));
+        bookmark.0 = (!matched).then_some((number, Attempt::Read(position)));
         matched
     }
 
@@ -245,7 +277,7 @@ mod tests {
         proptest!(crate::testing::seeded(4000), |(sketches in prop::collection::vec(sketch(), 1..4), subjects in prop::collection::vec(subject(), 4), stride in 1..4_usize)| {
             let (runner, section) = (&mut *runner.borrow_mut(), chain(&sketches));
             for subject in &subjects {
-                let mut bookmark = Bookmark(Some((0, Position::default())));
+                let mut bookmark = Bookmark(Some((0, Attempt::Read(Position::default()))));
                 for end in (0..=subject.len()).step_by(stride) {
                     let expected = runner.run(&section.steps, &subject[..end], 1 << 20).unwrap();
                     prop_assert_eq!(runner.matches_growing(&section, &subject[..end], &mut bookmark), expected);
@@ -255,6 +287,21 @@ mod tests {
                 }
             }
         });
+    }
+
+    #[test]
+    fn tries_that_are_each_cheap_do_not_add_up_to_the_square_of_a_body() {
+        let section = chain(&[
+            (Sketch::Literal("a=".into(), 0, None), false),
+            (Sketch::Literal(";".into(), 0, Some(0)), false),
+        ]);
+        let body = format!("a={:98}", "").repeat(3000) + "a=;";
+        let (mut runner, mut bookmark) = (Runner::new(), Bookmark::default());
+        for end in (1000..body.len()).step_by(1000) {
+            assert!(!runner.matches_growing(&section, &body.as_bytes()[..end], &mut bookmark));
+        }
+        assert!(runner.matches_growing(&section, body.as_bytes(), &mut bookmark));
+        assert!(runner.effort.total() < 3 * body.len() as u64);
     }
 
     #[test]

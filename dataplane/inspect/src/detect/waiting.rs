@@ -111,7 +111,10 @@ pub(super) enum Awaited {
     /// The rule has not been checked yet.
     #[default]
     FirstCheck,
+    /// It has been checked once.
     Anything,
+    /// All of its literals have been seen.
+    Nothing,
     /// This literal of the section does not end before this offset.
     Literal(u16, u64),
 }
@@ -120,8 +123,13 @@ impl Awaited {
     /// Whether `section` surely fails on `bytes`, which end at offset `end` and have only grown.
     pub(super) fn rules_out(&mut self, section: &Section, bytes: &[u8], end: u64) -> bool {
         let still_absent = match *self {
-            _ if !section.transforms.is_empty() => None,
-            Self::FirstCheck => None,
+            _ if !section.transforms.is_empty() => return false,
+            Self::FirstCheck => {
+                *self = Self::Anything;
+                return false;
+            }
+            // Bytes that are all still here keep their literals.
+            Self::Nothing if end == bytes.len() as u64 => return false,
             Self::Literal(number, searched)
                 if section.needles().nth(number.into()).is_some_and(|needle| {
                     let unsearched =
@@ -133,14 +141,14 @@ impl Awaited {
             {
                 Some(number)
             }
-            Self::Literal(..) | Self::Anything => {
+            Self::Literal(..) | Self::Anything | Self::Nothing => {
                 let mut needles = (0..=u16::MAX).zip(section.needles());
                 needles
                     .find(|(_, needle)| needle.find(bytes).is_none())
                     .map(|(number, _)| number)
             }
         };
-        *self = still_absent.map_or(Self::Anything, |number| Self::Literal(number, end));
+        *self = still_absent.map_or(Self::Nothing, |number| Self::Literal(number, end));
         still_absent.is_some()
     }
 }

@@ -56,6 +56,11 @@ pub(crate) fn first_try(bytes: usize) -> usize {
     2048 + bytes / 8
 }
 
+/// About the steps that it takes to set up an automaton and have it read `bytes` bytes.
+pub(crate) fn reading_cost(bytes: usize) -> usize {
+    4096 + bytes / 4
+}
+
 impl Regex {
     /// Compiles `pattern`. If only PCRE2 can run it, that gives up after `steps` steps.
     pub fn new(pattern: &str, flags: PcreFlags, steps: u32) -> Result<Self, String> {
