@@ -8,6 +8,7 @@ mod source;
 mod summary;
 mod worker;
 
+use std::mem::ManuallyDrop;
 use std::num::NonZeroU16;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -97,9 +98,11 @@ impl Scan {
     pub(crate) fn run(&self) -> Result<()> {
         let config = &self.config;
         let mut source = Source::open(self)?;
+        // Freeing what it keeps of each rule would take a tenth as long again as loading them.
+        let mut compiler = ManuallyDrop::new(Compiler::new());
         let Loaded {
             tables, inventory, ..
-        } = Loaded::meeting(self.demand, config, &mut Compiler::new())?;
+        } = Loaded::meeting(self.demand, config, &mut compiler)?;
         inventory
             .warnings()
             .for_each(|warning| terminal::tell(format_args!("warning: {warning}")));

@@ -38,10 +38,13 @@ pub(super) struct Totals {
 impl Worker {
     pub(super) fn new(index: usize, scan: &Scan, tables: Tables, shared: Arc<Shared>) -> Self {
         let config = &scan.config;
+        let engine = Engine::new(config, Box::new(tables), shared);
+        #[cfg(feature = "dpdk")]
+        baleen_runtime::keep_flows_in_huge_pages(&engine);
         Self {
             index,
             spreader: scan.spreader(),
-            engine: Engine::new(config, Box::new(tables), shared),
+            engine,
             log: Log {
                 positions: [0; BURST],
                 latest: 0,

@@ -201,6 +201,7 @@ impl Recognition {
 }
 
 impl From<bool> for Recognition {
+    #[inline]
     fn from(recognised: bool) -> Self {
         if recognised { Self::Yes } else { Self::No }
     }

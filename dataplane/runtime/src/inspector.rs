@@ -41,6 +41,14 @@ pub(crate) trait Replies {
     fn push(&mut self, toward: Toward, frame: &[u8]);
 }
 
+/// Asks for transparent huge pages for an engine's flow table, which is large and read at random.
+#[doc(hidden)]
+pub fn keep_flows_in_huge_pages(engine: &Engine) {
+    if let Err(error) = (engine.flow_memory()).try_for_each(baleen_dpdk::prefer_huge_pages) {
+        tracing::debug!("flows are kept in small pages: {error}");
+    }
+}
+
 impl<'a> Inspector<'a> {
     pub(crate) fn new(parts: EngineParts, mailbox: &'a Mailbox, tickets: Option<Tickets>) -> Self {
         let Generation { number, tables } = parts.first;
@@ -49,9 +57,7 @@ impl<'a> Inspector<'a> {
         if tickets.is_some() {
             engine.start_offering(&parts.config.offload);
         }
-        if let Err(error) = (engine.flow_memory()).try_for_each(baleen_dpdk::prefer_huge_pages) {
-            tracing::debug!("flows are kept in small pages: {error}");
-        }
+        keep_flows_in_huge_pages(&engine);
         Self {
             engine,
             outbox: Outbox {

@@ -37,6 +37,8 @@ pub use baleen_dpdk::{receive_file, send_file};
 pub use dataplane::Dataplane;
 pub use error::{InstallError, StartError, UnblockError};
 pub use events::{Events, Received, WorkerEvent};
+#[doc(hidden)]
+pub use inspector::keep_flows_in_huge_pages;
 pub use keeper::Detached;
 #[doc(hidden)]
 pub use keeper::Keeper;

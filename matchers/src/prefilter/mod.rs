@@ -172,18 +172,8 @@ impl Prefilter {
         if sifted.is_empty() {
             return None;
         }
-        self.enter_tiers(simd, search, (chunk, sifted), lists)
-    }
-
-    /// Runs the tiers in a function of their own, which leaves the registers to the sieve.
-    #[inline(always)]
-    fn enter_tiers<S: Simd>(
-        &self,
-        simd: S,
-        search: &mut Search,
-        (chunk, sifted): (&Chunk, Sifted<S>),
-        lists: &mut Lists,
-    ) -> Option<Stop> {
+        // In a function of their own, the tiers leave the registers to the sieve.
+        let chunk = &*chunk;
         simd.enter(
             #[inline(always)]
             move || self.run_tiers(simd, search, (chunk, sifted), lists),

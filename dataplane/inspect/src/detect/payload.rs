@@ -37,10 +37,7 @@ impl<'a> Detection<'a> {
         };
         let index = &self.tables.payload;
         let route = &index.routes[transport as usize][self.side.direction.index()];
-        index
-            .groups(route, server, client, self.side.flow.app)
-            .into_iter()
-            .flatten()
+        index.groups(route, server, client, self.side.flow.app)
     }
 
     /// Checks the rules on a packet that adds nothing to a stream.

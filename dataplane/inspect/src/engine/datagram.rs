@@ -32,14 +32,7 @@ impl Inspector {
             input.packet.payload()
         };
         let has_message = input.packet.protocol() == protocol::UDP && !payload.is_empty();
-        let is_unread = || match flow.app {
-            Detected::Protocol(_) => false,
-            Detected::Failed if flow.packets() >= OPENING_DATAGRAMS => {
-                is_worth_recognising(&flow.ends(), flow.direction(sender), payload)
-            }
-            Detected::Failed | Detected::Unknown => true,
-        };
-        if has_message && is_unread() {
+        if has_message && may_name_protocol(flow, sender, payload) {
             flow.app =
                 self.workspace
                     .recognise_datagram(&flow.ends(), flow.direction(sender), payload);
@@ -151,5 +144,17 @@ impl Inspector {
                 output,
             );
         }
+    }
+}
+
+/// Whether a datagram is worth showing to every protocol.
+#[inline(always)]
+fn may_name_protocol(flow: &Flow, sender: End, payload: &[u8]) -> bool {
+    match flow.app {
+        Detected::Protocol(_) => false,
+        Detected::Failed if flow.packets() >= OPENING_DATAGRAMS => {
+            is_worth_recognising(&flow.ends(), flow.direction(sender), payload)
+        }
+        Detected::Failed | Detected::Unknown => true,
     }
 }

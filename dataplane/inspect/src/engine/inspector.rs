@@ -279,16 +279,24 @@ impl Inspector {
             .then_some(DropCause::Uninspected)
     }
 
-    /// Counts a frame, and gives its verdict.
+    /// Counts frames that are about to be inspected.
+    #[inline]
+    pub(super) fn count(&mut self, frames: &[Frame<'_>]) {
+        let counters = &mut self.detector.work().counters;
+        counters.packets += frames.len() as u64;
+        counters.bytes += frames.iter().map(|it| it.data.len() as u64).sum::<u64>();
+    }
+
+    /// Counts what became of a frame, and gives its verdict.
     #[inline(always)]
-    pub(super) fn conclude(&mut self, frame: &Frame<'_>, cause: Option<DropCause>) -> Verdict {
+    pub(super) fn conclude(&mut self, cause: Option<DropCause>) -> Verdict {
         let work = self.detector.work();
         let (counters, findings) = (&mut work.counters, &mut work.findings);
-        counters.packets += 1;
-        counters.bytes += frame.data.len() as u64;
-        counters.searched_packets += u64::from(findings.searched);
-        counters.shed_packets += u64::from(findings.searched && !findings.suspect);
-        (findings.searched, findings.suspect) = (false, false);
+        if findings.searched {
+            counters.searched_packets += 1;
+            counters.shed_packets += u64::from(!findings.suspect);
+            (findings.searched, findings.suspect) = (false, false);
+        }
         match cause {
             None => Verdict::Forward,
             Some(_) if self.policy.shadow => {

@@ -93,6 +93,7 @@ impl Engine {
     /// Gives each frame its verdict, in order. There must be a verdict for each frame.
     pub fn inspect(&mut self, frames: &[Frame<'_>], verdicts: &mut [Verdict], sink: &mut dyn Sink) {
         assert!(verdicts.len() >= frames.len(), "fewer verdicts than frames");
+        self.inspector.count(frames);
         let (mut done, mut suspect_until) = (0, 0);
         while done < frames.len() {
             // A panic in an early stage names no frame, so its burst is taken again one by one.
@@ -104,7 +105,7 @@ impl Engine {
                 Ok(()) => {}
                 Err(panic) if is_named => {
                     let cause = self.recover(&*panic, Some(done), frames[done].time, sink);
-                    verdicts[done] = self.inspector.conclude(&frames[done], cause);
+                    verdicts[done] = self.inspector.conclude(cause);
                     done += 1;
                 }
                 Err(_) => suspect_until = burst.len(),
@@ -200,7 +201,7 @@ impl Engine {
                 }
                 Err(error) => self.inspect_undecodable(*done, frame, *error, sink),
             };
-            verdicts[*done] = self.inspector.conclude(frame, cause);
+            verdicts[*done] = self.inspector.conclude(cause);
             *done += 1;
         }
     }

@@ -11,13 +11,14 @@ const HOMES_PER_ENTRY: usize = 4;
 
 /// An open-addressed table that is never more than half full.
 ///
-/// It spreads over its cells by linear hashing, a few with each new entry, so that few flows keep to
-/// few pages and no insertion takes long.
+/// It grows by linear hashing, a few cells with each new entry, so that few flows keep to few pages and
+/// no insertion takes long. A search never wraps round: it ends at the last cell, which stays empty.
 pub(super) struct Index {
     /// A hash in the upper half and its slot plus one in the lower; or 0.
     cells: Vec<u64>,
     /// How many of the cells a search may start at.
     homes: usize,
+    most_homes: usize,
     /// One less than the power of two that `homes` is growing to.
     mask: usize,
     len: usize,
@@ -35,11 +36,15 @@ fn hash_of(entry: u64) -> u32 {
 }
 
 impl Index {
-    /// An index that may hold `slots` entries.
+    /// An index that may hold `slots` entries. It reserves address space for all, and so never moves.
     pub(super) fn new(slots: usize) -> Self {
+        let most_homes = (slots * 2).next_power_of_two();
+        let mut cells = Vec::with_capacity(most_homes + slots + 1);
+        cells.push(0);
         Self {
-            cells: vec![0; (slots * 2).next_power_of_two().max(2)],
+            cells,
             homes: 1,
+            most_homes,
             mask: 0,
             len: 0,
             moving: Vec::with_capacity(64),
@@ -47,19 +52,14 @@ impl Index {
     }
 
     pub(super) fn addresses(&self) -> Range<usize> {
-        let Range { start, end } = self.cells.as_ptr_range();
-        start.addr()..end.addr()
+        let start = self.cells.as_ptr().addr();
+        start..start + self.cells.capacity() * size_of::<u64>()
     }
 
     #[inline(always)]
     fn home(&self, hash: u32) -> usize {
         let at = hash as usize & self.mask;
         std::hint::select_unpredictable(at < self.homes, at, at & self.mask >> 1)
-    }
-
-    #[inline(always)]
-    fn wrap(&self, at: usize) -> usize {
-        at & (self.cells.len() - 1)
     }
 
     #[inline(always)]
@@ -77,13 +77,13 @@ impl Index {
             if hash_of(found) == hash && accept(slot) {
                 return Some(slot);
             }
-            at = self.wrap(at + 1);
+            at += 1;
         }
     }
 
     pub(super) fn insert(&mut self, hash: u32, slot: u32) {
         self.len += 1;
-        while self.homes < self.cells.len().min(self.len * HOMES_PER_ENTRY) {
+        while self.homes < self.most_homes.min(self.len * HOMES_PER_ENTRY) {
             self.add_home();
         }
         self.place(entry(hash, slot));
@@ -104,10 +104,11 @@ impl Index {
                 self.moving.push(self.cells[at]);
                 self.vacate(at);
             } else {
-                at = self.wrap(at + 1);
+                at += 1;
             }
         }
         (self.homes, self.mask) = (new + 1, mask);
+        self.reach(new);
         while let Some(entry) = self.moving.pop() {
             self.place(entry);
         }
@@ -116,16 +117,23 @@ impl Index {
     fn place(&mut self, entry: u64) {
         let at = self.probe(hash_of(entry), 0);
         self.cells[at] = entry;
+        self.reach(at + 1);
+    }
+
+    /// Makes sure of a cell at `at`, which is at most the next.
+    fn reach(&mut self, at: usize) {
+        if at == self.cells.len() {
+            self.cells.push(0);
+        }
     }
 
     /// Empties a cell and moves later entries back over it, so that no search ends early.
     fn vacate(&mut self, mut hole: usize) {
         let mut at = hole;
         while self.cells[hole] != 0 {
-            at = self.wrap(at + 1);
+            at += 1;
             let later = self.cells[at];
-            let displacement = self.wrap(at.wrapping_sub(self.home(hash_of(later))));
-            if later == 0 || displacement >= self.wrap(at.wrapping_sub(hole)) {
+            if later == 0 || self.home(hash_of(later)) <= hole {
                 self.cells[hole] = later;
                 hole = at;
             }
@@ -136,7 +144,7 @@ impl Index {
     fn probe(&self, hash: u32, wanted: u64) -> usize {
         let mut at = self.home(hash);
         while self.cells[at] != wanted && self.cells[at] != 0 {
-            at = self.wrap(at + 1);
+            at += 1;
         }
         at
     }
@@ -157,11 +165,12 @@ mod tests {
             toggles in prop::collection::vec(0..16_u32, 0..200),
         ) {
             let mut index = Index::new(16);
-            let mut held = [false; 16];
+            let (mut held, addresses) = ([false; 16], index.addresses());
             for slot in toggles {
                 let at = slot as usize;
                 held[at] = !held[at];
                 if held[at] { index.insert(hashes[at], slot) } else { index.remove(hashes[at], slot) }
+                prop_assert_eq!(&index.addresses(), &addresses);
                 for (slot, (hash, held)) in (0..).zip(hashes.into_iter().zip(held)) {
                     prop_assert_eq!(index.find(hash, |found| found == slot).is_some(), held);
                 }

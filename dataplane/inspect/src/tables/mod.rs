@@ -223,17 +223,30 @@ impl PayloadIndex {
         server_port: u16,
         client_port: u16,
         app: Detected,
-    ) -> [Option<&Group>; 3] {
+    ) -> impl Iterator<Item = &Group> + use<'_> {
         let main = match app {
             Detected::Failed => &route.main_without_apps,
             Detected::Unknown | Detected::Protocol(_) => &route.main,
         };
-        [
+        // Most packets meet only the first. Inverted, `PortMap::NONE` is zero, so one test then ends the walk.
+        let numbers = [
             main.get(server_port),
             route.by_server_port.get(server_port),
             route.by_client_port.get(client_port),
-        ]
-        .map(|number| self.groups.get(usize::from(number)))
+        ];
+        let mut left = numbers
+            .iter()
+            .rfold(0, |word, &number| word << u16::BITS | u64::from(!number));
+        std::iter::from_fn(move || {
+            while left != 0 {
+                let number = !(left as u16);
+                left >>= u16::BITS;
+                if let Some(group) = self.groups.get(usize::from(number)) {
+                    return Some(group);
+                }
+            }
+            None
+        })
     }
 }
 

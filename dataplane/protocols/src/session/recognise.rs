@@ -97,7 +97,7 @@ impl Ask<()> for Claims<'_> {
 
 /// Whether a later datagram of a flow that nothing has recognised is worth recognising: it is DNS or
 /// QUIC, which rules on names must see on any port, or it is of the protocol that its port is known for.
-#[inline]
+#[inline(always)]
 pub fn is_worth_recognising(ends: &Ends, direction: Direction, bytes: &[u8]) -> bool {
     AppProtocol::find_map(Claims(Opening {
         ends,
