@@ -47,9 +47,9 @@ use crate::{
 
 /// How many frames go through the stages together.
 const BURST: usize = 32;
-/// How many frames ahead a flow is prefetched. Asked for a whole burst's at once, the processor
-/// forgets most.
-const FETCH_AHEAD: usize = 6;
+/// How many frames' memory is prefetched at once. A prefetch that misses the TLB holds up what follows,
+/// so several should wait together. Asked for a whole burst's, the processor forgets most.
+const FETCHED_TOGETHER: usize = 8;
 /// How long a connection is silent before a passive engine stops waiting for its next packet.
 const QUIET: Duration = Duration::from_millis(200);
 
@@ -175,24 +175,27 @@ impl Engine {
     ) {
         let burst = &frames[*done..];
         let mut prepared = ArrayVec::<Prepared<'_>, BURST>::new();
-        for frame in burst {
-            prepared.push(
-                decode(frame)
-                    .map(|packet| packet.told_apart(self.inspector.policy.by_vlan))
-                    .map(|packet| (packet, self.flows.prepare(&packet))),
-            );
-            // The first few flows are fetched while the last frames are decoded.
-            if prepared.len() == burst.len() - burst.len() / 3 {
-                for (_, lookup) in prepared.iter().take(FETCH_AHEAD).flatten() {
-                    self.flows.prefetch(lookup);
-                }
+        for group in burst.chunks(FETCHED_TOGETHER) {
+            let first = prepared.len();
+            for frame in group {
+                prepared.push(
+                    decode(frame)
+                        .map(|packet| packet.told_apart(self.inspector.policy.by_vlan))
+                        .map(|packet| (packet, self.flows.prepare(&packet))),
+                );
             }
+            lookups(&prepared[first..]).for_each(|lookup| self.flows.prefetch_index(lookup));
         }
-        let mut later = prepared.iter().skip(FETCH_AHEAD);
+        let mut groups = prepared.chunks(FETCHED_TOGETHER);
+        let mut fetch_next = |flows: &FlowTable<_>| {
+            lookups(groups.next().unwrap_or_default()).for_each(|it| flows.prefetch_flow(it));
+        };
+        // Flows are fetched one group ahead.
+        fetch_next(&self.flows);
         *is_named = true;
-        for (frame, prepared) in burst.iter().zip(&prepared) {
-            if let Some(Ok((_, lookup))) = later.next() {
-                self.flows.prefetch(lookup);
+        for (index, (frame, prepared)) in burst.iter().zip(&prepared).enumerate() {
+            if index % FETCHED_TOGETHER == 0 {
+                fetch_next(&self.flows);
             }
             let cause = match prepared {
                 Ok((packet, lookup)) => {
@@ -283,4 +286,9 @@ impl Engine {
         sink.event(frame, Event::Panic { time, message });
         cause
     }
+}
+
+#[inline(always)]
+fn lookups<'a>(prepared: &'a [Prepared<'_>]) -> impl Iterator<Item = &'a Lookup> {
+    prepared.iter().flatten().map(|(_, lookup)| lookup)
 }

@@ -93,23 +93,27 @@ impl<T> FlowTable<T> {
         self.len() == self.capacity
     }
 
-    /// The first stage of a lookup: hashes the key and prefetches its part of the index.
+    /// The first stage of a lookup: hashes the key.
     #[inline(always)]
     pub(crate) fn prepare(&self, packet: &Packet<'_>) -> Lookup {
         let (key, sender) = FlowKey::of(packet);
-        let hash = self.hash(&key);
-        self.index.prefetch(hash);
         Lookup {
             key,
             sender,
-            hash,
+            hash: self.hash(&key),
             guess: Cell::new(Slot(0)),
         }
     }
 
-    /// The second: prefetches the flow that the index points to.
+    /// The second: prefetches its part of the index.
     #[inline(always)]
-    pub(crate) fn prefetch(&self, lookup: &Lookup) {
+    pub(crate) fn prefetch_index(&self, lookup: &Lookup) {
+        self.index.prefetch(lookup.hash);
+    }
+
+    /// The third: prefetches the flow that the index points to.
+    #[inline(always)]
+    pub(crate) fn prefetch_flow(&self, lookup: &Lookup) {
         if let Some(slot) = self.index.find(lookup.hash, |_| true)
             && let Some(entry) = self.entries.get(slot as usize)
         {
