@@ -40,6 +40,11 @@ impl Inspector {
         if is_intact && !is_probe {
             if flags.has(TcpFlags::SYN) && !flags.has(TcpFlags::RST) {
                 self.reopen(flow, connection, sender, input, tcp, sink);
+            } else if !payload.is_empty() && starts_over(flow, connection, sender, tcp) {
+                let client = flow.sender(Direction::ToServer);
+                let mut new = Flow::new(flow.key, client, input.frame.time);
+                new.handshake = flow.handshake;
+                self.renew_flow(flow, connection, new, sink);
             }
             let direction = flow.direction(sender);
             let is_astray = |open: &Connection| !open.streams[direction].is_in_window(tcp.seq());
@@ -156,8 +161,12 @@ impl Inspector {
     ) {
         let is_answer = syn.flags().has(TcpFlags::ACK);
         let from_client = flow.direction(sender) == Direction::ToServer;
-        if self.policy.is_inline() && is_repeated_answer(flow, sender, syn) {
-            connection.iter_mut().for_each(|open| open.reopening = None);
+        if self.policy.is_inline()
+            && is_repeated_answer(flow, sender, syn)
+            && let Some(open) = connection.as_deref_mut()
+            && !open.session.is_encrypted()
+        {
+            open.may_be_replayed |= open.reopening.take().is_some();
             return;
         }
         let (client, handshake) = match flow.handshake.phase() {
@@ -240,7 +249,24 @@ impl Inspector {
     }
 }
 
-/// Whether a SYN-ACK is a late copy of the one that opened `flow`, whose streams go on where they stand.
+/// Whether the first data after a repeated handshake is a stream's first again, as in a replayed capture.
+/// Otherwise that handshake was a late copy, and the streams go on where they stand.
+#[inline]
+fn starts_over(
+    flow: &Flow,
+    connection: &mut Option<Box<Connection>>,
+    sender: End,
+    tcp: &Tcp<'_>,
+) -> bool {
+    connection.as_deref_mut().is_some_and(|open| {
+        let stream = &open.streams[flow.direction(sender)];
+        std::mem::take(&mut open.may_be_replayed)
+            && stream.sent() > 0
+            && stream.offset(tcp.seq()) == 0
+    })
+}
+
+/// Whether a SYN-ACK is a copy of the one that opened `flow`.
 fn is_repeated_answer(flow: &Flow, sender: End, syn: &Tcp<'_>) -> bool {
     flow.handshake.is_steady()
         && syn.flags().has(TcpFlags::ACK)
