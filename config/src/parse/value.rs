@@ -1,6 +1,6 @@
 //! The small grammars that many keywords share.
 
-use super::{Fault, Parsed};
+use super::{Fault, Parsed, fault::require};
 use crate::{Comparison, Relation, Size, report::quoted};
 
 /// The comma-separated parts of `text`, trimmed.
@@ -90,14 +90,13 @@ pub(super) const RELATIONS: [(&str, Relation); 7] = [
 ];
 
 /// A test of a number from 0 to `max`: `5`, `!5`, `<=5`, `1<>9` or `1-9` (both without their
-/// ends), or `1<=>9` (with them). A number may have a unit, as in `4kb`.
+/// ends), `1<=>9` (with them) or `&0xc0=0x80`. A number may have a unit, as in `4kb`.
 pub(super) fn comparison(text: &str, max: u64) -> Parsed<Comparison> {
     let (negated, positive) = negation(text);
-    if positive.starts_with('&') {
-        return Err(Fault::unsupported("a test under a mask is not supported").at(text));
-    }
     let number = |text| bounded_number(text, max);
-    let test = if let Some((low, high)) = positive.split_once("<=>") {
+    let test = if let Some(masked) = positive.strip_prefix('&') {
+        under_mask(masked, max)
+    } else if let Some((low, high)) = positive.split_once("<=>") {
         range(Some(number(low)?), Some(number(high)?))
     } else if let Some((low, high)) = positive
         .split_once("<>")
@@ -113,6 +112,28 @@ pub(super) fn comparison(text: &str, max: u64) -> Parsed<Comparison> {
     };
     let test = test.map_err(|fault| fault.at(text))?;
     Ok(if negated { test.negate() } else { test })
+}
+
+/// `0xc0=0x80` or `0xc0!=0`. A [`Comparison`] is a range, so only a mask of leading bits fits it.
+fn under_mask(text: &str, max: u64) -> Parsed<Comparison> {
+    let (mask, value) = text
+        .split_once('=')
+        .ok_or_else(|| Fault::malformed("expected a mask, `=` or `!=`, and a number"))?;
+    let negated = mask.ends_with('!');
+    let mask = bounded_number(mask.strip_suffix('!').unwrap_or(mask), max)?;
+    let value = bounded_number(value, max)?;
+    require(value & !mask == 0, "the number has bits outside its mask")?;
+    let ignored = max & !mask;
+    if ignored.count_ones() != ignored.trailing_ones() {
+        let width = max.count_ones();
+        return Err(Fault::unsupported(format!(
+            "a mask is supported only if it covers leading bits of the number's {width}"
+        )));
+    }
+    Ok(Comparison {
+        negated,
+        ..Comparison::between(value, value | ignored)
+    })
 }
 
 /// The test that a number from 0 to `max` stands in `relation` to `value`.

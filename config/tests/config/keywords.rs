@@ -2,7 +2,7 @@
 
 use baleen_config::{Operand::Literal, *};
 
-use crate::{rule, with_header};
+use crate::{fault, rule, with_header};
 
 #[track_caller]
 fn last_step(options: &str) -> Step {
@@ -90,6 +90,31 @@ fn comparisons() {
         Step::Size(Comparison::equal(2048))
     );
     assert_eq!(last_step("urilen:7<>8;"), Step::Size(Comparison::equal(7)));
+}
+
+#[test]
+fn a_mask_matches_as_a_bitwise_and_or_is_refused() {
+    for mask in 0..=u8::MAX {
+        let (value, is_leading) = (mask & 0xa5, mask.leading_ones() == mask.count_ones());
+        for (operator, wants_equal) in [("=", true), ("!=", false)] {
+            let option = format!("tos:&{mask:#x}{operator}{value};");
+            if !is_leading {
+                assert_eq!(fault(&option).kind, SkipKind::Unsupported, "{option}");
+                continue;
+            }
+            let Condition::Field(Field::Tos, test) = condition(&option) else {
+                panic!("{option} is not a test of the type of service");
+            };
+            for tos in 0..=u8::MAX {
+                let expected = (tos & mask == value) == wants_equal;
+                assert_eq!(test.matches(tos.into()), expected, "{option} on {tos}");
+            }
+        }
+    }
+    for test in ["&0xc0", "&0xc0=1", "&0x1c0=0", "&=0", "&0xc0!!=0"] {
+        let skipped = fault(&format!("ttl:{test};"));
+        assert_eq!(skipped.kind, SkipKind::Malformed, "{test}");
+    }
 }
 
 #[test]
