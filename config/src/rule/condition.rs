@@ -30,8 +30,9 @@ pub enum Condition {
     Country(CountryTest),
     /// What a `=>` rule asks of the response. The rest of the rule is about the request.
     Response(Box<Response>),
-    /// `app-layer-protocol` with a mode that [`AppProtocolTest`] has no place for.
-    AppProtocolOf(WhichProtocol, AppProtocolTest),
+    /// `app-layer-protocol` with a mode that [`AppProtocolTest`] has no place for, or with `None`
+    /// for `unknown`: detection has not ended.
+    AppProtocolOf(WhichProtocol, Option<AppProtocolTest>),
     /// `flow.age`, in seconds.
     FlowAge(Comparison),
     /// `flow.pkts` and `flow.bytes`: what a side has sent, this packet included.
@@ -119,8 +120,10 @@ pub enum WhichProtocol {
     Of(StreamSide),
     /// The one that the flow is parsed as.
     Final,
-    /// None has been found yet, and the search goes on. The test is not read.
-    Unknown,
+    /// What the bytes of the packet's sender look like.
+    Sender,
+    /// The one that the flow began with, before any STARTTLS or CONNECT.
+    Original,
 }
 
 /// What a flow counts for each side.

@@ -2,7 +2,6 @@
 
 use baleen_config::{
     self as config, Buffer, Condition, Field, FlowFilter, JumpBase, Operand, Pcre, Rule, Step,
-    WhichProtocol,
 };
 use baleen_inspect::tables::{Anchoring, Revocation, Scope};
 use baleen_protocols::Stage;
@@ -66,8 +65,8 @@ fn only_sets(effect: &config::Effect) -> bool {
 /// flow's protocol that asks nothing else of the packet or of state.
 pub(crate) fn holds_for_flow(rule: &Rule) -> bool {
     let is_on_protocol = |test: &Condition| match test {
-        // That is so of every connection at first.
-        Condition::AppProtocolOf(WhichProtocol::Unknown, _) => false,
+        // Every connection is `unknown` at first.
+        Condition::AppProtocolOf(_, None) => false,
         _ => matches!(
             test,
             Condition::AppProtocol(_) | Condition::AppProtocolOf(..)

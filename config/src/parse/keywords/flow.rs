@@ -113,34 +113,35 @@ pub(super) fn count(
 }
 
 pub(super) fn app_layer_protocol(draft: &mut Draft<'_>, value: &str) -> Parsed {
-    const MODES: [(&str, Option<WhichProtocol>); 6] = [
-        ("direction", None),
-        ("to_server", Some(WhichProtocol::Of(StreamSide::Client))),
-        ("to_client", Some(WhichProtocol::Of(StreamSide::Server))),
-        ("either", Some(WhichProtocol::Of(StreamSide::Either))),
-        ("final", Some(WhichProtocol::Final)),
-        ("original", None),
+    const MODES: [(&str, WhichProtocol); 6] = [
+        ("direction", WhichProtocol::Sender),
+        ("to_server", WhichProtocol::Of(StreamSide::Client)),
+        ("to_client", WhichProtocol::Of(StreamSide::Server)),
+        ("either", WhichProtocol::Of(StreamSide::Either)),
+        ("final", WhichProtocol::Final),
+        ("original", WhichProtocol::Original),
     ];
     let (name, mode) = value.split_once(',').unwrap_or((value, "direction"));
     let (negated, name) = negation(name.trim());
-    let mut which = one_of(mode.trim(), &MODES)?;
-    let protocol = match name {
-        "failed" => None,
-        "unknown" => {
-            require(!negated, "`unknown` cannot be negated")?;
-            which = Some(WhichProtocol::Unknown);
-            None
-        }
-        _ => Some(app_protocol(name)?),
-    };
-    let test = AppProtocolTest {
+    let which = one_of(mode.trim(), &MODES)?;
+    let test_of = |protocol| AppProtocolTest {
         protocol,
         negated,
-        original: mode.trim().eq_ignore_ascii_case("original"),
+        original: which == WhichProtocol::Original,
     };
-    draft.rule.conditions.push(match which {
-        Some(which) => Condition::AppProtocolOf(which, test),
-        None => Condition::AppProtocol(test),
+    let test = match name {
+        "unknown" => {
+            require(!negated, "`unknown` cannot be negated")?;
+            None
+        }
+        "failed" => Some(test_of(None)),
+        _ => Some(test_of(Some(app_protocol(name)?))),
+    };
+    draft.rule.conditions.push(match (which, test) {
+        (WhichProtocol::Sender | WhichProtocol::Original, Some(test)) => {
+            Condition::AppProtocol(test)
+        }
+        _ => Condition::AppProtocolOf(which, test),
     });
     Ok(())
 }

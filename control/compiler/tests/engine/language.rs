@@ -281,6 +281,27 @@ fn a_protocol_is_unknown_until_its_first_message_and_that_decides_no_flow() {
 }
 
 #[test]
+fn a_mode_says_whose_protocol_is_unknown() {
+    // The request makes the client's protocol known, and the flow's, but not the server's.
+    for (mode, matches_request) in [
+        ("direction", false),
+        ("to_server", false),
+        ("to_client", true),
+        ("either", true),
+        ("final", false),
+        ("original", false),
+    ] {
+        let rule = |size| {
+            format!(
+                "alert tcp any any -> any any (app-layer-protocol:unknown,{mode}; dsize:{size}; sid:1;)"
+            )
+        };
+        assert!(alerts(&rule("0"), &get("/a")), "{mode}");
+        assert_eq!(alerts(&rule(">0"), &get("/a")), matches_request, "{mode}");
+    }
+}
+
+#[test]
 fn a_flow_ages_as_the_clock_passes_a_second() {
     let mut rig = Rig::new("alert udp any any -> any any (flow.age:1; sid:1;)");
     for (millis, alerts) in [(800, 0), (100, 0), (200, 1), (1000, 1)] {

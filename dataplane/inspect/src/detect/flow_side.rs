@@ -268,15 +268,7 @@ impl<'a> FlowSide<'a> {
             Check::AppProtocol(test) => {
                 is_protocol(test, self.protocol_of(self.direction, test.original))?
             }
-            Check::AppProtocolOf(WhichProtocol::Of(side), test) => {
-                side.pass(Direction::ALL.map(|direction| {
-                    is_protocol(test, self.protocol_of(direction, false)) == Some(true)
-                }))
-            }
-            Check::AppProtocolOf(WhichProtocol::Unknown, _) => {
-                self.protocol_of(self.direction, false) == Detected::Unknown
-            }
-            Check::AppProtocolOf(_, test) => is_protocol(test, self.flow.app)?,
+            Check::AppProtocolOf(which, test) => self.speaks(*which, test.as_ref()),
             Check::Number(buffer, test) => match source {
                 Source::Message(_, message) => {
                     message.values(*buffer).any(|value| test.matches(value))
@@ -305,6 +297,21 @@ impl<'a> FlowSide<'a> {
                 .sent()
                 .max(streams[direction].acknowledged())
         }))
+    }
+
+    /// Whether the protocol that `which` selects passes `test`, or with `None` is not yet known.
+    fn speaks(&self, which: WhichProtocol, test: Option<&AppProtocolTest>) -> bool {
+        let passes = |detected| match test {
+            Some(test) => is_protocol(test, detected) == Some(true),
+            None => detected == Detected::Unknown,
+        };
+        match which {
+            WhichProtocol::Of(side) => side
+                .pass(Direction::ALL.map(|direction| passes(self.protocol_of(direction, false)))),
+            WhichProtocol::Sender => passes(self.protocol_of(self.direction, false)),
+            WhichProtocol::Original => passes(self.protocol_of(self.direction, true)),
+            _ => passes(self.flow.app),
+        }
     }
 
     /// The protocol that one side speaks, or else the `original` one of the flow.

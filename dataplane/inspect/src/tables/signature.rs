@@ -165,8 +165,8 @@ pub enum Check {
     FlowCount(FlowCounter, StreamSide, Comparison),
     /// `flowvar`.
     Flowvar(Box<str>, Box<[u8]>),
-    /// `app-layer-protocol`, of another side than the one at hand.
-    AppProtocolOf(WhichProtocol, AppProtocolTest),
+    /// `app-layer-protocol`, with a mode, or with `None` for `unknown`.
+    AppProtocolOf(WhichProtocol, Option<AppProtocolTest>),
     /// `stream_size`.
     StreamSize(StreamSide, Comparison),
     /// `app-layer-protocol`.
