@@ -109,7 +109,7 @@ impl Service {
         };
         let flows = self.state.dataplane.unblock(which)?;
         tracing::info!(
-            "unblocked {} ({which:?})",
+            "unblocked {} ({which})",
             crate::terminal::counted(flows, "flow")
         );
         Ok(flows)

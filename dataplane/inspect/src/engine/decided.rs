@@ -1,5 +1,6 @@
 //! Flows that are passed or blocked: how they come to be, what their packets meet, and what frees them.
 
+use std::fmt;
 use std::net::IpAddr;
 
 use baleen_config::{Direction, address_key};
@@ -39,6 +40,18 @@ impl Unblock {
                 .decision()
                 .and_then(|decision| decision.rule)
                 .is_some_and(|rule| rule.0 == sid),
+        }
+    }
+}
+
+/// In the words of `baleen ctl unblock`.
+impl fmt::Display for Unblock {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::All => f.write_str("all"),
+            Self::Address(address) => write!(f, "address {address}"),
+            Self::Flow(id) => write!(f, "flow-id {id}"),
+            Self::Sid(sid) => write!(f, "sid {sid}"),
         }
     }
 }
@@ -272,4 +285,21 @@ fn answers_anew(flow: &Flow, sender: End, tcp: &Tcp<'_>) -> bool {
 pub(super) fn is_repeated_syn(flow: &Flow, sender: End, syn: &Tcp<'_>) -> bool {
     flow.direction(sender) == Direction::ToServer
         && flow.handshake.origin(Direction::ToServer) == Some(syn.seq().wrapping_add(1))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Unblock;
+
+    #[test]
+    fn unblock_reads_as_an_operator_writes_it() {
+        for (which, text) in [
+            (Unblock::All, "all"),
+            (Unblock::Address([10, 0, 0, 7].into()), "address 10.0.0.7"),
+            (Unblock::Flow(5), "flow-id 5"),
+            (Unblock::Sid(77), "sid 77"),
+        ] {
+            assert_eq!(which.to_string(), text);
+        }
+    }
 }
