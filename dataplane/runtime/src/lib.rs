@@ -42,7 +42,9 @@ pub use inspector::keep_flows_in_huge_pages;
 pub use keeper::Detached;
 #[doc(hidden)]
 pub use keeper::Keeper;
-pub use setup::{User, survey};
+pub use setup::User;
+#[doc(hidden)]
+pub use setup::survey;
 
 /// What our locks guard is whole at every step, so a panic elsewhere does not spoil it.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -62,6 +62,7 @@ pub struct Entry<'a> {
 /// A dataset's changes have reached their limit of memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the dataset's changes have reached `lists.memory`")]
+#[doc(hidden)]
 pub struct Full;
 
 impl Dataset {
