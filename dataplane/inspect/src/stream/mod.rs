@@ -2,13 +2,15 @@
 
 mod ahead;
 mod assembler;
+mod assembly;
 mod handshake;
 mod history;
 #[cfg(test)]
 mod tests;
 mod urgent;
 
-pub(crate) use assembler::{Arrival, Assembler, Assembly};
+pub(crate) use assembler::{Arrival, Assembler};
+pub(crate) use assembly::Assembly;
 pub(crate) use handshake::{Handshake, Phase};
 pub(crate) use history::History;
 pub(crate) use urgent::UrgentBytes;
