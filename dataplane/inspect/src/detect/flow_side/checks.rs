@@ -1,171 +1,19 @@
-//! What a rule sees beside bytes: headers, the flow, and state.
+//! A rule's tests of the packet's fields, of the flow, and of state.
 
 use std::time::Duration;
 
-use arrayvec::ArrayVec;
-use baleen_config::{
-    AppProtocolTest, BitChange, Direction, Endpoint, Field, FlowCounter, FlowintChange, HostKey,
-    PacketBuffer, Protocol, WhichProtocol,
-};
+use baleen_config::{AppProtocolTest, Direction, Field, FlowCounter, WhichProtocol};
 
-use crate::decode::{Packet, protocol, vlan_tags};
-use crate::flow::Flow;
-use crate::shared::{ExpiringCount, TableFull};
-use crate::stream::{Assembler, Phase};
-use crate::tables::{Change, Check, Name, Signature, Value};
-use crate::{Detected, Frame, Shared, Timestamp};
-use baleen_protocols::{AppProtocol, Message, PerDirection, Session};
+use super::{ConnectionView, FlowSide, Source};
+use crate::decode::{Packet, protocol};
+use crate::stream::Phase;
+use crate::tables::{Check, Signature};
+use crate::{Detected, Shared};
 
-/// One direction of a flow, and the packet at hand if there is one.
-pub(crate) struct FlowSide<'a> {
-    pub(crate) flow: &'a mut Flow,
-    pub(crate) direction: Direction,
-    pub(crate) packet: Option<&'a Packet<'a>>,
-    /// The frame that the packet came in.
-    pub(crate) frame: Option<&'a Frame<'a>>,
-    pub(crate) time: Timestamp,
-    /// Whether the packet was put together from fragments.
-    pub(crate) defragmented: bool,
-    /// Whether the packet is the bare ACK that ends a handshake.
-    pub(crate) ends_handshake: bool,
-    /// The flow's TCP connection, once it has one.
-    pub(crate) connection: Option<ConnectionView<'a>>,
-}
-
-/// What rules may ask about a TCP connection.
-#[derive(Clone, Copy)]
-pub(crate) struct ConnectionView<'a> {
-    pub(crate) streams: &'a PerDirection<Assembler>,
-    pub(crate) session: &'a Session,
-}
-
-/// The bytes that a rule is about to be checked against.
-#[derive(Clone, Copy)]
-pub(super) enum Source<'a> {
-    Packet,
-    /// A TCP stream. It counts as established even on a SYN, since the receiver will read it.
-    Stream,
-    /// One direction of a transaction of this protocol.
-    Message(AppProtocol, &'a Message),
-}
-
-impl<'a> FlowSide<'a> {
-    /// A direction of a flow at its end, when there is no packet.
-    pub(crate) fn without_packet(flow: &'a mut Flow, direction: Direction) -> Self {
-        Self {
-            time: flow.last_seen(),
-            flow,
-            direction,
-            packet: None,
-            frame: None,
-            defragmented: false,
-            ends_handshake: false,
-            connection: None,
-        }
-    }
-
-    /// The sender's address and the receiver's.
-    #[inline]
-    pub(crate) fn addresses(&self) -> (u128, u128) {
-        let sender = self.flow.sender(self.direction);
-        (
-            self.flow.key.address(sender),
-            self.flow.key.address(sender.other()),
-        )
-    }
-
-    /// The sender's port and the receiver's.
-    #[inline]
-    pub(crate) fn ports(&self) -> (u16, u16) {
-        let sender = self.flow.sender(self.direction);
-        (
-            self.flow.key.port(sender),
-            self.flow.key.port(sender.other()),
-        )
-    }
-
-    /// The VLAN ids of the frame at hand, outermost first, or else those of the flow.
-    pub(crate) fn vlans(&self) -> ArrayVec<u16, 8> {
-        match self.frame {
-            Some(frame) => vlan_tags(frame).take(8).collect(),
-            None => self
-                .flow
-                .key
-                .vlans()
-                .into_iter()
-                .filter(|&id| id != 0)
-                .collect(),
-        }
-    }
-
-    /// Whether the packet has this header or address, and it passes `test`.
-    pub(super) fn test_header(
-        &self,
-        header: PacketBuffer,
-        test: impl FnOnce(&[u8]) -> bool,
-    ) -> bool {
-        let address = match header {
-            PacketBuffer::Source => self.addresses().0,
-            PacketBuffer::Destination => self.addresses().1,
-            _ => {
-                return self
-                    .packet
-                    .and_then(|packet| packet.header(header))
-                    .is_some_and(test);
-            }
-        };
-        test(&address.to_be_bytes()[if self.flow.key.is_ipv6() { 0 } else { 12 }..])
-    }
-
-    /// Whether the packet is in no flow, for want of a transport header.
-    pub(crate) fn is_bare(&self) -> bool {
-        self.packet.is_some_and(|packet| !packet.has_transport())
-    }
-
-    /// Whether the rule's header fits. If not, it will not fit later in this direction either.
-    #[inline]
-    pub(super) fn concerns(&self, signature: &Signature) -> bool {
-        signature
-            .flow
-            .direction
-            .is_none_or(|wanted| wanted == self.direction)
-            && self.is_protocol(signature.protocol)
-            && (self.goes(&signature.source, &signature.destination)
-                || (signature.bidirectional
-                    && self.goes(&signature.destination, &signature.source)))
-    }
-
-    fn is_protocol(&self, wanted: Protocol) -> bool {
-        let number = self.flow.key.protocol();
-        match wanted {
-            Protocol::Ip => true,
-            Protocol::Ipv4 => !self.flow.key.is_ipv6(),
-            Protocol::Ipv6 => self.flow.key.is_ipv6(),
-            Protocol::Tcp => number == protocol::TCP,
-            Protocol::Udp => number == protocol::UDP,
-            Protocol::Icmp => number == protocol::ICMP || number == protocol::ICMPV6,
-            Protocol::Icmpv4 => number == protocol::ICMP,
-            Protocol::Icmpv6 => number == protocol::ICMPV6,
-        }
-    }
-
-    fn goes(&self, from: &Endpoint, to: &Endpoint) -> bool {
-        let (addresses, ports) = (self.addresses(), self.ports());
-        let ports_fit = if matches!(
-            self.flow.key.protocol(),
-            protocol::TCP | protocol::UDP | protocol::SCTP
-        ) && !self.is_bare()
-        {
-            to.ports.contains(ports.1) && from.ports.contains(ports.0)
-        } else {
-            to.ports.is_any() && from.ports.is_any()
-        };
-        ports_fit && from.addresses.contains(addresses.0) && to.addresses.contains(addresses.1)
-    }
-
+impl FlowSide<'_> {
     /// Whether the flow's state and the packet's fields are, just now, as the rule asks.
     #[inline]
-    pub(super) fn allows(
+    pub(in crate::detect) fn allows(
         &self,
         signature: &Signature,
         source: Source<'_>,
@@ -323,50 +171,6 @@ impl<'a> FlowSide<'a> {
             None => self.flow.app,
         }
     }
-
-    fn value(&self, value: Value) -> u32 {
-        match value {
-            Value::Literal(number) => number,
-            Value::Variable(name) => self.flow.vars.get(name).unwrap_or(0),
-        }
-    }
-
-    /// The key of an xbit in the shared table.
-    fn xbit(&self, name: Name, key: HostKey) -> (Name, u128, Option<u128>) {
-        let (source, destination) = self.addresses();
-        match key {
-            HostKey::Source => (name, source, None),
-            HostKey::Destination => (name, destination, None),
-            HostKey::Pair => (name, source.min(destination), Some(source.max(destination))),
-        }
-    }
-
-    pub(super) fn apply(&mut self, change: &Change, shared: &Shared) -> Result<(), TableFull> {
-        match *change {
-            Change::Flowbit(name, change)
-                if is_set_after(change, self.flow.vars.get(name).is_some()) =>
-            {
-                self.flow.vars.set(name, 1);
-            }
-            Change::Flowbit(name, _) => self.flow.vars.unset(name),
-            Change::Flowint(name, change, value) => {
-                let (old, value) = (self.value(Value::Variable(name)), self.value(value));
-                let new = match change {
-                    FlowintChange::Assign => value,
-                    FlowintChange::Add => old.wrapping_add(value),
-                    FlowintChange::Subtract => old.wrapping_sub(value),
-                };
-                self.flow.vars.set(name, new);
-            }
-            Change::Xbit(name, key, change, seconds) => {
-                let set = ExpiringCount::begin(self.time, seconds);
-                let update =
-                    |old: Option<ExpiringCount>| is_set_after(change, old.is_some()).then_some(set);
-                shared.update(self.xbit(name, key), self.time, update)?;
-            }
-        }
-        Ok(())
-    }
 }
 
 /// The outcome of `test`, or `None` while the protocol is not known.
@@ -377,14 +181,6 @@ fn is_protocol(test: &AppProtocolTest, detected: Detected) -> Option<bool> {
         Detected::Protocol(protocol) => test.protocol.is_some_and(|wanted| wanted.covers(protocol)),
     };
     Some(is_it != test.negated)
-}
-
-fn is_set_after(change: BitChange, was_set: bool) -> bool {
-    match change {
-        BitChange::Set => true,
-        BitChange::Unset => false,
-        BitChange::Toggle => !was_set,
-    }
 }
 
 fn read_field(packet: &Packet<'_>, field: Field) -> Option<u64> {
