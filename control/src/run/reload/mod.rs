@@ -5,27 +5,25 @@
 //!
 //! One thread also keeps memory flat: the allocator holds an arena for each thread that compiles.
 
-use std::collections::HashSet;
-use std::fs::File;
+mod permissions;
+mod review;
+
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow};
 use baleen_compiler::Compiler;
-use baleen_config::{Config, RulesConfig, SkipKind};
+use baleen_config::Config;
 use baleen_runtime::InstallError;
 use crossbeam_channel::{Receiver, Sender, after, bounded, never, select};
 
 use super::state::{Generation, State};
-use crate::rules::{Inventory, Loaded, RuleSet, name_skipped};
+use crate::rules::Loaded;
 use crate::socket::{Change, ReloadOptions};
-use crate::terminal::counted;
+use review::{difference, judge};
 
-/// So many rules may go from even the smallest set, as they do when a person edits it.
-const SMALL_LOSS: usize = 4;
 /// How long patched tables run before they are settled, since changes often come in bursts.
 const LULL: Duration = Duration::from_millis(200);
 
@@ -40,14 +38,14 @@ pub(super) enum Job {
 }
 
 /// A job, and where its outcome goes if somebody waits for it.
-type Order = (Job, Option<Sender<Result<Change>>>);
+type Request = (Job, Option<Sender<Result<Change>>>);
 
 /// The way to the thread that changes the rules.
 #[derive(Clone)]
 pub(super) struct Reloads {
-    jobs: Sender<Order>,
+    jobs: Sender<Request>,
     /// Holds one reload that nobody waits for. It serves all who ask for one before it starts.
-    unattended: Sender<Order>,
+    unattended: Sender<Request>,
 }
 
 impl Reloads {
@@ -93,18 +91,18 @@ struct Reloader {
 }
 
 impl Reloader {
-    fn serve(mut self, jobs: &Receiver<Order>, unattended: &Receiver<Order>) {
+    fn serve(mut self, jobs: &Receiver<Request>, unattended: &Receiver<Request>) {
         self.warn_of_unreadable_files();
         self.warn_of_unsavable_datasets();
         let mut lull = never();
         loop {
             let next = select! {
-                recv(jobs) -> order => order.map(Some),
-                recv(unattended) -> order => order.map(Some),
+                recv(jobs) -> request => request.map(Some),
+                recv(unattended) -> request => request.map(Some),
                 recv(lull) -> _ => Ok(self.settle(|| jobs.try_recv().or_else(|_| unattended.try_recv()).ok())),
             };
-            let Ok(order) = next else { return };
-            if let Some((job, reply)) = order {
+            let Ok(request) = next else { return };
+            if let Some((job, reply)) = request {
                 let outcome = self.carry_out(job);
                 // The client may have left.
                 reply.and_then(|reply| reply.send(outcome).ok());
@@ -113,14 +111,14 @@ impl Reloader {
         }
     }
 
-    /// Frees the running tables of their patches, unless `poll` gives an order first. Returns that.
-    fn settle(&mut self, poll: impl Fn() -> Option<Order>) -> Option<Order> {
+    /// Frees the running tables of their patches, unless `poll` gives a request first. Returns that.
+    fn settle(&mut self, poll: impl Fn() -> Option<Request>) -> Option<Request> {
         let running = self.state.generation();
         let patched = (&*running.tables, running.unsettled.as_ref()?);
-        let mut order = None;
+        let mut request = None;
         let mut must_stop = || {
-            order = order.take().or_else(&poll);
-            order.is_some()
+            request = request.take().or_else(&poll);
+            request.is_some()
         };
         let attempt = AssertUnwindSafe(|| {
             let settled = self
@@ -142,53 +140,7 @@ impl Reloader {
             }
             _ => {}
         }
-        order
-    }
-
-    /// The first reading was as root. Without this, the loss of that would show only at the next update.
-    fn warn_of_unreadable_files(&self) {
-        let running = self.state.generation();
-        let Some(user) = &running.config.dataplane.user else {
-            return;
-        };
-        let Inventory {
-            files, companions, ..
-        } = &*running.inventory;
-        let mut paths = running
-            .config
-            .rules
-            .paths
-            .iter()
-            .chain(files)
-            .chain(companions);
-        let is_denied = |path: &&PathBuf| {
-            File::open(path).is_err_and(|error| error.kind() == io::ErrorKind::PermissionDenied)
-        };
-        if let Some(path) = paths.find(is_denied) {
-            let folder = path
-                .parent()
-                .filter(|_| path.extension().is_some())
-                .unwrap_or(path);
-            tracing::warn!(
-                "the user {user} cannot read {}, so every reload will be refused; \
-                 run `chmod -R a+rX {}`, and see that the folders above let it through",
-                path.display(),
-                folder.display()
-            );
-        } else if let Err(error) = (self.settings)() {
-            tracing::warn!("as the user {user}, every reload will be refused: {error:#}");
-        }
-    }
-
-    /// Root is given up by now. Without this, the fault would show only when the values are lost.
-    fn warn_of_unsavable_datasets(&self) {
-        let running = self.state.generation();
-        let advice = (running.config.dataplane.user.as_ref())
-            .map(|user| format!("; give its folder to the user {user}"))
-            .unwrap_or_default();
-        for error in running.tables.lists().probe_saving() {
-            tracing::error!("{error}; what is added will be lost at a restart{advice}");
-        }
+        request
     }
 
     fn carry_out(&mut self, job: Job) -> Result<Change> {
@@ -293,74 +245,4 @@ fn with_rule_settings(running: &Config, saved: &Config) -> Config {
         prefilter,
         ..running.clone()
     }
-}
-
-/// Refuses a rule set that has got worse, or else gives what is newly wrong with it.
-fn judge(
-    set: &RuleSet,
-    running: &Inventory,
-    config: &RulesConfig,
-    force: bool,
-) -> Result<Vec<String>> {
-    let known: HashSet<_> = running
-        .skipped
-        .iter()
-        .map(|rule| (rule.fingerprint, rule.kind))
-        .collect();
-    let skipped: Vec<_> = set
-        .skipped
-        .iter()
-        .filter(|rule| !known.contains(&(rule.fingerprint, rule.kind)))
-        .collect();
-    if !force {
-        let malformed: Vec<_> = skipped
-            .iter()
-            .filter(|rule| rule.kind == SkipKind::Malformed)
-            .filter(|rule| !config.skip_malformed || rule.is_cut_off())
-            .collect();
-        if !malformed.is_empty() {
-            let shown: String = malformed
-                .iter()
-                .take(5)
-                .map(|rule| format!("{rule}\n{}\n", rule.excerpt))
-                .collect();
-            bail!(
-                "{}\n{shown}`baleen ctl reload --force` loads the rest",
-                counted(malformed.len(), "newly malformed rule")
-            );
-        }
-        set.verify(config.strict)?;
-        // Rules that the configuration now leaves out are not lost.
-        let lost =
-            (running.loaded() + running.disabled).saturating_sub(set.rules.len() + set.disabled);
-        ensure!(
-            !config.skip_malformed || lost <= (running.loaded() / 4).max(SMALL_LOSS),
-            "{lost} of the {} that run are gone; if that is meant, `baleen ctl reload --force` loads the rest",
-            counted(running.loaded(), "rule")
-        );
-    }
-    ensure!(!set.rules.is_empty(), "no rule loaded");
-    let unreadable = set.unreadable.iter().map(ToString::to_string);
-    Ok(unreadable
-        .chain(set.warnings.iter().cloned())
-        .chain(name_skipped(skipped.into_iter()))
-        .collect())
-}
-
-fn difference(old: &Inventory, new: &Inventory) -> Change {
-    let mut old: foldhash::HashMap<_, _> = old.versions.iter().copied().collect();
-    let mut change = Change {
-        rules: new.loaded(),
-        ..Change::default()
-    };
-    for (id @ (_, sid), fingerprint) in &new.versions {
-        match old.remove(id) {
-            None => change.added.push(*sid),
-            Some(before) if before != *fingerprint => change.changed.push(*sid),
-            Some(_) => {}
-        }
-    }
-    change.removed.extend(old.keys().map(|(_, sid)| sid));
-    change.removed.sort_unstable();
-    change
 }
