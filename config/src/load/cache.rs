@@ -11,7 +11,7 @@ use crate::{Action, parse::Traces};
 #[doc(hidden)]
 pub struct RuleCache<T> {
     /// A hash of all that bears on a rule beside its text: variables, classes and tuning.
-    context: u64,
+    environment: u64,
     /// By a hash of the statement and of its file's path.
     slots: HashMap<u64, Slot<T>>,
 }
@@ -42,16 +42,16 @@ pub(super) struct Outcome<T> {
 impl<T> Default for RuleCache<T> {
     fn default() -> Self {
         Self {
-            context: 0,
+            environment: 0,
             slots: HashMap::default(),
         }
     }
 }
 
 impl<T> RuleCache<T> {
-    /// Begins a load, and forgets everything if that has another `context` than the last.
-    pub(super) fn begin(&mut self, context: u64) {
-        if std::mem::replace(&mut self.context, context) != context {
+    /// Begins a load, and forgets everything if that has another `environment` than the last.
+    pub(super) fn begin(&mut self, environment: u64) {
+        if std::mem::replace(&mut self.environment, environment) != environment {
             self.slots.clear();
         }
     }

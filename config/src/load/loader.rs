@@ -21,13 +21,13 @@ use crate::{
 };
 
 /// All that bears on a rule beside its text.
-pub(super) struct Context<'a> {
+pub(super) struct Environment<'a> {
     pub(super) config: &'a Config,
     pub(super) classes: Classes,
     pub(super) tuning: Tuning<'a>,
 }
 
-impl Context<'_> {
+impl Environment<'_> {
     pub(super) fn fingerprint(&self) -> u64 {
         let config = self.config;
         let variables: Vec<_> = config.vars.iter().collect();
@@ -39,7 +39,7 @@ impl Context<'_> {
 }
 
 pub(super) struct Loader<'a, T> {
-    context: &'a Context<'a>,
+    environment: &'a Environment<'a>,
     parser: Parser<'a>,
     cache: &'a mut RuleCache<T>,
     keep: &'a mut dyn FnMut(Rule) -> T,
@@ -64,15 +64,15 @@ struct Parsing<T> {
 
 impl<'a, T: Clone> Loader<'a, T> {
     pub(super) fn new(
-        context: &'a Context<'a>,
+        environment: &'a Environment<'a>,
         cache: &'a mut RuleCache<T>,
         keep: &'a mut dyn FnMut(Rule) -> T,
         set: RuleSet,
     ) -> Self {
         let expected = cache.len();
         Self {
-            context,
-            parser: Parser::new(context.config, context.classes.clone()),
+            environment,
+            parser: Parser::new(environment.config, environment.classes.clone()),
             cache,
             keep,
             set,
@@ -147,7 +147,7 @@ impl<'a, T: Clone> Loader<'a, T> {
             return Ok(outcome.clone());
         }
         let (mut rule, traces) = self.parser.rule(statement, file, dialect)?;
-        let Context { config, tuning, .. } = self.context;
+        let Environment { config, tuning, .. } = self.environment;
         let mut disabled = config.protocols.disable.iter();
         if disabled.any(|name| rule.app == Some(name.protocol())) {
             return Err(Fault::unsupported("its protocol is in `protocols.disable`"));
@@ -172,7 +172,7 @@ impl<'a, T: Clone> Loader<'a, T> {
     /// Disabling a rule is how an operator accepts that it does not load. Returns whether it was listed.
     fn skip(&mut self, statement: &Statement<'_>, file: &Arc<Path>, fault: Fault) -> bool {
         let (gid, sid) = parse::id_of(statement.text());
-        let disable = &self.context.config.rules.disable;
+        let disable = &self.environment.config.rules.disable;
         if sid.is_some_and(|sid| disable.iter().any(|selector| selector.selects_id(gid, sid))) {
             self.set.disabled += 1;
             return false;
@@ -193,7 +193,7 @@ impl<'a, T: Clone> Loader<'a, T> {
         let selects =
             |selector: &Selector| rule.sid.is_some_and(|sid| selector.selects_id(gid, sid));
         match written {
-            Action::Alert if !self.context.config.rules.drop.iter().any(selects) => {}
+            Action::Alert if !self.environment.config.rules.drop.iter().any(selects) => {}
             Action::Alert => self.lost_verdicts.push((Action::Drop, rule.clone())),
             action => self.lost_verdicts.push((action, rule.clone())),
         }
@@ -231,7 +231,7 @@ impl<'a, T: Clone> Loader<'a, T> {
                 self.note_loss(action, gid, &rule);
             }
         }
-        let (mut set, tuning) = (self.set, &self.context.tuning);
+        let (mut set, tuning) = (self.set, &self.environment.tuning);
         set.warn_of_lost_verdicts(&self.lost_verdicts);
         set.warnings
             .extend(self.parser.undefined_classes().iter().map(|class| {

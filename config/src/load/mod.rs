@@ -18,7 +18,7 @@ use std::{
 
 pub use cache::RuleCache;
 use files::{Files, identity};
-use loader::{Context, Loader};
+use loader::{Environment, Loader};
 use snort_conf::Line;
 use texts::{MAX_FILE_SIZE, Text, Texts};
 use tuning::Tuning;
@@ -45,7 +45,7 @@ pub fn load_rules(config: &Config) -> RuleSet {
 
 /// Loads the rules in `text` as [`load_rules`] would, but reads no file.
 pub fn parse_rules(text: &str, config: &Config) -> RuleSet {
-    let context = Context {
+    let environment = Environment {
         config,
         classes: Classes::built_in(),
         tuning: Tuning::new(&config.rules, &[]),
@@ -56,7 +56,7 @@ pub fn parse_rules(text: &str, config: &Config) -> RuleSet {
         has_settings: false,
     };
     let (mut cache, mut keep) = (RuleCache::default(), Rc::new);
-    let mut loader = Loader::new(&context, &mut cache, &mut keep, RuleSet::default());
+    let mut loader = Loader::new(&environment, &mut cache, &mut keep, RuleSet::default());
     loader.add_rules(&text, &mut FileDialect::exact(&text.content));
     let set = loader.finish();
     drop(cache);
@@ -89,19 +89,19 @@ impl<T: Clone> RuleCache<T> {
         let classes = read_classes(&texts, &files, &mut set);
         let directives = read_directives(&texts, &files, config, &mut set);
         set.companions = [files.classifications, files.thresholds].concat();
-        let context = Context {
+        let environment = Environment {
             config,
             classes,
             tuning: Tuning::new(&config.rules, &directives),
         };
 
-        self.begin(context.fingerprint());
+        self.begin(environment.fingerprint());
         let mut dialects: Vec<_> = (texts.iter())
             .map(|text| FileDialect::guessed(&text.content))
             .collect();
         // A file's dialect is guessed at most once, so there are at most two rounds.
         let set = loop {
-            let mut loader = Loader::new(&context, self, &mut keep, set.clone());
+            let mut loader = Loader::new(&environment, self, &mut keep, set.clone());
             let mut is_sound = true;
             for (text, dialect) in texts.iter().zip(&mut dialects) {
                 loader.add_file(text, dialect);

@@ -7,8 +7,8 @@ use anyhow::Result;
 use baleen_config::EventType;
 
 use super::backlog::{Backlog, Losses};
-use super::courier::Courier;
 use super::log_file::LogFile;
+use super::shipper::Shipper;
 use crate::output::{Destination, is_oversized};
 
 pub(super) struct Log {
@@ -24,7 +24,7 @@ pub(super) struct Log {
 
 enum Outlet {
     File(LogFile),
-    Remote(Courier),
+    Remote(Shipper),
 }
 
 impl Log {
@@ -37,7 +37,7 @@ impl Log {
     /// The destination need not be there yet.
     pub(super) fn remote(destination: Destination) -> Self {
         let name = destination.name().to_owned();
-        Self::new(name, Outlet::Remote(Courier::new(destination)))
+        Self::new(name, Outlet::Remote(Shipper::new(destination)))
     }
 
     fn new(name: String, outlet: Outlet) -> Self {
@@ -85,7 +85,7 @@ impl Log {
         while !self.backlog.is_empty() {
             let outcome = match &mut self.outlet {
                 Outlet::File(file) => file.write(self.backlog.unwritten()),
-                Outlet::Remote(courier) => courier.write(self.backlog.unwritten()),
+                Outlet::Remote(shipper) => shipper.write(self.backlog.unwritten()),
             };
             match outcome {
                 Ok(0) => break,

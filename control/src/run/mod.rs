@@ -5,7 +5,6 @@
 
 mod accept;
 mod backlog;
-mod courier;
 mod diagnostics;
 pub(crate) mod keeper;
 mod log;
@@ -13,6 +12,7 @@ mod log_file;
 mod metrics;
 mod reload;
 mod service;
+mod shipper;
 mod socket_file;
 mod state;
 mod systemd;

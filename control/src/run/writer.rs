@@ -24,36 +24,36 @@ const LINGER: Duration = Duration::from_secs(1);
 /// How long we wait for the thread, which a hung file system can hold for ever.
 const PATIENCE: Duration = Duration::from_secs(3);
 
-enum Order {
+enum Request {
     Reopen,
     Finish,
 }
 
 /// The way to the writer thread.
 #[derive(Clone)]
-pub(super) struct Writer(Sender<(Order, Sender<Result<()>>)>);
+pub(super) struct Writer(Sender<(Request, Sender<Result<()>>)>);
 
 impl Writer {
     pub(super) fn spawn(logs: Logs, events: Events, state: Arc<State>) -> io::Result<Self> {
-        let (orders, queue) = bounded(16);
+        let (requests, queue) = bounded(16);
         thread::Builder::new()
             .name("writer".into())
             .spawn(move || logs.serve(events, &state, &queue))?;
-        Ok(Self(orders))
+        Ok(Self(requests))
     }
 
     pub(super) fn reopen(&self) -> Result<()> {
-        self.order(Order::Reopen)
+        self.request(Request::Reopen)
     }
 
     /// Writes the last events and the final counters. The workers must have stopped.
     pub(super) fn finish(&self) -> Result<()> {
-        self.order(Order::Finish)
+        self.request(Request::Finish)
     }
 
-    fn order(&self, order: Order) -> Result<()> {
+    fn request(&self, request: Request) -> Result<()> {
         let (reply, outcome) = bounded(1);
-        let sent = self.0.try_send((order, reply)).ok();
+        let sent = self.0.try_send((request, reply)).ok();
         sent.and_then(|()| outcome.recv_timeout(PATIENCE).ok())
             .context("a write to the logs does not return")?
     }
@@ -105,7 +105,7 @@ impl Logs {
         mut self,
         mut events: Events,
         state: &State,
-        orders: &Receiver<(Order, Sender<Result<()>>)>,
+        requests: &Receiver<(Request, Sender<Result<()>>)>,
     ) {
         let ports = state.dataplane.stats().ports;
         self.ports = ports.into_iter().map(|port| port.name).collect();
@@ -119,12 +119,12 @@ impl Logs {
                 self.log_stats(state);
             }
             self.flush(&events, state);
-            // Whoever gave the order may have stopped waiting.
-            match orders.recv_timeout(if busy { Duration::ZERO } else { POLL }) {
-                Ok((Order::Reopen, reply)) => {
+            // Whoever asked may have stopped waiting.
+            match requests.recv_timeout(if busy { Duration::ZERO } else { POLL }) {
+                Ok((Request::Reopen, reply)) => {
                     drop(reply.send(self.all().map(Log::reopen).fold(Ok(()), Result::and)))
                 }
-                Ok((Order::Finish, reply)) => {
+                Ok((Request::Finish, reply)) => {
                     self.finish(&mut events, state);
                     return drop(reply.send(Ok(())));
                 }

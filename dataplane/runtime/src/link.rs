@@ -33,7 +33,7 @@ struct LinkHistory {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Change {
+pub(crate) enum LinkChange {
     TakeDown(usize),
     LetUp(usize),
 }
@@ -52,7 +52,7 @@ impl Propagation {
     }
 
     /// Takes the links' states at `now`.
-    pub(crate) fn observe(&mut self, up: [bool; 2], now: Timestamp) -> Option<Change> {
+    pub(crate) fn observe(&mut self, up: [bool; 2], now: Timestamp) -> Option<LinkChange> {
         for (link, is_up) in self.links.iter_mut().zip(up) {
             if link.is_up != is_up {
                 *link = LinkHistory {
@@ -69,12 +69,12 @@ impl Propagation {
             }
             self.held = None;
             self.links[held].due = now + NEGOTIATION;
-            return Some(Change::LetUp(held));
+            return Some(LinkChange::LetUp(held));
         }
         let has_failed = |port: usize| !up[port] && now >= self.links[port].due;
         // With both down, neither is to blame.
         self.held = (0..2).find(|&port| up[port] && has_failed(partner_of(port)));
-        self.held.map(Change::TakeDown)
+        self.held.map(LinkChange::TakeDown)
     }
 
     /// The port that is held down.
@@ -85,12 +85,12 @@ impl Propagation {
 
 #[cfg(test)]
 mod tests {
-    use super::Change::{LetUp, TakeDown};
+    use super::LinkChange::{LetUp, TakeDown};
     use super::*;
 
     /// The changes in a minute, with their times in tenths of a second. `cables` says which are
     /// plugged in at each time, and a link that is let up takes three seconds to negotiate.
-    fn changes(cables: impl Fn(u64) -> [bool; 2]) -> Vec<(u64, Change)> {
+    fn changes(cables: impl Fn(u64) -> [bool; 2]) -> Vec<(u64, LinkChange)> {
         let time = |tenths| Timestamp::default() + Duration::from_millis(100 * tenths);
         let mut pair = Propagation::new(time(0));
         let mut up_from = [0, 30];

@@ -12,7 +12,7 @@ use tracing::{debug, error, info, warn};
 
 use crate::clock::Clock;
 use crate::error::StartError;
-use crate::link::{Change, Propagation, partner_of};
+use crate::link::{LinkChange, Propagation, partner_of};
 use crate::setup::OpenPort;
 
 const INTERVAL: Duration = Duration::from_millis(100);
@@ -166,17 +166,17 @@ impl LinkWatch {
     }
 }
 
-fn apply(change: Change, pair: &[OpenPort]) {
-    let (Change::TakeDown(side) | Change::LetUp(side)) = change;
+fn apply(change: LinkChange, pair: &[OpenPort]) {
+    let (LinkChange::TakeDown(side) | LinkChange::LetUp(side)) = change;
     let (port, partner) = (&pair[side], &pair[partner_of(side)]);
     match change {
-        Change::TakeDown(_) => warn!(
+        LinkChange::TakeDown(_) => warn!(
             "{}: taking the link down, as {} is",
             port.name, partner.name
         ),
-        Change::LetUp(_) => info!("{}: letting the link up, as {} is", port.name, partner.name),
+        LinkChange::LetUp(_) => info!("{}: letting the link up, as {} is", port.name, partner.name),
     }
-    set_link(port, matches!(change, Change::LetUp(_)));
+    set_link(port, matches!(change, LinkChange::LetUp(_)));
 }
 
 fn set_link(port: &OpenPort, up: bool) {

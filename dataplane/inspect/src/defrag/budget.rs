@@ -1,6 +1,6 @@
 //! The memory for fragments' bytes: counted by capacity, and reused.
 
-use super::assembly::Assembly;
+use super::reassembly::Reassembly;
 
 const MAX_SPARE: usize = 16;
 
@@ -8,7 +8,7 @@ pub(super) struct Budget {
     limit: usize,
     /// Includes what is spare.
     used: usize,
-    spare: Vec<Assembly>,
+    spare: Vec<Reassembly>,
 }
 
 impl Budget {
@@ -24,21 +24,21 @@ impl Budget {
         self.used
     }
 
-    /// An empty assembly, with buffers if some are spare.
-    pub(super) fn take(&mut self) -> Assembly {
+    /// An empty reassembly, with buffers if some are spare.
+    pub(super) fn take(&mut self) -> Reassembly {
         self.spare.pop().unwrap_or_default()
     }
 
-    pub(super) fn give_back(&mut self, mut assembly: Assembly) {
+    pub(super) fn give_back(&mut self, mut reassembly: Reassembly) {
         if self.spare.len() < MAX_SPARE {
-            assembly.clear();
-            self.spare.push(assembly);
+            reassembly.clear();
+            self.spare.push(reassembly);
         } else {
-            self.used -= assembly.memory();
+            self.used -= reassembly.memory();
         }
     }
 
-    /// Makes room for `extra` more items in an assembly's buffer, if the limit allows.
+    /// Makes room for `extra` more items in a reassembly's buffer, if the limit allows.
     #[must_use]
     pub(super) fn reserve<T>(&mut self, buffer: &mut Vec<T>, extra: usize) -> bool {
         let (before, needed) = (buffer.capacity(), buffer.len() + extra);

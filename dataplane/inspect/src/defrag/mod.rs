@@ -5,8 +5,8 @@
 //! than what was inspected. So an overlap may not change a byte, nothing is evicted to make room,
 //! and an id stays blocked for as long as the receiver may be left holding fragments of it.
 
-mod assembly;
 mod budget;
+mod reassembly;
 mod receivers;
 #[cfg(test)]
 mod tests;
@@ -19,9 +19,9 @@ use hashlink::LinkedHashMap;
 use crate::decode::ip::Version;
 use crate::decode::{Fragment, Packet};
 use crate::frame::Timestamp;
-use assembly::Assembly;
 use budget::Budget;
-use receivers::{Arrival, Receivers};
+use reassembly::Reassembly;
+use receivers::{Receivers, Timing};
 
 /// What became of a fragment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,12 +88,12 @@ pub(crate) struct Defrag {
     /// By a hash of their address, how many fragments senders have sent.
     sent: Box<[u32]>,
     /// Other datagrams that the latest fragment completed.
-    also_complete: Vec<Assembly>,
+    also_complete: Vec<Reassembly>,
 }
 
 impl Defrag {
     /// What an entry can cost: its list node, and its share of a table that has just doubled.
-    const ENTRY_COST: usize = size_of::<(Key, Entry)>() + 64 + size_of::<Assembly>();
+    const ENTRY_COST: usize = size_of::<(Key, Entry)>() + 64 + size_of::<Reassembly>();
     /// Senders that share a count only make pauses seem more frequent.
     const SENDERS: usize = 1024;
     /// Keeps one call short when a whole flood times out at once.
@@ -140,14 +140,14 @@ impl Defrag {
         };
         let sender = self.entries.hasher().hash_one(key.addresses[0]) as usize % Self::SENDERS;
         self.sent[sender] = self.sent[sender].wrapping_add(1);
-        let arrival = Arrival {
+        let timing = Timing {
             time: now,
             place: self.sent[sender],
         };
         let mut receivers = earlier.unwrap_or_default();
-        let effect = receivers.take(
+        let insertion = receivers.take(
             (packet, fragment),
-            arrival,
+            timing,
             self.policy,
             &mut self.budget,
             &mut self.also_complete,
@@ -158,32 +158,32 @@ impl Defrag {
             let (deadline, open) = (now + self.timeout, Some(receivers));
             self.entries.insert(key, Entry { deadline, open });
         }
-        if effect.spoils_id {
+        if insertion.spoils_id {
             self.block(packet, now);
         }
-        match effect
+        match insertion
             .complete
-            .map(|assembly| self.write(assembly, packet, out))
+            .map(|reassembly| self.write(reassembly, packet, out))
         {
             Some(false) => Progress::Malformed,
-            _ => effect.progress,
+            _ => insertion.progress,
         }
     }
 
     /// Replaces `out` with a further datagram that `packet`, the latest fragment, completes for some
     /// receivers: one with fragments from before a pause. Gives `false` if there is no more.
     pub(crate) fn next_other_reading(&mut self, packet: &Packet<'_>, out: &mut Vec<u8>) -> bool {
-        while let Some(assembly) = self.also_complete.pop() {
-            if self.write(assembly, packet, out) {
+        while let Some(reassembly) = self.also_complete.pop() {
+            if self.write(reassembly, packet, out) {
                 return true;
             }
         }
         false
     }
 
-    fn write(&mut self, assembly: Assembly, packet: &Packet<'_>, out: &mut Vec<u8>) -> bool {
-        let written = assembly.write(packet.version(), out);
-        self.budget.give_back(assembly);
+    fn write(&mut self, reassembly: Reassembly, packet: &Packet<'_>, out: &mut Vec<u8>) -> bool {
+        let written = reassembly.write(packet.version(), out);
+        self.budget.give_back(reassembly);
         written.is_some()
     }
 
@@ -234,7 +234,7 @@ impl Defrag {
         // Receivers cut short, or discard, what breaks the RFCs here, each in its own way.
         let regular = len > 0 && (len.is_multiple_of(8) || !fragment.more);
         packet.is_whole()
-            && usize::from(fragment.offset) + len <= assembly::MAX_BODY
+            && usize::from(fragment.offset) + len <= reassembly::MAX_BODY
             && (regular || self.policy == Policy::Resolve)
     }
 

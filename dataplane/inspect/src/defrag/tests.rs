@@ -46,7 +46,7 @@ fn template((from, to): (&str, &str)) -> Vec<u8> {
     ip(from, to, 253, [])
 }
 
-/// Three fragments that raise no doubt.
+/// Three fragments with nothing odd about them.
 fn ordinary(id: u32) -> Vec<Vec<u8>> {
     fragments(&udp("10.0.0.1:1", "10.0.0.2:2", [7; 3000]), id, 1480)
 }

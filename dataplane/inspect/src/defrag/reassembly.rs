@@ -40,7 +40,7 @@ struct Head {
 }
 
 #[derive(Default)]
-pub(super) struct Assembly {
+pub(super) struct Reassembly {
     store: Vec<u8>,
     pieces: Vec<Piece>,
     head: Option<Head>,
@@ -50,7 +50,7 @@ pub(super) struct Assembly {
     joined: usize,
 }
 
-impl Assembly {
+impl Reassembly {
     pub(super) fn is_empty(&self) -> bool {
         self.store.is_empty() && self.len.is_none()
     }

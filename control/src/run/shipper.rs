@@ -22,7 +22,7 @@ enum Receipt {
 /// A destination as a writer that never waits.
 ///
 /// The caller must offer the same bytes again until they are taken, as it would to a socket that is not ready.
-pub(super) struct Courier {
+pub(super) struct Shipper {
     /// The thread's work, until the first write starts it. A thread that was started before the
     /// dataplane would keep root's capabilities, and could run on a worker's core.
     unstarted: Option<Box<dyn FnOnce() + Send>>,
@@ -32,7 +32,7 @@ pub(super) struct Courier {
     under_way: usize,
 }
 
-impl Courier {
+impl Shipper {
     pub(super) fn new(destination: Destination) -> Self {
         let ((batches, orders), (reports, receipts)) = (unbounded(), unbounded());
         Self {
@@ -45,7 +45,7 @@ impl Courier {
 
     pub(super) fn write(&mut self, lines: &[u8]) -> io::Result<usize> {
         if let Some(work) = self.unstarted.take() {
-            thread::Builder::new().name("courier".into()).spawn(work)?;
+            thread::Builder::new().name("shipper".into()).spawn(work)?;
         }
         if self.under_way == 0 {
             (self.batches.send(lines.to_vec())).map_err(|_| ErrorKind::BrokenPipe)?;
