@@ -282,7 +282,12 @@ fn a_protocol_is_unknown_until_its_first_message_and_that_decides_no_flow() {
 
 #[test]
 fn a_mode_says_whose_protocol_is_unknown() {
-    // The request makes the client's protocol known, and the flow's, but not the server's.
+    // The request line makes the client's protocol known, and the flow's, but not the server's.
+    let frames = Conversation::new(ENDS[0].0, ENDS[0].1)
+        .handshake()
+        .client("GET /a HTTP/1.1\r\n")
+        .client("Host: a\r\n\r\n")
+        .take();
     for (mode, matches_request) in [
         ("direction", false),
         ("to_server", false),
@@ -296,8 +301,8 @@ fn a_mode_says_whose_protocol_is_unknown() {
                 "alert tcp any any -> any any (app-layer-protocol:unknown,{mode}; dsize:{size}; sid:1;)"
             )
         };
-        assert!(alerts(&rule("0"), &get("/a")), "{mode}");
-        assert_eq!(alerts(&rule(">0"), &get("/a")), matches_request, "{mode}");
+        assert!(alerts(&rule("0"), &frames), "{mode}");
+        assert_eq!(alerts(&rule(">0"), &frames), matches_request, "{mode}");
     }
 }
 
