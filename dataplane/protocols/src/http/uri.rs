@@ -27,13 +27,23 @@ pub(crate) fn store(target: &[u8], is_connect: bool, writer: &mut Writer<'_>) ->
 }
 
 /// Stores the host from a header whose value lies at `value`, unless it has been named already.
-pub(super) fn store_host_header(value: Span, writer: &mut Writer<'_>) -> Result<(), Fault> {
+/// A user may stand before the host if it `is_authority`, and not in `Host`.
+pub(super) fn store_host_header(
+    value: Span,
+    is_authority: bool,
+    writer: &mut Writer<'_>,
+) -> Result<(), Fault> {
     if writer.message().has(Buffer::HttpHostRaw) {
         return Ok(());
     }
     writer.share(Buffer::HttpHostRaw, value)?;
     let stored = writer.message().bytes();
-    let Some(host) = without_port(value.of(stored)) else {
+    let named = value.of(stored);
+    let Some(host) = without_port(if is_authority {
+        without_user(named)
+    } else {
+        named
+    }) else {
         return Ok(());
     };
     let span = Span::locate(host, stored);
@@ -53,6 +63,11 @@ pub(super) fn port(authority: &[u8]) -> Option<u16> {
     let after_host = &authority[without_port(authority)?.len()..];
     let digits = after_host.trim_ascii().strip_prefix(b":")?.trim_ascii();
     str::from_utf8(digits).ok()?.parse().ok()
+}
+
+/// The `host:port` in `user:password@host:port`.
+pub(crate) fn without_user(authority: &[u8]) -> &[u8] {
+    &authority[memchr::memrchr(b'@', authority).map_or(0, |at| at + 1)..]
 }
 
 /// The host in `host:port` or `[address]:port`.

@@ -82,7 +82,11 @@ fn store_start_line(text: &[u8], writer: &mut Writer<'_>) -> Result<(), Fault> {
     let target = path.or_else(|| value(text, ":authority"));
     let words = [(HttpMethod, method), (HttpUriRaw, target), version];
     store_words(Buffer::HttpRequestLine, &words, writer)?;
-    target.map_or(Ok(()), |target| uri::store(target, path.is_none(), writer))
+    match (path, target) {
+        (Some(path), _) => uri::store(path, false, writer),
+        (None, Some(authority)) => uri::store(uri::without_user(authority), true, writer),
+        (None, None) => Ok(()),
+    }
 }
 
 /// Stores a line of `words`, each of which is a buffer too.

@@ -79,7 +79,9 @@ impl Headers<'_> {
         for line in &self.lines {
             let name = line.name.of(writer.message().bytes());
             match buffer_of(name, writer.direction) {
-                Some(Buffer::HttpHostRaw) => uri::store_host_header(line.value, writer)?,
+                Some(Buffer::HttpHostRaw) => {
+                    uri::store_host_header(line.value, name.starts_with(b":"), writer)?;
+                }
                 Some(buffer) => {
                     cookie = cookie.or((buffer == Buffer::HttpCookie).then_some(line));
                     writer.share(buffer, line.value)?;

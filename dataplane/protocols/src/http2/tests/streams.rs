@@ -241,3 +241,31 @@ fn a_promise_cannot_hide_the_clients_own_request() {
     )]));
     assert_eq!(flow.close().values(HttpUri), ["/decoy", "/real"]);
 }
+
+#[test]
+fn a_user_is_no_part_of_the_host_but_in_a_host_header() {
+    let authority = (":authority", "u:p@q@Krill.test:81");
+    let flow = cut_anywhere(
+        &[
+            frame(
+                HEADERS,
+                WHOLE,
+                1,
+                &block(&[(":method", "GET"), (":path", "/"), authority]),
+            ),
+            frame(
+                HEADERS,
+                WHOLE,
+                3,
+                &block(&[(":method", "CONNECT"), authority]),
+            ),
+        ],
+        &[],
+    );
+    assert_eq!(flow.values(HttpHost), ["krill.test"; 2]);
+
+    let mut flow = Flow::to(80);
+    flow.client("GET / HTTP/1.1\r\nHost: u@krill.test\r\n\r\n")
+        .close();
+    assert_eq!(flow.values(HttpHost), ["u@krill.test"]);
+}
