@@ -1,5 +1,7 @@
 //! Flow and transaction records, and what events carry on request.
 
+mod context;
+
 use baleen_craft::{Conversation, pcap, ping, udp};
 use serde_json::{Value, json};
 

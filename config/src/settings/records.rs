@@ -19,7 +19,9 @@ pub struct AlertLog {
     pub payload: bool,
     /// The same as text, with a dot for each byte that is not printable.
     pub payload_printable: bool,
-    /// The most bytes of a stream in either.
+    /// How many bytes that is, with those that a stream is missing.
+    pub payload_length: bool,
+    /// The most bytes of a stream in those.
     pub payload_limit: Size,
     /// The frame, in base64.
     pub packet: bool,
@@ -35,6 +37,7 @@ impl Default for AlertLog {
             http_body_printable: false,
             payload: false,
             payload_printable: false,
+            payload_length: false,
             payload_limit: Size::kib(4),
             packet: false,
             verdict: false,

@@ -35,6 +35,8 @@ struct Cell {
     /// Odd while the cell is being written. A reader that sees it change drops what it has read.
     version: AtomicU64,
     note: [AtomicU64; NOTE_BYTES / WORD],
+    /// The id of the control connection's flow, or 0.
+    parent: AtomicU64,
 }
 
 /// A keyed hash, which stands for a host and the end that it will connect to.
@@ -95,10 +97,16 @@ impl Expectations {
         now < self.until.load(Relaxed) && self.find(self.key(host, listener), now).is_some()
     }
 
-    /// Announces a connection, or says anew what it is for.
-    pub(crate) fn announce(&self, key: Key, note: &Note, now: u64) -> Result<(), Fault> {
+    /// Announces a connection for the flow with the id `parent`, or says anew what it is for.
+    pub(crate) fn announce(
+        &self,
+        key: Key,
+        note: &Note,
+        parent: u64,
+        now: u64,
+    ) -> Result<(), Fault> {
         let mut cells = self.find(key, now).into_iter().chain(self.place(key));
-        let written = cells.any(|cell| cell.try_write(key, note, now));
+        let written = cells.any(|cell| cell.try_write(key, note, parent, now));
         self.until.fetch_max(now + SECONDS, Relaxed);
         written.then_some(()).ok_or(Fault::Memory)
     }
@@ -115,6 +123,11 @@ impl Expectations {
         fence(Acquire);
         let is_whole = version % 2 == 0 && cell.version.load(Relaxed) == version;
         (is_same_key && is_whole && note != Note::EMPTY).then_some(note)
+    }
+
+    /// The id of the flow that has announced a connection, if that is known.
+    pub(crate) fn parent(&self, key: Key, now: u64) -> Option<u64> {
+        Some(self.find(key, now)?.parent.load(Relaxed)).filter(|&id| id != 0)
     }
 
     /// Forgets a connection.
@@ -139,12 +152,13 @@ impl Expectations {
 
 impl Cell {
     /// Takes the cell, if it is free or has this key already.
-    fn try_write(&self, key: Key, note: &Note, now: u64) -> bool {
+    fn try_write(&self, key: Key, note: &Note, parent: u64, now: u64) -> bool {
         let is_usable = || self.key.load(Relaxed) == key.0 || self.until.load(Relaxed) <= now;
         let write = || {
             for (bytes, word) in note.0.as_chunks::<WORD>().0.iter().zip(&self.note) {
                 word.store(u64::from_ne_bytes(*bytes), Relaxed);
             }
+            self.parent.store(parent, Relaxed);
             self.key.store(key.0, Relaxed);
             self.until.store(now + SECONDS, Relaxed);
             true
@@ -182,7 +196,7 @@ mod tests {
     fn an_announcement_holds_for_its_pair_of_hosts_until_it_lapses() {
         let table = Expectations::default();
         table
-            .announce(table.key(HOST, LISTENER), &Note::EMPTY, 100)
+            .announce(table.key(HOST, LISTENER), &Note::EMPTY, 0, 100)
             .unwrap();
         assert!(table.expects(End { port: 8, ..HOST }, LISTENER, 100 + SECONDS - 1));
         assert!(!table.expects(HOST, LISTENER, 100 + SECONDS));
@@ -196,6 +210,7 @@ mod tests {
             table.announce(
                 Key((n * CELLS) as u64),
                 &Note::new(1, Direction::ToServer, b"a"),
+                0,
                 now,
             )
         };
@@ -213,7 +228,7 @@ mod tests {
             for note in &notes {
                 scope.spawn(|| {
                     for _ in 0..5_000 {
-                        table.announce(Key(5), note, 1).unwrap();
+                        table.announce(Key(5), note, 0, 1).unwrap();
                         assert!(
                             table
                                 .note(Key(5), 1)

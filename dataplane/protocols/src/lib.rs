@@ -136,7 +136,7 @@ pub use {
     pool::{BufferPool, OverBudget, fetch_room},
     protocol::{Datagrams, End, Ends, ProtocolSet, Transport},
     record::{Purpose, Record, RecordOptions},
-    session::{Session, is_worth_recognising, recognise_datagram, sender_role},
+    session::{Preview, Session, is_worth_recognising, recognise_datagram, sender_role},
     smtp::MailOptions,
     transaction::{File, Message, Progress, Slot, Transaction},
     workspace::{Limits, Needs, Workspace},

@@ -167,6 +167,12 @@ impl Feed<'_> {
         &mut self.workspace.pool
     }
 
+    /// The id of the flow at hand, or 0 if the workspace has not been told it.
+    pub(crate) fn flow_id(&self) -> u64 {
+        let own = self.workspace.flow.filter(|(ends, _)| ends == self.ends);
+        own.map_or(0, |(_, id)| id)
+    }
+
     /// The time of the packet at hand, in seconds since the epoch.
     pub(crate) fn now(&self) -> u64 {
         self.workspace.now

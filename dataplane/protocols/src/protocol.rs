@@ -25,6 +25,8 @@ pub(crate) struct Protocol {
     pub(crate) carries_files: bool,
     /// Whether it is parsed though no rule or log asks, to see it turn into something else.
     pub(crate) is_always_parsed: bool,
+    /// Whether a new parser can read one end's next message without what came before.
+    pub(crate) has_independent_sides: bool,
     /// Whether bytes that open a direction are of this protocol. Each datagram is an opening until
     /// one is recognised, so turn the usual one down quickly.
     pub(crate) recognise: fn(Opening<'_>) -> Recognition,
@@ -62,6 +64,7 @@ impl Protocol {
             over_udp: None,
             carries_files: false,
             is_always_parsed: false,
+            has_independent_sides: false,
             recognise,
             role: |_, _| None,
             parser: None,

@@ -90,6 +90,8 @@ pub struct Workspace {
     pub(crate) boundaries: PerDirection<bool>,
     pub(crate) backlog: Backlog,
     pub(crate) now: u64,
+    /// The latest flow to be [introduced](Self::introduce), and its id.
+    pub(crate) flow: Option<(Ends, u64)>,
     pub(crate) expectations: Option<Arc<Expectations>>,
 }
 
@@ -111,6 +113,7 @@ impl Workspace {
             boundaries: PerDirection::default(),
             backlog: Backlog::new(),
             now: 0,
+            flow: None,
             expectations: None,
         }
     }
@@ -148,6 +151,17 @@ impl Workspace {
     #[inline]
     pub fn set_time(&mut self, seconds: u64) {
         self.now = seconds;
+    }
+
+    /// Gives the id of the flow at hand, for the connections that it may announce.
+    pub fn introduce(&mut self, ends: Ends, id: u64) {
+        self.flow = Some((ends, id));
+    }
+
+    /// The id of the flow that has announced a connection between `ends`, until that is parsed.
+    pub fn parent_of(&self, ends: &Ends) -> Option<u64> {
+        let table = self.expectations.as_ref()?;
+        table.parent(table.key(ends.client, ends.server), self.now)
     }
 
     /// The bytes of [`Limits::memory`] that are in use.

@@ -64,6 +64,7 @@ fn alert(options: &Node<'_>, out: &mut Settings) -> Result<(), Error> {
         http_body_printable: is_on("http-body-printable")?,
         payload: is_on("payload")?,
         payload_printable: is_on("payload-printable")?,
+        payload_length: is_on("payload-length")?,
         payload_limit: limit.unwrap_or(default.payload_limit),
         packet: is_on("packet")?,
         verdict: is_on("verdict")?,

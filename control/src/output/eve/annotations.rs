@@ -24,7 +24,13 @@ struct Surroundings<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     tunnel: Option<TunnelObject>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    app_proto_ts: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    app_proto_tc: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     app_proto_orig: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    app_proto_expected: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     metadata: Option<Metadata<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -40,13 +46,17 @@ impl EveFormat {
         annotations: &Annotations,
         traffic: &Traffic,
     ) {
+        let [app_proto_ts, app_proto_tc] = annotations.other_protocols;
         line.add(&Surroundings {
             ether: annotations.ethernet.map(|[sender, receiver]| Ether {
                 src_mac: mac_text(&sender),
                 dest_mac: mac_text(&receiver),
             }),
             tunnel: annotations.tunnel.map(TunnelObject::from),
+            app_proto_ts,
+            app_proto_tc,
             app_proto_orig: annotations.original_protocol,
+            app_proto_expected: annotations.expected_protocol,
             metadata: Metadata::new(&annotations.variables),
             verdict: (annotations.verdict).map(|verdict| VerdictObject::new(verdict, traffic)),
             xff: (annotations.proxied_client)
@@ -60,6 +70,7 @@ impl EveFormat {
             line.add(&PayloadPart {
                 payload: wanted.payload.then(|| BASE64_STANDARD.encode(bytes)),
                 payload_printable: wanted.payload_printable.then(|| printable(bytes)),
+                payload_length: (wanted.payload_length).then_some(annotations.payload_length),
                 stream: matches!(payload, Payload::Stream(_)).into(),
             });
         }
@@ -179,6 +190,8 @@ struct PayloadPart {
     payload: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     payload_printable: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    payload_length: Option<u64>,
     stream: u8,
 }
 

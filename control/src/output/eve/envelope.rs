@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use arrayvec::ArrayVec;
 use baleen_config::{Direction, EventType, OutputConfig, XffMode};
-use baleen_inspect::{Annotations, Detected, Traffic};
+use baleen_inspect::{Annotations, Traffic};
 use serde::Serialize;
 
 use super::community_id::community_id;
@@ -92,6 +92,8 @@ struct When<'a> {
     timestamp: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
     flow_id: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    parent_id: Option<u64>,
 }
 
 #[derive(Serialize)]
@@ -133,13 +135,15 @@ impl EveFormat {
         let when = When {
             timestamp: self.event_time.text(traffic.time),
             flow_id: traffic.flow.map(|flow| flow.id),
+            parent_id: subject.annotations.and_then(|more| more.parent_id),
         };
         let mut line = Line::begin(out, &when);
         line.add(&origin);
         let (src_ip, dest_ip) = subject.logged_addresses();
-        let third_vlan = subject.annotations.and_then(|more| more.third_vlan);
-        let ids = traffic.vlans.into_iter().chain(third_vlan);
-        let vlans: ArrayVec<u16, 3> = ids.filter(|&id| id != 0).collect();
+        let (mirrored, third) = (subject.annotations)
+            .map_or((None, None), |more| (more.mirrored_vlan, more.third_vlan));
+        let ids = mirrored.into_iter().chain(traffic.vlans).chain(third);
+        let vlans: ArrayVec<u16, 4> = ids.filter(|&id| id != 0).collect();
         let (icmp_type, icmp_code) = traffic.icmp.unzip();
         line.add(&Where {
             event_type: kind.name(),
@@ -174,11 +178,7 @@ impl EveFormat {
 
 /// EVE's `app_proto`.
 pub(super) fn app_protocol(traffic: &Traffic) -> Option<&'static str> {
-    match traffic.flow?.app {
-        Detected::Unknown => None,
-        Detected::Failed => Some("failed"),
-        Detected::Protocol(protocol) => Some(protocol.name()),
-    }
+    traffic.flow?.app.name()
 }
 
 /// EVE's `direction`.

@@ -56,6 +56,8 @@ struct FlowPart<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     response_icmp_code: Option<u8>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    spi: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     app_proto: Option<&'a str>,
     flow: EndedFlow<'a>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -160,6 +162,7 @@ impl EveFormat {
         line.add(&FlowPart {
             response_icmp_type,
             response_icmp_code,
+            spi: record.spi,
             app_proto: app_protocol(traffic),
             flow: EndedFlow {
                 pkts_toserver: flow.packets[TO_SERVER],

@@ -133,18 +133,6 @@ pub(crate) fn find_network(mut layer: Layer, mut bytes: &[u8]) -> Result<Network
     }
 }
 
-/// The id in each of a frame's VLAN tags, outermost first.
-pub(crate) fn vlan_tags<'a>(frame: &crate::Frame<'a>) -> impl Iterator<Item = u16> + use<'a> {
-    let next = |&(layer, bytes): &(Layer, &'a [u8])| match layer {
-        Layer::Ip(_) | Layer::Other => None,
-        _ => step(layer, bytes),
-    };
-    let layers = std::iter::successors(Some((frame.link.into(), frame.data)), next);
-    layers
-        .filter(|layer| layer.0 == Layer::Vlan)
-        .map(|(_, bytes)| be16(bytes, 0) & 0x0fff)
-}
-
 /// The kind of the next header and the bytes from it on, or `None` if this one is cut short.
 type Step<'a> = Option<(Layer, &'a [u8])>;
 

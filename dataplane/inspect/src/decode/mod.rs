@@ -8,6 +8,7 @@ mod headers;
 mod icmp;
 pub(crate) mod ip;
 pub(crate) mod link;
+mod link_headers;
 mod offload;
 mod packet;
 mod tcp;
@@ -17,7 +18,7 @@ mod transport;
 mod tunnel;
 
 pub(crate) use icmp::{Icmp, Quoted};
-pub(crate) use link::vlan_tags;
+pub(crate) use link_headers::{LinkHeaders, vlan_tags};
 pub use offload::checksums_look_offloaded;
 pub(crate) use packet::{Fragment, Packet};
 pub(crate) use tcp::{Tcp, TcpFlags};

@@ -7,6 +7,10 @@ use crate::frame::ChecksumStatus;
 
 const VXLAN_PORT: u16 = 4789;
 const GENEVE_PORT: u16 = 6081;
+/// GRE's flag for a sequence number.
+const SEQUENCE: u16 = 0x1000;
+const ERSPAN: u16 = 0x88be;
+const ERSPAN_III: u16 = 0x22eb;
 
 /// The first header of a tunnel's load, and the bytes from it on.
 type Load<'a> = (Layer, &'a [u8]);
@@ -45,10 +49,25 @@ impl<'a> Packet<'a> {
         }
     }
 
-    #[inline(never)]
-    fn open(&self, max_depth: u8) -> Result<Option<Packet<'a>>, DecodeError> {
+    /// The VLAN id in its ERSPAN header, if it has one.
+    pub(super) fn mirrored_vlan(&self) -> Option<u16> {
+        let header = self
+            .body()
+            .first_chunk::<4>()
+            .filter(|_| self.protocol() == protocol::GRE)?;
+        let has_erspan_header = match be16(header, 2) {
+            ERSPAN => be16(header, 0) & SEQUENCE != 0,
+            other => other == ERSPAN_III,
+        };
+        let erspan = after_gre(self.body())?.first_chunk::<2>()?;
+        Some(be16(erspan, 0) & 0x0fff).filter(|&id| has_erspan_header && id != 0)
+    }
+
+    /// What it carries as a tunnel.
+    #[inline]
+    pub(super) fn load(&self) -> Result<Load<'a>, DecodeError> {
         let load = match self.protocol() {
-            _ if self.is_fragment() => return Ok(None),
+            _ if self.is_fragment() => return Err(DecodeError::NotIp),
             protocol::IPV4 => Some((Layer::Ip(Version::V4), self.body())),
             protocol::IPV6 => Some((Layer::Ip(Version::V6), self.body())),
             protocol::GRE => gre(self.body()),
@@ -58,12 +77,14 @@ impl<'a> Packet<'a> {
                 _ => None,
             }
             .or_else(|| teredo(self.payload())),
-            _ => return Ok(None),
+            _ => return Err(DecodeError::NotIp),
         };
-        match load
-            .ok_or(DecodeError::Malformed)
-            .and_then(|load| self.decode_load(load))
-        {
+        load.ok_or(DecodeError::Malformed)
+    }
+
+    #[inline(never)]
+    fn open(&self, max_depth: u8) -> Result<Option<Packet<'a>>, DecodeError> {
+        match self.load().and_then(|load| self.decode_load(load)) {
             Ok(_) if self.depth() >= max_depth => Err(DecodeError::TooDeep),
             Ok(inner) => Ok(Some(inner)),
             Err(DecodeError::NotIp) => Ok(None),
@@ -88,14 +109,26 @@ impl<'a> Packet<'a> {
 
 /// GRE as in RFC 1701 and RFC 2784, and PPTP's version 1 of it.
 fn gre(bytes: &[u8]) -> Option<Load<'_>> {
+    let (header, rest) = (bytes.first_chunk::<4>()?, after_gre(bytes)?);
+    let layer = match be16(header, 2) {
+        // A bare acknowledgment or a keep-alive.
+        _ if rest.is_empty() => Layer::Other,
+        // Type II has a sequence number and a header of its own; type I has neither.
+        ERSPAN if be16(header, 0) & SEQUENCE != 0 => Layer::BeforeEthernet(8),
+        ERSPAN => Layer::ETHERNET,
+        ERSPAN_III => return erspan_iii(rest),
+        ethertype => Layer::from_ethertype(ethertype),
+    };
+    Some((layer, rest))
+}
+
+/// What follows a GRE header and its optional fields.
+fn after_gre(bytes: &[u8]) -> Option<&[u8]> {
     const CHECKSUM: u16 = 0x8000;
     const ROUTING: u16 = 0x4000;
     const KEY: u16 = 0x2000;
-    const SEQUENCE: u16 = 0x1000;
     const ACKNOWLEDGMENT: u16 = 0x0080;
     const VERSION: u16 = 0x0007;
-    const ERSPAN: u16 = 0x88be;
-    const ERSPAN_III: u16 = 0x22eb;
 
     let (header, rest) = bytes.split_first_chunk::<4>()?;
     let has = |flags| be16(header, 0) & flags != 0;
@@ -106,20 +139,12 @@ fn gre(bytes: &[u8]) -> Option<Load<'_>> {
         has(SEQUENCE),
         pptp && has(ACKNOWLEDGMENT),
     ];
-    let mut rest = rest.get(optional.iter().filter(|&&present| present).count() * 4..)?;
+    let rest = rest.get(optional.iter().filter(|&&present| present).count() * 4..)?;
     if has(ROUTING) {
-        rest = skip_source_route(rest)?;
+        skip_source_route(rest)
+    } else {
+        Some(rest)
     }
-    let layer = match be16(header, 2) {
-        // A bare acknowledgment or a keep-alive.
-        _ if rest.is_empty() => Layer::Other,
-        // Type II has a sequence number and a header of its own; type I has neither.
-        ERSPAN if has(SEQUENCE) => Layer::BeforeEthernet(8),
-        ERSPAN => Layer::ETHERNET,
-        ERSPAN_III => return erspan_iii(rest),
-        ethertype => Layer::from_ethertype(ethertype),
-    };
-    Some((layer, rest))
 }
 
 fn skip_source_route(mut bytes: &[u8]) -> Option<&[u8]> {

@@ -2,13 +2,14 @@
 
 use std::net::IpAddr;
 
-use baleen_config::Direction;
+use baleen_config::{Buffer, Direction};
 use baleen_protocols::{Purpose, Record, Transaction};
 
 use super::{Work, proxied_client};
 use crate::AppContext;
 
 /// A transaction as it stood at a match.
+#[derive(Clone)]
 pub(crate) struct Evidence {
     /// Its number in its flow.
     pub(crate) number: u32,
@@ -16,6 +17,15 @@ pub(crate) struct Evidence {
     /// Its part of the EVE record.
     pub(crate) members: Vec<u8>,
     pub(crate) proxied_client: Option<IpAddr>,
+    /// Whether that part holds a body, which is freed with its message's end.
+    has_body: bool,
+}
+
+impl Evidence {
+    /// Whether `later` is of the same transaction, and tells all that this does.
+    pub(crate) fn is_outdone_by(&self, later: &Self) -> bool {
+        self.number == later.number && (later.has_body || !self.has_body)
+    }
 }
 
 impl Work {
@@ -25,11 +35,14 @@ impl Work {
             transaction.write_record(&mut record);
             record.events().next().map(<[u8]>::to_vec)
         });
+        let logs_bodies = (self.record_options.as_ref())
+            .is_some_and(|options| options.http.body || options.http.body_printable);
         Box::new(Evidence {
             number: transaction.number(),
             summary: transaction.summary().map(Box::new),
             members: members.unwrap_or_default(),
             proxied_client: proxied_client(&self.xff, transaction),
+            has_body: logs_bodies && holds_body(transaction),
         })
     }
 
@@ -55,4 +68,12 @@ impl Work {
             }
         }
     }
+}
+
+/// Whether the bytes of either body are still there.
+fn holds_body(transaction: &Transaction) -> bool {
+    let [request, response] = Direction::ALL.map(|direction| transaction.message(direction));
+    let mut bodies =
+        (request.values(Buffer::HttpRequestBody)).chain(response.values(Buffer::FileData));
+    bodies.any(|body| !body.is_empty())
 }

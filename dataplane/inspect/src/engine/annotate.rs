@@ -9,17 +9,18 @@ use super::logs::Logs;
 use super::report;
 use crate::decode::{decode, link};
 use crate::detect::{Evidence, Remarks, proxied_client};
-use crate::flow::{Flow, FlowKey, ethernet_addresses, third_vlan};
+use crate::flow::{Flow, FlowKey, OtherVlans, ethernet_addresses};
 use crate::tables::{Tables, VariableKind};
 use crate::{
-    Annotations, CapturedFrame, LinkType, MacAddress, PacketVerdict, Payload, Tunnel, Variables,
+    Annotations, CapturedFrame, Detected, LinkType, MacAddress, PacketVerdict, Payload, Tunnel,
+    Variables,
 };
 
 /// None, until there is something to say.
 pub(super) type Annotated = Option<Box<Annotations>>;
 
 /// The part of `annotated` that is about to be set.
-fn open(annotated: &mut Annotated) -> &mut Annotations {
+pub(super) fn open(annotated: &mut Annotated) -> &mut Annotations {
     annotated.get_or_insert_default()
 }
 
@@ -36,8 +37,11 @@ impl Logs {
     }
 
     fn annotate_any_event(&self, annotated: &mut Annotated, flow: &Flow, tables: &Tables) {
-        if let Some(id) = flow.vars.history().and_then(|history| history.third_vlan) {
-            open(annotated).third_vlan = Some(id);
+        if let Some(history) = flow.vars.history() {
+            annotate_vlans(annotated, history.vlans);
+            if let Some(id) = history.parent {
+                open(annotated).parent_id = Some(id);
+            }
         }
         if self.config.variables {
             let variables = variables(flow, tables);
@@ -95,8 +99,8 @@ impl Logs {
                 None => annotate_ethernet(&mut annotated, flow, direction),
             }
         }
-        if let Some(id) = input.and_then(|input| third_vlan(input.frame, input.packet)) {
-            open(&mut annotated).third_vlan = Some(id);
+        if let Some(input) = input {
+            annotate_vlans(&mut annotated, OtherVlans::of(input.frame, input.packet));
         }
         if let Some(tunnel) = input.and_then(tunnel) {
             open(&mut annotated).tunnel = Some(tunnel);
@@ -110,6 +114,13 @@ impl Logs {
         }
     }
 
+    /// The most of a stream that an alert tells of, if alerts tell of their payload.
+    pub(super) fn payload_limit(&self) -> Option<usize> {
+        let wanted = &self.config.alert;
+        (wanted.payload || wanted.payload_printable || wanted.payload_length)
+            .then(|| wanted.payload_limit.bytes())
+    }
+
     /// Adds the bytes behind an alert. `stream` is the direction of a connection, if the rule read one.
     pub(super) fn annotate_bytes(
         &self,
@@ -117,23 +128,35 @@ impl Logs {
         input: Option<&Input<'_>>,
         stream: Option<(&Connection, Direction)>,
     ) {
-        let wanted = &self.config.alert;
-        if wanted.payload || wanted.payload_printable {
-            let latest = stream.map(|(connection, direction)| {
-                latest_bytes(connection, direction, wanted.payload_limit.bytes())
-            });
-            open(annotated).payload = Some(match latest.filter(|bytes| !bytes.is_empty()) {
-                Some(bytes) => Payload::Stream(bytes.to_vec()),
-                None => Payload::Packet(
-                    input
-                        .map_or(&[][..], |input| input.packet.payload())
-                        .to_vec(),
-                ),
-            });
+        if let Some(limit) = self.payload_limit() {
+            let latest =
+                stream.map(|(connection, direction)| connection.latest_bytes(direction, limit));
+            let own = input.map_or(&[][..], |input| input.packet.payload());
+            let (payload, length) = match latest.filter(|latest| !latest.text.is_empty()) {
+                Some(latest) => (Payload::Stream(latest.text), latest.length),
+                None => (Payload::Packet(own.to_vec()), own.len() as u64),
+            };
+            open(annotated).payload = Some(payload);
+            open(annotated).payload_length = length;
         }
-        if let Some(input) = input.filter(|_| wanted.packet) {
+        if let Some(input) = input.filter(|_| self.config.alert.packet) {
             open(annotated).frame = Some(capture(input));
         }
+    }
+}
+
+/// Names what each direction looks like by itself, where that is not the flow's protocol, `app`.
+pub(super) fn annotate_sides(annotated: &mut Annotated, sides: [Detected; 2], app: Detected) {
+    let names = sides.map(|side| side.name().filter(|_| side != app));
+    if matches!(app, Detected::Protocol(_)) && names != [None; 2] {
+        open(annotated).other_protocols = names;
+    }
+}
+
+fn annotate_vlans(annotated: &mut Annotated, vlans: OtherVlans) {
+    if vlans != OtherVlans::default() {
+        open(annotated).mirrored_vlan = vlans.mirrored;
+        open(annotated).third_vlan = vlans.third;
     }
 }
 
@@ -190,20 +213,6 @@ fn tunnel(input: &Input<'_>) -> Option<Tunnel> {
         protocol: outer.protocol(),
         depth,
     })
-}
-
-/// The last `limit` of the bytes that the rules have been shown.
-fn latest_bytes(connection: &Connection, direction: Direction, limit: usize) -> &[u8] {
-    let (stream, reader) = (
-        &connection.streams[direction],
-        &connection.readers[direction],
-    );
-    let history = stream.history();
-    let shown = Some(reader.parsed.max(stream.acknowledged()).min(history.end));
-    let end = shown
-        .filter(|&end| end > history.start())
-        .unwrap_or(history.end);
-    history.range(end.saturating_sub(limit as u64)..end)
 }
 
 /// The frame or, for a datagram that came in fragments, one that would have held it whole.

@@ -3,6 +3,7 @@
 use baleen_config::Direction;
 use baleen_protocols::{Ends, PerDirection, Session, Stage};
 
+use super::payload::Gap;
 use crate::Detected;
 use crate::decode::{Tcp, TcpFlags};
 use crate::detect::{StreamWatch, Work};
@@ -38,6 +39,7 @@ pub(super) struct Reader {
     /// The protocol as it was known at the latest packet.
     pub(super) known_to_packets: Detected,
     pub(super) urgent: UrgentBytes,
+    pub(super) gap: Gap,
 }
 
 /// Who reads a direction's bytes in order.
@@ -166,6 +168,7 @@ impl Connections {
         assembly.pool.refund(size_of::<Connection>());
         for direction in Direction::ALL {
             connection.streams[direction].reset(&mut assembly.pool);
+            (assembly.pool).release(&mut connection.readers[direction].gap.before);
             connection.watches[direction].release(&mut work.rule_memory);
         }
         // Only the room in their lists is carried over.

@@ -4,7 +4,7 @@ use baleen_config::Direction;
 
 use super::connection::Connection;
 use super::inspector::Inspector;
-use super::logs::Output;
+use super::logs::{Logs, Output};
 use super::pipeline::Pipeline;
 use crate::decode::protocol;
 use crate::flow::Flow;
@@ -75,6 +75,9 @@ impl Inspector {
         output: &mut Output<'_>,
     ) {
         if let Some(mut connection) = connection.take() {
+            if self.logs.has_flows {
+                Logs::note_session(flow, &connection.session);
+            }
             self.end_session(flow, &mut connection.session, output);
             self.connections
                 .release(connection, &mut self.assembly, self.detector.work());

@@ -1,16 +1,20 @@
 //! The `flow` record: what is noted of each packet, and what is made of it when the flow ends.
 
-use baleen_config::Direction;
+use baleen_config::{AppProtocol, Direction};
+use baleen_protocols::Session;
 
+use super::annotate::{self, Annotated};
 use super::inspector::Input;
 use super::logs::Logs;
 use super::report;
 use crate::decode::{TcpFlags, protocol};
 use crate::detect::FlowSide;
-use crate::flow::{End, Fate, Flow, FlowHistory, ethernet_addresses, third_vlan};
+use crate::flow::{End, Fate, Flow, FlowHistory, OtherVlans, ethernet_addresses};
 use crate::stream::Phase;
 use crate::tables::Tables;
-use crate::{EndReason, FlowAction, FlowRecord, FlowState, Record, RecordBody, Sink, TcpSummary};
+use crate::{
+    Detected, EndReason, FlowAction, FlowRecord, FlowState, Record, RecordBody, Sink, TcpSummary,
+};
 
 impl Logs {
     /// Notes in its flow what the logs want of a packet. Noting one twice does no harm.
@@ -19,14 +23,30 @@ impl Logs {
         if self.has_flows && FlowHistory::reads_headers_of(input.packet.protocol()) {
             flow.vars.history_mut().note_headers(sender, input.packet);
         }
-        if let Some(id) = third_vlan(input.frame, input.packet) {
-            flow.vars.history_mut().third_vlan = Some(id);
+        let vlans = OtherVlans::of(input.frame, input.packet);
+        if vlans != OtherVlans::default() {
+            flow.vars.history_mut().vlans = vlans;
         }
         if self.config.ethernet
             && let Some(addresses) = ethernet_addresses(input.frame, input.packet)
         {
             flow.vars.history_mut().note_ethernet(sender, addresses);
         }
+    }
+
+    /// Notes in its flow what a session that is about to end has made of the protocols.
+    #[inline(never)]
+    pub(super) fn note_session(flow: &mut Flow, session: &Session) {
+        if flow.key.protocol() != protocol::TCP {
+            return;
+        }
+        let senders = Direction::ALL.map(|direction| (flow.sender(direction), direction));
+        let history = flow.vars.history_mut();
+        for (sender, direction) in senders {
+            history.note_protocol(sender, session.logged_protocol_of(direction));
+        }
+        history.promised_protocol = session.promised();
+        history.ends_unknown = session.has_switched_to_unknown();
     }
 
     /// Logs a flow that has ended, if it is of a protocol that has dialogues.
@@ -63,12 +83,15 @@ impl Logs {
             },
             tcp,
             icmp_response: server.icmp,
+            spi: client.spi,
             ethernet: ends.map(|end| history.ethernet(end).to_vec()),
         });
-        let annotations = self.annotate_flow(flow, tables);
+        let mut annotations = self.annotate_flow(flow, tables);
+        let app = annotate_protocols(&mut annotations, flow, history);
         let side = FlowSide::without_packet(flow, Direction::ToServer);
         let mut traffic = report::traffic(&side, Direction::ToServer);
         traffic.icmp = client.icmp;
+        traffic.flow.iter_mut().for_each(|flow| flow.app = app);
         let record = Record {
             traffic,
             body,
@@ -76,6 +99,25 @@ impl Logs {
         };
         sink.record(None, record);
     }
+}
+
+/// Adds the flow's other protocols, and gives the one that it ended with.
+fn annotate_protocols(annotated: &mut Annotated, flow: &Flow, history: &FlowHistory) -> Detected {
+    // Of a flow that was passed or blocked, the bytes after a switch were never looked at.
+    let app = if history.ends_unknown && flow.fate == Fate::Inspected {
+        let original = history.original_protocol.map(AppProtocol::name);
+        annotate::open(annotated).original_protocol = original.or(flow.app.name());
+        Detected::Failed
+    } else {
+        flow.app
+    };
+    if let Some(promised) = (history.promised_protocol).filter(|&it| Detected::Protocol(it) != app)
+    {
+        annotate::open(annotated).expected_protocol = Some(promised.name());
+    }
+    let sides = Direction::ALL.map(|direction| history.of(flow.sender(direction)).protocol);
+    annotate::annotate_sides(annotated, sides, app);
+    app
 }
 
 fn state(flow: &Flow, tcp: Option<TcpSummary>) -> FlowState {

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use baleen_config::{Action, Direction, RejectTarget, RuleInfo};
 
+use super::annotate::annotate_sides;
 use super::connection::Connection;
 use super::inspector::{Input, Inspector};
 use super::logs::Output;
-use super::{report, transactions};
+use super::{answer, report, transactions};
 use crate::detect::{Admission, FlowSide, Match, Read, Uninspected};
 use crate::flow::{Fate, Flow, FlowKey};
 use crate::tables::{Scope, Signature};
@@ -128,6 +129,7 @@ impl Inspector {
         }
         let can_drop = self.policy.can_drop() && input.is_some();
         let (mut actions, mut raised) = (Actions::default(), 0);
+        let mut answered = None;
         for found in matches.drain(..) {
             let signature = detection.tables.signature(found.rule);
             detection.side.direction = found.direction;
@@ -152,13 +154,25 @@ impl Inspector {
             raised += 1;
             detection.work.counters.alerts += 1;
             let transaction = found.evidence.as_ref().map(|evidence| evidence.number);
+            let answered = answered.get_or_insert_with(|| {
+                let memory = (&mut self.logs.preview, &mut self.workspace);
+                answer::evidence(connection?, direction, memory, detection.work)
+            });
+            let answered = answered.as_ref().filter(|oldest| {
+                let own = found.evidence.as_deref();
+                found.direction == direction && own.is_none_or(|own| own.is_outdone_by(oldest))
+            });
             // A rule on the stream read no transaction, so the oldest that is open stands in.
-            let evidence = found.evidence.or_else(|| {
+            let evidence = answered.cloned().or(found.evidence).or_else(|| {
                 let oldest = connection?.session.transactions(&self.workspace).next()?;
                 Some(detection.work.evidence(oldest))
             });
             let sender = (&*detection.side.flow, found.direction);
             let mut annotations = self.logs.annotate_packet(input, sender, detection.tables);
+            if let Some(connection) = connection {
+                let sides = Direction::ALL.map(|side| connection.session.logged_protocol_of(side));
+                annotate_sides(&mut annotations, sides, detection.side.flow.app);
+            }
             let stream = connection.filter(|_| found.read == Read::Reassembled);
             (self.logs).annotate_bytes(&mut annotations, input, stream.zip(Some(found.direction)));
             (self.logs).annotate_match(&mut annotations, found.remarks, evidence.as_deref());

@@ -1,7 +1,7 @@
 //! Records of finished transactions and of their files.
 
 use baleen_config::{AppProtocol, Config, Direction, EventType, OutputConfig};
-use baleen_protocols::{Needs, ProtocolSet, Purpose, RecordOptions, Transaction};
+use baleen_protocols::{Needs, Preview, ProtocolSet, Purpose, RecordOptions, Transaction};
 
 use super::{report, workspace};
 use crate::detect::Detection;
@@ -20,6 +20,7 @@ pub(super) struct Logs {
     pub(super) has_flows: bool,
     /// Whether [`Self::note_packet`] has anything to do.
     pub(super) notes_packets: bool,
+    pub(super) preview: Preview,
     options: RecordOptions,
     /// By protocol, the type of its records if they are logged.
     kinds: [Option<EventType>; AppProtocol::ALL.len()],
@@ -35,6 +36,7 @@ impl Logs {
             has_flows,
             notes_packets: has_flows || config.output.ethernet,
             needs: workspace::needs_of_logs(config),
+            preview: Preview::new(workspace::limits(config)),
             options: workspace::record_options(config),
             kinds: AppProtocol::ALL.map(kind),
         }

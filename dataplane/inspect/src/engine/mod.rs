@@ -1,6 +1,7 @@
 //! The engine: takes each burst through the stages, and keeps a panic to one packet.
 
 mod annotate;
+mod answer;
 mod connection;
 mod datagram;
 mod decided;
@@ -13,6 +14,7 @@ mod layers;
 mod logs;
 mod offload;
 mod orient;
+mod payload;
 mod pipeline;
 mod predict;
 mod report;

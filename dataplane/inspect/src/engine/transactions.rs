@@ -1,6 +1,6 @@
 //! The step after each call of a parser: detect on what has changed, log what is finished, and free it.
 
-use baleen_config::{Buffer, Direction};
+use baleen_config::{AppProtocol, Buffer, Direction};
 use baleen_protocols::{Message, PerDirection, Session, Stage, Workspace};
 
 use super::connection::{Connection, Reader};
@@ -70,13 +70,8 @@ pub(super) fn follow_session(
     workspace: &Workspace,
 ) {
     let was = std::mem::replace(&mut flow.app, session.protocol());
-    if let Detected::Protocol(original) = was
-        && was != flow.app
-    {
-        flow.vars
-            .history_mut()
-            .original_protocol
-            .get_or_insert(original);
+    if was != flow.app {
+        note_new_protocol(flow, was, workspace);
     }
     for direction in Direction::ALL {
         let first = &mut readers[direction].first_message;
@@ -92,6 +87,17 @@ pub(super) fn follow_session(
                 .map(stage_for_receiver);
             first.stage = stages.fold(first.stage, Option::max);
         }
+    }
+}
+
+/// Notes for the logs where a flow's protocol came from: one that it `was`, or an announcement.
+#[inline]
+fn note_new_protocol(flow: &mut Flow, was: Detected, workspace: &Workspace) {
+    if let Detected::Protocol(original) = was {
+        let history = flow.vars.history_mut();
+        history.original_protocol.get_or_insert(original);
+    } else if flow.app == Detected::Protocol(AppProtocol::FtpData) {
+        flow.vars.history_mut().parent = workspace.parent_of(&flow.ends());
     }
 }
 

@@ -18,6 +18,10 @@ pub struct Annotations {
     pub ethernet: Option<[MacAddress; 2]>,
     /// The VLAN id within the two that [`Traffic`](super::Traffic) has.
     pub third_vlan: Option<u16>,
+    /// The VLAN id that ERSPAN gives the frame, around those.
+    pub mirrored_vlan: Option<u16>,
+    /// The id of the flow that announced this one.
+    pub parent_id: Option<u64>,
     /// The client that a proxy's header names.
     pub proxied_client: Option<IpAddr>,
     /// The flow's variables.
@@ -26,12 +30,19 @@ pub struct Annotations {
     pub rule_context: Vec<(Arc<str>, String)>,
     /// The name of the protocol that the flow began with, if it changed to another.
     pub original_protocol: Option<&'static str>,
+    /// The name of the protocol that it promised to change to, if it did not.
+    pub expected_protocol: Option<&'static str>,
+    /// What each direction looks like where that is not the flow's protocol, by
+    /// [`Direction::index`](baleen_config::Direction::index).
+    pub other_protocols: [Option<&'static str>; 2],
     /// The tunnel that the packet came in.
     pub tunnel: Option<Tunnel>,
     /// What became of the packet.
     pub verdict: Option<PacketVerdict>,
     /// The bytes that the rule looked at.
     pub payload: Option<Payload>,
+    /// How many bytes that stands for, with those that a stream is missing.
+    pub payload_length: u64,
     /// The frame.
     pub frame: Option<CapturedFrame>,
 }
@@ -115,7 +126,7 @@ pub enum PacketAction {
 pub enum Payload {
     /// A packet's payload.
     Packet(Vec<u8>),
-    /// The latest bytes of a TCP stream.
+    /// The latest bytes of a TCP stream, with `[N bytes missing]` for its last gap.
     Stream(Vec<u8>),
 }
 

@@ -80,6 +80,8 @@ pub struct FlowRecord {
     pub tcp: Option<TcpSummary>,
     /// The type and code of the answer to an ICMP query.
     pub icmp_response: Option<(u8, u8)>,
+    /// The security parameter index of the client's first packet, if it is ESP.
+    pub spi: Option<u32>,
     /// The Ethernet addresses on the client's side, and on the server's, if `output.ethernet` is on.
     pub ethernet: [Vec<MacAddress>; 2],
 }

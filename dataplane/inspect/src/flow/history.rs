@@ -4,9 +4,9 @@ use arrayvec::ArrayVec;
 use baleen_config::AppProtocol;
 
 use super::End;
-use crate::MacAddress;
-use crate::decode::{Packet, protocol, vlan_tags};
+use crate::decode::{LinkHeaders, Packet, protocol};
 use crate::frame::Frame;
+use crate::{Detected, MacAddress};
 
 /// The most Ethernet addresses that are kept for one end.
 const MOST_ADDRESSES: usize = 10;
@@ -17,12 +17,18 @@ pub(crate) struct FlowHistory {
     ends: [EndHistory; 2],
     /// The Ethernet addresses that each end has had, once some are noted.
     ethernet: Option<Box<[ArrayVec<MacAddress, MOST_ADDRESSES>; 2]>>,
-    pub(crate) third_vlan: Option<u16>,
+    pub(crate) vlans: OtherVlans,
+    /// The id of the flow that announced it.
+    pub(crate) parent: Option<u64>,
     pub(crate) alerted: bool,
     /// Whether it was a bypass that passed the flow, and not a `pass`.
     pub(crate) bypassed: bool,
     /// The protocol that it began with, if it has changed to another.
     pub(crate) original_protocol: Option<AppProtocol>,
+    /// The protocol that it promised to change to.
+    pub(crate) promised_protocol: Option<AppProtocol>,
+    /// Whether it left its protocol for bytes of no known one.
+    pub(crate) ends_unknown: bool,
 }
 
 /// What one end has sent.
@@ -32,13 +38,20 @@ pub(crate) struct EndHistory {
     pub(crate) tcp_flags: u8,
     /// The type and code of its first ICMP message.
     pub(crate) icmp: Option<(u8, u8)>,
+    /// The security parameter index of its first ESP packet.
+    pub(crate) spi: Option<u32>,
+    /// What its bytes looked like by themselves.
+    pub(crate) protocol: Detected,
 }
 
 impl FlowHistory {
     /// Whether [`Self::note_headers`] would find anything in a packet of this protocol.
     #[inline]
     pub(crate) fn reads_headers_of(number: u8) -> bool {
-        matches!(number, protocol::TCP | protocol::ICMP | protocol::ICMPV6)
+        matches!(
+            number,
+            protocol::TCP | protocol::ICMP | protocol::ICMPV6 | protocol::ESP
+        )
     }
 
     #[inline]
@@ -50,7 +63,14 @@ impl FlowHistory {
             && (packet.is_ipv6() || !is_icmpv4_error(icmp.kind()))
         {
             end.icmp.get_or_insert((icmp.kind(), icmp.code()));
+        } else if packet.protocol() == protocol::ESP {
+            let spi = packet.body().first_chunk().copied().map(u32::from_be_bytes);
+            end.spi = end.spi.or(spi);
         }
+    }
+
+    pub(crate) fn note_protocol(&mut self, sender: End, protocol: Detected) {
+        self.ends[sender as usize].protocol = protocol;
     }
 
     pub(crate) fn note_ethernet(&mut self, sender: End, [source, destination]: [MacAddress; 2]) {
@@ -72,20 +92,41 @@ impl FlowHistory {
     }
 }
 
-/// The source and the destination of the frame, if `packet` lies directly in Ethernet.
+/// The source and the destination of the Ethernet frame that `packet` lies in, within any tunnel.
 pub(crate) fn ethernet_addresses(
     frame: &Frame<'_>,
     packet: &Packet<'_>,
 ) -> Option<[MacAddress; 2]> {
-    let (destination, rest) = frame.data.split_first_chunk()?;
-    (frame.link == crate::LinkType::Ethernet && packet.depth() == 0)
-        .then_some([*rest.first_chunk()?, *destination])
+    let (destination, rest) = LinkHeaders::of(frame, packet)?
+        .ethernet()?
+        .split_first_chunk()?;
+    Some([*rest.first_chunk()?, *destination])
 }
 
-/// The id of a third VLAN tag, which is not part of a flow's key.
-#[inline]
-pub(crate) fn third_vlan(frame: &Frame<'_>, packet: &Packet<'_>) -> Option<u16> {
-    (packet.vlans()[1] != 0 && packet.depth() == 0).then(|| vlan_tags(frame).nth(2))?
+/// The VLAN ids that are logged, though they are not part of a flow's key.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct OtherVlans {
+    /// The one that ERSPAN says the frame was mirrored from.
+    pub(crate) mirrored: Option<u16>,
+    /// That of a third tag.
+    pub(crate) third: Option<u16>,
+}
+
+impl OtherVlans {
+    #[inline]
+    pub(crate) fn of(frame: &Frame<'_>, packet: &Packet<'_>) -> Self {
+        let may_have_any = packet.vlans()[1] != 0 || packet.depth() > 0;
+        let headers = may_have_any
+            .then(|| LinkHeaders::of(frame, packet))
+            .flatten();
+        headers.map_or_else(Self::default, |headers| Self {
+            mirrored: headers.mirrored_vlan,
+            third: headers
+                .vlan_tags()
+                .nth(2)
+                .filter(|_| packet.vlans()[1] != 0),
+        })
+    }
 }
 
 /// An error belongs to the flow that it quotes, and is no dialogue of its own.

@@ -12,7 +12,7 @@ use std::hash::BuildHasher;
 use baleen_config::{Direction, FlowConfig};
 
 pub(crate) use decision::{Decision, Offload};
-pub(crate) use history::{FlowHistory, ethernet_addresses, third_vlan};
+pub(crate) use history::{FlowHistory, OtherVlans, ethernet_addresses};
 pub(crate) use key::{End, FlowKey};
 pub(crate) use table::{FlowTable, Lookup, Slot};
 use vars::FlowVars;

@@ -100,7 +100,7 @@ impl Port {
 
     fn announce(self, note: &Note, feed: &mut Feed<'_>) {
         if let Some(table) = &feed.workspace.expectations
-            && let Err(fault) = table.announce(self.key, note, feed.now())
+            && let Err(fault) = table.announce(self.key, note, feed.flow_id(), feed.now())
         {
             feed.fault(fault);
         }

@@ -31,6 +31,7 @@ pub(crate) const PROTOCOL: Protocol = Protocol {
     ports: &[80, 8080, 8000, 3128],
     carries_files: true,
     is_always_parsed: true,
+    has_independent_sides: true,
     role: |_, bytes| start_line::role(bytes),
     parser: Some(parser::<Http>),
     record: record::write,

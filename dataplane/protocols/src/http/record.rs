@@ -142,7 +142,14 @@ fn port(request: &Message) -> Option<u16> {
         Some(b"CONNECT") => Some(target),
         _ => uri::split_authority(target).0,
     };
-    (authority.and_then(uri::port)).or_else(|| uri::port(request.get(Buffer::HttpHostRaw)?))
+    let port = |authority| uri::port(uri::without_user(authority));
+    (authority.and_then(port)).or_else(|| port(request.get(Buffer::HttpHostRaw)?))
+}
+
+/// The offsets of the first and last byte of a message's body in the whole, if it is a range.
+pub(super) fn content_range(message: &Message) -> Option<(u64, u64)> {
+    let range = ContentRange::of(message.http_header("content-range")?);
+    (range.start.zip(range.end)).filter(|(first, last)| first <= last)
 }
 
 impl<'a> ContentRange<'a> {

@@ -2,21 +2,24 @@
 
 mod backlog;
 mod layer;
+mod preview;
 mod recognise;
 #[cfg(test)]
 mod recognise_tests;
+mod switch;
 
 use std::mem;
 
 use backlog::Arrears;
 pub(crate) use backlog::Backlog;
 use layer::{Held, Layer, State};
+pub use preview::Preview;
 pub(crate) use recognise::Ask;
 pub use recognise::{Detected, is_worth_recognising, recognise_datagram, sender_role};
 
 use crate::parser::Next;
 use crate::protocol::Opening;
-use crate::{AppProtocol, Direction, Ends, Fault, Transaction, Unread, Workspace};
+use crate::{AppProtocol, Direction, Ends, Fault, Transaction, Workspace};
 
 /// How often in a row a parser may return without taking a byte.
 const MOST_IDLE_STEPS: u8 = 8;
@@ -91,6 +94,17 @@ impl Session {
             side @ Detected::Protocol(_) => side,
             _ if self.is_detecting() || self.layer.protocol.is_none() => self.protocol(),
             side => side,
+        }
+    }
+
+    /// The same for a log. A protocol that is only recognised is often known by one end's bytes alone,
+    /// so the other's say nothing against it.
+    pub fn logged_protocol_of(&self, direction: Direction) -> Detected {
+        match (self.protocol_of(direction), self.layer.protocol) {
+            (Detected::Failed, Some(own)) if own.definition().parser.is_none() => {
+                Detected::Protocol(own)
+            }
+            (side, _) => side,
         }
     }
 
@@ -310,89 +324,6 @@ impl Session {
         if self.idle_steps > MOST_IDLE_STEPS {
             workspace.notes.faults.push(Fault::Syntax);
             (*input, self.idle_steps) = (&[], 0);
-        }
-    }
-
-    #[cold]
-    fn follow(&mut self, next: Next, direction: Direction, workspace: &mut Workspace) {
-        match next {
-            Next::Same => {}
-            Next::Proposal => {
-                self.drop_proposal(workspace);
-                self.proposal = Some(Box::new(Proposal {
-                    direction,
-                    layer: Layer::default(),
-                    copy: Held::default(),
-                }));
-            }
-            Next::Refusal => {
-                if let Some(proposal) = &mut self.proposal {
-                    if proposal.copy.is_cut_short {
-                        workspace.notes.faults.push(Fault::Size);
-                    }
-                    mem::take(&mut proposal.copy).replay(proposal.direction, workspace);
-                }
-                self.drop_proposal(workspace);
-            }
-            Next::Switch(Some(protocol)) if workspace.choices.disabled.contains(protocol) => {
-                self.stop(State::Opaque, Unread::Protocol, workspace);
-            }
-            Next::Switch(protocol) => self.switch(protocol, workspace),
-            Next::Opaque => self.stop(State::Opaque, Unread::Protocol, workspace),
-            Next::Encrypted
-                if self
-                    .layer
-                    .protocol
-                    .is_some_and(|it| workspace.choices.inspect_encrypted.contains(it)) =>
-            {
-                self.stop(State::Opaque, Unread::Protocol, workspace);
-            }
-            Next::Encrypted => self.stop(State::Encrypted, Unread::Encryption, workspace),
-        }
-    }
-
-    fn switch(&mut self, protocol: Option<AppProtocol>, workspace: &mut Workspace) {
-        self.end_layer(State::Opaque, workspace);
-        if let Some(old) = self.layer.protocol {
-            self.earlier = Some((self.earlier.map_or(old, |(first, _)| first), old));
-        }
-        self.layer = match (&mut self.proposal, protocol) {
-            (Some(proposal), _) if proposal.layer.protocol.is_some() || protocol.is_none() => {
-                mem::take(&mut proposal.layer)
-            }
-            (proposal, Some(protocol)) => {
-                if let Some(proposal) = proposal {
-                    mem::take(&mut proposal.copy).replay(proposal.direction, workspace);
-                }
-                Layer::of(protocol, 0, workspace)
-            }
-            (_, None) => Layer::default(),
-        };
-        self.drop_proposal(workspace);
-    }
-
-    fn stop(&mut self, state: State, cause: Unread, workspace: &mut Workspace) {
-        workspace.notes.unread.push(cause);
-        self.drop_proposal(workspace);
-        self.end_layer(state, workspace);
-    }
-
-    fn end_layer(&mut self, state: State, workspace: &mut Workspace) {
-        if let State::Parsing(parsing) = &mut self.layer.state {
-            for direction in Direction::ALL {
-                parsing.with_feed(&self.ends, direction, workspace, |parser, feed| {
-                    parser.close(feed)
-                });
-            }
-        }
-        self.layer.end(state, workspace);
-    }
-
-    #[inline]
-    fn drop_proposal(&mut self, workspace: &mut Workspace) {
-        if let Some(mut proposal) = self.proposal.take() {
-            workspace.pool.release(&mut proposal.copy.bytes);
-            proposal.layer.end(State::Opaque, workspace);
         }
     }
 }

@@ -15,6 +15,17 @@ pub enum Detected {
     Protocol(AppProtocol),
 }
 
+impl Detected {
+    /// Its name in EVE, once there is something to say.
+    pub fn name(self) -> Option<&'static str> {
+        match self {
+            Self::Unknown => None,
+            Self::Failed => Some("failed"),
+            Self::Protocol(protocol) => Some(protocol.name()),
+        }
+    }
+}
+
 /// A question for each protocol in turn. Unlike a closure's, its body can be inlined at each.
 pub(crate) trait Ask<T> {
     fn ask(&mut self, name: AppProtocol, protocol: &Protocol) -> Option<T>;

@@ -9,6 +9,9 @@ use crate::http::record::field;
 use crate::record::{Hex, Text};
 use crate::{Buffer, Message, Purpose, Record, Transaction};
 
+/// The longest name that a client may give (RFC 5321, section 4.5.3.1.2).
+const LONGEST_DOMAIN: usize = 255;
+
 /// The operator's choices of what `email` holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -80,10 +83,13 @@ pub(super) fn write(transaction: &Transaction, record: &mut Record<'_>) {
     let mut smtp = Map::new();
     let mut values = message.values_after(0);
     if let Some((_, helo)) = values.find(|&(buffer, _)| buffer == Buffer::SmtpHelo) {
-        smtp.insert("helo".into(), json!(Text(helo)));
+        // Every later record repeats the name, and a command of six bytes can bring one about.
+        let is_repeated = transaction.number() > 0 || record.purpose == Purpose::File;
+        let shown = helo.get(..LONGEST_DOMAIN).filter(|_| is_repeated);
+        smtp.insert("helo".into(), json!(Text(shown.unwrap_or(helo))));
     }
     if let Some(sender) = message.get(Buffer::SmtpMailFrom) {
-        smtp.insert("mail_from".into(), json!(Text(sender)));
+        smtp.insert("mail_from".into(), json!(text(sender, record.purpose)));
     }
     insert_list(
         &mut smtp,

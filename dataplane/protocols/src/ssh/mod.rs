@@ -14,6 +14,7 @@ const PREFIX: &[u8] = b"SSH-";
 pub(crate) const PROTOCOL: Protocol = Protocol {
     ports: &[22],
     is_always_parsed: true,
+    has_independent_sides: true,
     parser: Some(protocol::parser::<parser::Ssh>),
     record: record::write,
     summary: record::summary,

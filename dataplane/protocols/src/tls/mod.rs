@@ -25,6 +25,7 @@ pub(crate) const PROTOCOL: Protocol = Protocol {
     aliases: &["ssl"],
     ports: &[HTTPS_PORT, 465, 636, 853, 990, 993, 995, 5061, 8443],
     is_always_parsed: true,
+    has_independent_sides: true,
     role,
     parser: Some(protocol::parser::<parser::Tls>),
     record: record::write,

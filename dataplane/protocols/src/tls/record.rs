@@ -229,10 +229,12 @@ impl Serialize for Handshake<'_> {
             "sni",
             client.server_name().filter(|_| has("sni")).map(Text),
         )?;
+        // The log has the client's offer if no server answered. An alert may come before the answer.
+        let offered = client.version().filter(|_| self.purpose == Purpose::Log);
         optional(
             object,
             "version",
-            has("version").then(|| version_name(server.version())),
+            has("version").then(|| version_name(server.version().or(offered))),
         )?;
         optional(object, "ja3", self.of_hello("ja3", client, Ja3Of))?;
         optional(object, "ja3s", self.of_hello("ja3s", server, Ja3Of))?;

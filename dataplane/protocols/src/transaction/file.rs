@@ -8,13 +8,22 @@ use sha2::Sha256;
 use super::message::Content;
 use super::{Message, Span, Transaction, Writer};
 use crate::record::{Hex, Text};
-use crate::{Buffer, Direction, Fault, Record, Stage};
+use crate::{Buffer, BufferSet, Direction, Fault, Record, Stage};
 
 /// The most files in one message.
 const MOST_FILES: usize = 512;
 /// The most of a file's name that is kept.
 const LONGEST_NAME: usize = 4096;
 const HASHES: [Buffer; 3] = [Buffer::FileMd5, Buffer::FileSha1, Buffer::FileSha256];
+/// Every buffer that a file fills.
+pub(crate) const OF_FILES: BufferSet = BufferSet::of(&[
+    Buffer::FileData,
+    Buffer::FileName,
+    Buffer::FileSize,
+    Buffer::FileMd5,
+    Buffer::FileSha1,
+    Buffer::FileSha256,
+]);
 
 /// How a file ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,6 +44,16 @@ pub struct File {
     hashers: Option<Box<Hashers>>,
     /// In the order of [`HASHES`].
     digests: [Option<Span>; 3],
+    excerpt: Option<Box<Excerpt>>,
+}
+
+/// What records tell of a file that is only part of the real one. No rule reads it.
+#[derive(Default)]
+struct Excerpt {
+    /// The offsets of its first and last byte in the whole.
+    place: Option<(u64, u64)>,
+    /// The hash of what there is of a truncated file.
+    sha256: Option<[u8; 32]>,
 }
 
 /// The hashes of an open file that somebody reads.
@@ -48,8 +67,7 @@ impl Writer<'_> {
     /// Whether any rule or log has a use for files. If not, no file is opened, so spare the decoding.
     #[inline]
     pub(crate) fn wants_files(&self) -> bool {
-        let own = [Buffer::FileData, Buffer::FileName, Buffer::FileSize];
-        self.needs.file_records || own.iter().chain(&HASHES).any(|&buffer| self.wants(buffer))
+        self.needs.file_records || self.needs.buffers.intersects(OF_FILES)
     }
 
     /// Begins a file. One that is still open is truncated.
@@ -87,8 +105,24 @@ impl Writer<'_> {
             end: None,
             hashers,
             digests: [None; 3],
+            excerpt: None,
         });
         self.advance(Stage::Head);
+        Ok(())
+    }
+
+    /// Notes that the open file is the bytes from offset `first` to `last` of a larger one.
+    pub(crate) fn place_file(&mut self, first: u64, last: u64) -> Result<(), Fault> {
+        self.note_excerpt(|excerpt| excerpt.place = Some((first, last)))
+    }
+
+    fn note_excerpt(&mut self, note: impl FnOnce(&mut Excerpt)) -> Result<(), Fault> {
+        if self.needs.file_records {
+            self.charge(size_of::<Excerpt>())?;
+            if let Some(file) = self.message_mut().files.last_mut() {
+                note(file.excerpt.get_or_insert_default());
+            }
+        }
         Ok(())
     }
 
@@ -148,18 +182,28 @@ impl Writer<'_> {
         };
         (file.end, file.content.room) = (Some(end), 0);
         let (size, hashers) = (file.size, file.hashers.take());
-        if let Err(fault) = self.describe_file(size, hashers.filter(|_| end == FileEnd::Closed)) {
+        if let Err(fault) = self.describe_file(size, hashers, end) {
             self.notes.faults.push(fault);
         }
     }
 
-    fn describe_file(&mut self, size: u64, hashers: Option<Box<Hashers>>) -> Result<(), Fault> {
+    fn describe_file(
+        &mut self,
+        size: u64,
+        hashers: Option<Box<Hashers>>,
+        end: FileEnd,
+    ) -> Result<(), Fault> {
         if self.wants(Buffer::FileSize) {
             self.put_number(Buffer::FileSize, size)?;
         }
         let Some(hashers) = hashers else {
             return Ok(());
         };
+        if end == FileEnd::Truncated {
+            return hashers.sha256.map_or(Ok(()), |hash| {
+                self.note_excerpt(|excerpt| excerpt.sha256 = Some(hash.finalize().into()))
+            });
+        }
         let digests = [
             self.put_digest(Buffer::FileMd5, hashers.md5)?,
             self.put_digest(Buffer::FileSha1, hashers.sha1)?,
@@ -199,6 +243,10 @@ struct FileInfo<'a> {
     sha256: Option<Hex<'a>>,
     stored: bool,
     size: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    start: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    end: Option<u64>,
     tx_id: u32,
 }
 
@@ -208,10 +256,12 @@ impl File {
         record.member("fileinfo", &self.info(message, transaction));
     }
 
-    fn info<'a>(&self, message: &'a Message, transaction: u32) -> FileInfo<'a> {
+    fn info<'a>(&'a self, message: &'a Message, transaction: u32) -> FileInfo<'a> {
         let [md5, sha1, sha256] = self
             .digests
             .map(|span| Some(Hex(span?.of(message.bytes()))));
+        let excerpt = self.excerpt.as_deref();
+        let (start, end) = excerpt.and_then(|excerpt| excerpt.place).unzip();
         FileInfo {
             filename: Text(self.name.of(message.bytes())),
             gaps: self.has_gaps,
@@ -222,9 +272,11 @@ impl File {
             },
             md5,
             sha1,
-            sha256,
+            sha256: sha256.or_else(|| Some(Hex(excerpt?.sha256.as_ref()?))),
             stored: false,
             size: self.size,
+            start,
+            end,
             tx_id: transaction,
         }
     }

@@ -7,8 +7,10 @@ mod open;
 mod store;
 mod writer;
 
+use std::mem;
+
 pub use file::File;
-pub(crate) use file::FileEnd;
+pub(crate) use file::{FileEnd, OF_FILES};
 pub(crate) use message::Span;
 pub use message::{Message, Progress};
 pub(crate) use open::{OpenTransactions, TransactionId};
@@ -62,5 +64,24 @@ impl Transaction {
     /// What an alert tells a program of it.
     pub fn summary(&self) -> Option<AppContext> {
         (self.protocol.definition().summary)(self)
+    }
+
+    /// Shows it to `look` with the message that `other` has in `direction` in place of its own.
+    pub(crate) fn with_message_of<T>(
+        &mut self,
+        other: &mut Self,
+        direction: Direction,
+        look: impl FnOnce(&Self) -> T,
+    ) -> T {
+        mem::swap(
+            &mut self.messages[direction],
+            &mut other.messages[direction],
+        );
+        let seen = look(self);
+        mem::swap(
+            &mut self.messages[direction],
+            &mut other.messages[direction],
+        );
+        seen
     }
 }

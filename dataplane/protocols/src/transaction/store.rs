@@ -70,6 +70,11 @@ impl Store {
         &mut entry.transaction
     }
 
+    /// The transaction in `slot`, which must be left as it was found.
+    pub(crate) fn lend(&mut self, slot: Slot) -> &mut Transaction {
+        &mut self.entries[slot.index()].transaction
+    }
+
     #[inline]
     pub(crate) fn has_changes(&self) -> bool {
         !self.changed.is_empty()

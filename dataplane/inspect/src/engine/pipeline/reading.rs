@@ -1,9 +1,10 @@
 //! The steps that read a stream: the search for literals, the parser, and the checks of rules.
 
-use baleen_config::Direction;
+use baleen_config::{AppProtocol, Direction};
 
 use super::segment::Segment;
 use super::{Pipeline, side};
+use crate::Detected;
 use crate::detect::{ConnectionView, Fresh, PacketRules};
 use crate::engine::connection::{Connection, Coverage, Ending};
 use crate::engine::inspector::Inspector;
@@ -135,6 +136,9 @@ impl Pipeline<'_> {
         self.inspector
             .workspace
             .set_time(self.flow.last_seen().as_secs());
+        if self.flow.app == Detected::Protocol(AppProtocol::Ftp) {
+            (self.inspector.workspace).introduce(self.flow.ends(), self.flow.id());
+        }
         let mut at = from;
         while at < end {
             let run = self

@@ -232,7 +232,9 @@ impl Pipeline<'_> {
     #[cold]
     fn move_origin(&mut self, origin: u32) {
         self.look_as_if_ended();
-        if std::mem::take(self.reader()).parsed > 0 {
+        let mut reader = std::mem::take(self.reader());
+        self.inspector.assembly.pool.release(&mut reader.gap.before);
+        if reader.parsed > 0 {
             self.inspector
                 .restart_session(self.flow, self.connection, &mut self.output);
         }
@@ -257,6 +259,9 @@ impl Pipeline<'_> {
         );
         self.review(end);
         self.inspector.detector.work().counters.stream_gaps += 1;
+        if let Some(limit) = self.inspector.logs.payload_limit() {
+            (self.connection).note_gap(self.direction, offset, limit, &mut self.inspector.assembly);
+        }
         self.reader().parsed = offset;
         self.connection.watches[self.direction].restart_at(offset);
         self.resume_at(offset);

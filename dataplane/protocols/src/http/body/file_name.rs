@@ -1,5 +1,6 @@
 //! The names of files: from `Content-Disposition` (RFC 6266), or else the request's path.
 
+use crate::http::record::content_range;
 use crate::http::text::parameter;
 use crate::http::uri;
 use crate::transaction::Writer;
@@ -19,7 +20,9 @@ pub(super) fn open_whole_body(writer: &mut Writer<'_>) -> Result<(), Fault> {
         writer.pool.reserve(&mut name, target.len())?;
         uri::normalise_path(&mut name, uri::split_authority(target).1);
     }
-    open(name, writer)
+    let range = content_range(message);
+    open(name, writer)?;
+    range.map_or(Ok(()), |(first, last)| writer.place_file(first, last))
 }
 
 /// Opens the file that a part of a form is, if its `Content-Disposition` names one. Says if it does.
