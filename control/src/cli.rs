@@ -47,7 +47,7 @@ pub(crate) enum Command {
     #[command(mut_arg("config", |config| config.required(true)))]
     Run(ConfigArgs),
     /// Take Suricata's command line and suricata.yaml, as does a link to baleen named `suricata`
-    Suricata(SuricataArgs),
+    Suricata(Box<SuricataArgs>),
     /// Print a suricata.yaml as a baleen.toml, with what did not carry over
     Import(ImportArgs),
     /// Own the ports for `run`, so that the link outlives it; needs keeper.enabled

@@ -53,7 +53,7 @@ fn dispatch(command: Command) -> Result<()> {
     match command {
         Command::Scan(args) => scan::run(args),
         Command::Check(args) => check::run(&args),
-        Command::Suricata(args) => suricata::run(args),
+        Command::Suricata(args) => suricata::run(*args),
         Command::Import(args) => suricata::import(args),
         Command::Ctl(args) => ctl::run(args),
         Command::Top(args) => top::run(args),

@@ -33,11 +33,11 @@ impl Needle {
     /// this processor cannot run that one.
     pub fn new(bytes: Box<[u8]>, case: Case, kernel: Option<Kernel>) -> Result<Self, BuildError> {
         let kernel = kernel.unwrap_or_else(Kernel::detect);
-        let surprises = &*BYTE_RARITY;
+        let surprisals = &*BYTE_RARITY;
         // Each rank has its place in its low bits, so that the greatest gives the place.
         let ranks = || {
             let rank = |(place, &byte): (u16, &u8)| {
-                (byte, surprises[usize::from(byte)] << 16 | u32::from(place))
+                (byte, surprisals[usize::from(byte)] << 16 | u32::from(place))
             };
             (0..u16::MAX).zip(&bytes).map(rank)
         };

@@ -13,7 +13,7 @@ use crate::{
     Options,
     kernel::SPAN,
     pattern::PatternSet,
-    rarity::{self, Surprise},
+    rarity::{self, Surprisal},
 };
 
 /// The most windows of a pattern that are weighed as anchors.
@@ -188,12 +188,12 @@ impl TierPlan {
         let narrow = Window::new(window);
         let mut anchors = Vec::with_capacity(self.patterns.len() * step);
         let mut sharers = Hashed::new(8 * anchors.capacity(), 0u8);
-        let (mut surprises, mut choices) = (Vec::new(), Vec::new());
+        let (mut surprisals, mut choices) = (Vec::new(), Vec::new());
         for &pattern in &self.patterns {
             let (bytes, case) = (patterns.bytes(pattern), patterns.case(pattern));
-            surprises.clear();
-            surprises
-                .extend(rarity::surprises(bytes, case).take(self.sampling.ends(bytes).end() + 8));
+            surprisals.clear();
+            surprisals
+                .extend(rarity::surprisals(bytes, case).take(self.sampling.ends(bytes).end() + 8));
 
             let slot = |end| narrow.fingerprint((bytes, end));
 
@@ -201,7 +201,7 @@ impl TierPlan {
                 choices.clear();
                 for end in self.sampling.choices(bytes, phase) {
                     let sharing = SHARING_COST * f32::from(sharers.view().get(slot(end)));
-                    choices.push((traffic_cost(&surprises, end, window) + sharing, end));
+                    choices.push((traffic_cost(&surprisals, end, window) + sharing, end));
                 }
                 let end = sieve.add_cheapest(bytes, case, &mut choices, &self.buckets);
                 let sharing = sharers.get_mut(slot(end));
@@ -217,15 +217,15 @@ impl TierPlan {
 }
 
 /// The work that ordinary traffic causes past the sieve, for the window that ends at `end`.
-fn traffic_cost(surprises: &[Surprise], end: usize, window: usize) -> f32 {
+fn traffic_cost(surprisals: &[Surprisal], end: usize, window: usize) -> f32 {
     let chance = |start: usize, end: usize| {
         let first = (start + SPAN).min(end);
-        let rest: u32 = surprises[first..end]
+        let rest: u32 = surprisals[first..end]
             .iter()
-            .map(|surprise| surprise.byte)
+            .map(|surprisal| surprisal.byte)
             .sum();
-        rarity::probability(surprises[first - 1].gram + rest)
+        rarity::probability(surprisals[first - 1].gram + rest)
     };
     WIDE_COST * chance(end - window, end)
-        + CONFIRM_COST * chance(end.saturating_sub(8), surprises.len().min(end + 8))
+        + CONFIRM_COST * chance(end.saturating_sub(8), surprisals.len().min(end + 8))
 }

@@ -10,35 +10,35 @@ const TAG_BITS: u32 = 11;
 const COST_BITS: u32 = 5;
 const MODEL: &[u8; 256 + (2 << SLOT_BITS)] = include_bytes!("model.bin");
 
-/// Surprise is counted in quarters of a bit.
+/// Surprisal is counted in quarters of a bit.
 const BIT: u32 = 4;
 /// Much of traffic is compressed or encrypted, so no byte is far rarer than one in 256.
 const RAREST_BYTE: u32 = 9 * BIT;
 
-/// Estimates the bits of surprise in meeting `bytes` at a given place in general traffic.
+/// Estimates the bits of surprisal in meeting `bytes` at a given place in general traffic.
 ///
 /// Of several literals that would do, the one with the most bits gives the fewest matches. The cost
 /// is a few nanoseconds for each byte.
 pub fn rarity(bytes: &[u8], case: Case) -> u32 {
-    surprises(bytes, case)
-        .map(|surprise| surprise.byte)
+    surprisals(bytes, case)
+        .map(|surprisal| surprisal.byte)
         .sum::<u32>()
         / BIT
 }
 
-/// The surprise at one byte of a string.
+/// The surprisal at one byte of a string.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Surprise {
+pub(crate) struct Surprisal {
     /// Of this byte, given those before it.
     pub(crate) byte: u32,
     /// Of this byte and the three before it, taken alone.
     pub(crate) gram: u32,
 }
 
-/// The probability that a `surprise` stands for, to within a sixteenth.
-pub(crate) fn probability(surprise: u32) -> f32 {
+/// The probability that a `surprisal` stands for, to within a sixteenth.
+pub(crate) fn probability(surprisal: u32) -> f32 {
     // A float's bits are nearly linear in its logarithm.
-    f32::from_bits(1f32.to_bits() - surprise.min(100 * BIT) * ((1 << 23) / BIT))
+    f32::from_bits(1f32.to_bits() - surprisal.min(100 * BIT) * ((1 << 23) / BIT))
 }
 
 /// The share of `byte` in data that is not compressed.
@@ -46,8 +46,8 @@ pub(crate) fn frequency(byte: u8) -> f32 {
     probability(MODEL[usize::from(byte)].into())
 }
 
-/// The surprise at each byte of a string.
-pub(crate) fn surprises(bytes: &[u8], case: Case) -> impl Iterator<Item = Surprise> {
+/// The surprisal at each byte of a string.
+pub(crate) fn surprisals(bytes: &[u8], case: Case) -> impl Iterator<Item = Surprisal> {
     let mut gram = 0u32;
     let mut alone = [0; 4];
     let mut previous = 0;
@@ -61,30 +61,30 @@ pub(crate) fn surprises(bytes: &[u8], case: Case) -> impl Iterator<Item = Surpri
         alone = [alone[1], alone[2], alone[3], single];
         let independent: u32 = alone.iter().sum();
 
-        let surprise = match look_up(gram) {
-            _ if at < 3 => Surprise {
+        let surprisal = match look_up(gram) {
+            _ if at < 3 => Surprisal {
                 byte: single * 3 / 4,
                 gram: independent * 3 / 4,
             },
             Ok(known) => {
                 // The model ignores case, and capitals are the rarer spelling.
                 let known = known + if byte == lower { 0 } else { BIT };
-                Surprise {
+                Surprisal {
                     byte: (known.saturating_sub(previous) + BIT).min(single),
                     gram: known,
                 }
             }
-            Err(at_least) => Surprise {
+            Err(at_least) => Surprisal {
                 byte: single,
                 gram: independent.max(at_least),
             },
         };
-        previous = surprise.gram;
-        surprise
+        previous = surprisal.gram;
+        surprisal
     })
 }
 
-/// A lower-case 4-gram's surprise or, if it lost its slot to a commoner one, a lower bound.
+/// A lower-case 4-gram's surprisal or, if it lost its slot to a commoner one, a lower bound.
 #[inline]
 fn look_up(gram: u32) -> Result<u32, u32> {
     let hash = gram.wrapping_mul(0x9e37_79b1) >> (32 - SLOT_BITS - TAG_BITS);

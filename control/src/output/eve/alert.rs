@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::envelope::{End, Origin, Subject, app_protocol, direction};
+use super::envelope::{End, Envelope, Origin, app_protocol, direction};
 use super::flow::FlowSoFar;
 use super::{EveFormat, Line, is_false, line};
 
@@ -28,17 +28,17 @@ struct AlertPart<'a> {
 impl EveFormat {
     pub(super) fn write_alert(&mut self, alert: &Alert, origin: Origin<'_>, out: &mut Vec<u8>) {
         let traffic = &alert.traffic;
-        let subject = Subject::new(traffic, alert.annotations.as_deref(), &self.config);
-        let mut line = self.begin(EventType::Alert, &subject, origin, out);
-        self.add_rule(&mut line, &alert.rule, alert.outcome, &subject);
+        let envelope = Envelope::new(traffic, alert.annotations.as_deref(), &self.config);
+        let mut line = self.begin(EventType::Alert, &envelope, origin, out);
+        self.add_rule(&mut line, &alert.rule, alert.outcome, &envelope);
         line.splice(&alert.members);
         line.add(&AlertPart {
             tx_id: alert.transaction,
             app_proto: app_protocol(traffic),
             direction: direction(traffic),
-            flow: FlowSoFar::new(&subject, &mut self.flow_start),
+            flow: FlowSoFar::new(&envelope, &mut self.flow_start),
         });
-        self.end(line, &subject);
+        self.end(line, &envelope);
     }
 
     /// Adds the member `alert`.
@@ -47,21 +47,21 @@ impl EveFormat {
         line: &mut Line<'_>,
         rule: &Arc<RuleInfo>,
         outcome: Outcome,
-        subject: &Subject<'_>,
+        envelope: &Envelope<'_>,
     ) {
         let outcome = match outcome {
             Outcome::WouldBlock if !self.config.extensions => Outcome::Allowed,
             other => other,
         };
-        let context = (subject.annotations).map_or(&[][..], |more| &more.rule_context);
+        let context = (envelope.annotations).map_or(&[][..], |more| &more.rule_context);
         if rule.target.is_none() && context.is_empty() {
             return line.splice(self.rules.members(rule, outcome));
         }
         let mut alert = RuleObject::new(rule, outcome);
         (alert.source, alert.target) = (rule.target)
             .map(|target| match target {
-                Target::Source => (&subject.receiver, &subject.sender),
-                Target::Destination => (&subject.sender, &subject.receiver),
+                Target::Source => (&envelope.receiver, &envelope.sender),
+                Target::Destination => (&envelope.sender, &envelope.receiver),
             })
             .unzip();
         alert.context = (context.iter())

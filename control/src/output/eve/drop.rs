@@ -4,7 +4,7 @@ use baleen_config::EventType;
 use baleen_inspect::{DropCause, Dropped, Headers, Outcome, TransportHeader};
 use serde::Serialize;
 
-use super::envelope::{Origin, Subject, direction};
+use super::envelope::{Envelope, Origin, direction};
 use super::{EveFormat, is_false};
 
 #[derive(Serialize)]
@@ -60,8 +60,8 @@ enum TransportFields {
 impl EveFormat {
     pub(super) fn write_drop(&mut self, dropped: &Dropped, origin: Origin<'_>, out: &mut Vec<u8>) {
         let (traffic, headers) = (&dropped.traffic, &dropped.headers);
-        let subject = Subject::new(traffic, dropped.annotations.as_deref(), &self.config);
-        let mut line = self.begin(EventType::Drop, &subject, origin, out);
+        let envelope = Envelope::new(traffic, dropped.annotations.as_deref(), &self.config);
+        let mut line = self.begin(EventType::Drop, &envelope, origin, out);
         line.add(&DropPart {
             direction: direction(traffic),
             drop: DropObject {
@@ -81,9 +81,9 @@ impl EveFormat {
                 true => Outcome::WouldBlock,
                 false => Outcome::Blocked,
             };
-            self.add_rule(&mut line, rule, outcome, &subject);
+            self.add_rule(&mut line, rule, outcome, &envelope);
         }
-        self.end(line, &subject);
+        self.end(line, &envelope);
     }
 }
 

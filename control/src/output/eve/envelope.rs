@@ -47,7 +47,7 @@ impl End {
 }
 
 /// What an event is about, with its ends as text, which several parts repeat.
-pub(super) struct Subject<'a> {
+pub(super) struct Envelope<'a> {
     pub(super) traffic: &'a Traffic,
     pub(super) annotations: Option<&'a Annotations>,
     pub(super) sender: End,
@@ -56,7 +56,7 @@ pub(super) struct Subject<'a> {
     stand_in: Option<AddressText>,
 }
 
-impl<'a> Subject<'a> {
+impl<'a> Envelope<'a> {
     pub(super) fn new(
         traffic: &'a Traffic,
         annotations: Option<&'a Annotations>,
@@ -127,20 +127,20 @@ impl EveFormat {
     pub(super) fn begin<'a>(
         &mut self,
         kind: EventType,
-        subject: &Subject<'_>,
+        envelope: &Envelope<'_>,
         origin: Origin<'_>,
         out: &'a mut Vec<u8>,
     ) -> Line<'a> {
-        let traffic = subject.traffic;
+        let traffic = envelope.traffic;
         let when = When {
             timestamp: self.event_time.text(traffic.time),
             flow_id: traffic.flow.map(|flow| flow.id),
-            parent_id: subject.annotations.and_then(|more| more.parent_id),
+            parent_id: envelope.annotations.and_then(|more| more.parent_id),
         };
         let mut line = Line::begin(out, &when);
         line.add(&origin);
-        let (src_ip, dest_ip) = subject.logged_addresses();
-        let (mirrored, third) = (subject.annotations)
+        let (src_ip, dest_ip) = envelope.logged_addresses();
+        let (mirrored, third) = (envelope.annotations)
             .map_or((None, None), |more| (more.mirrored_vlan, more.third_vlan));
         let ids = mirrored.into_iter().chain(traffic.vlans).chain(third);
         let vlans: ArrayVec<u16, 4> = ids.filter(|&id| id != 0).collect();
@@ -149,9 +149,9 @@ impl EveFormat {
             event_type: kind.name(),
             vlan: &vlans,
             src_ip,
-            src_port: subject.sender.port,
+            src_port: envelope.sender.port,
             dest_ip,
-            dest_port: subject.receiver.port,
+            dest_port: envelope.receiver.port,
             proto: &protocol_name(traffic.protocol),
             ip_v: if traffic.source.is_ipv4() { 4 } else { 6 },
             icmp_type,
@@ -160,9 +160,9 @@ impl EveFormat {
         line
     }
 
-    pub(super) fn end(&self, mut line: Line<'_>, subject: &Subject<'_>) {
-        let (config, traffic) = (&self.config, subject.traffic);
-        if let Some(annotations) = subject.annotations {
+    pub(super) fn end(&self, mut line: Line<'_>, envelope: &Envelope<'_>) {
+        let (config, traffic) = (&self.config, envelope.traffic);
+        if let Some(annotations) = envelope.annotations {
             self.add_annotations(&mut line, annotations, traffic);
         }
         if config.community_id || config.host.is_some() {

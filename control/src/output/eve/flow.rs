@@ -4,7 +4,7 @@ use baleen_config::Direction;
 use baleen_inspect::{EndReason, FlowAction, FlowRecord, FlowState, TcpSummary, Traffic};
 use serde::Serialize;
 
-use super::envelope::{Subject, app_protocol};
+use super::envelope::{Envelope, app_protocol};
 use super::{EveFormat, Line, is_false};
 use crate::output::names::{AddressText, mac_text};
 use crate::output::time::TimeFormat;
@@ -29,11 +29,11 @@ pub(super) struct FlowSoFar<'a> {
 }
 
 impl<'a> FlowSoFar<'a> {
-    pub(super) fn new(subject: &'a Subject<'_>, time: &'a mut TimeFormat) -> Option<Self> {
-        let flow = subject.traffic.flow.as_ref()?;
-        let (client, server) = match subject.is_to_client() {
-            true => (&subject.receiver, &subject.sender),
-            false => (&subject.sender, &subject.receiver),
+    pub(super) fn new(envelope: &'a Envelope<'_>, time: &'a mut TimeFormat) -> Option<Self> {
+        let flow = envelope.traffic.flow.as_ref()?;
+        let (client, server) = match envelope.is_to_client() {
+            true => (&envelope.receiver, &envelope.sender),
+            false => (&envelope.sender, &envelope.receiver),
         };
         Some(Self {
             pkts_toserver: flow.packets[TO_SERVER],

@@ -18,7 +18,7 @@ use serde::Serialize;
 use super::time::TimeFormat;
 use alert::RuleCache;
 pub(crate) use envelope::Origin;
-use envelope::{Subject, app_protocol};
+use envelope::{Envelope, app_protocol};
 pub(super) use line::Line;
 
 /// Writes events, one a line.
@@ -66,8 +66,8 @@ impl EveFormat {
         out: &mut Vec<u8>,
     ) {
         let annotations = record.annotations.as_deref();
-        let subject = Subject::new(&record.traffic, annotations, &self.config);
-        let mut line = self.begin(record.kind(), &subject, origin.into(), out);
+        let envelope = Envelope::new(&record.traffic, annotations, &self.config);
+        let mut line = self.begin(record.kind(), &envelope, origin.into(), out);
         match &record.body {
             RecordBody::Flow(flow) => self.add_flow(&mut line, &record.traffic, flow),
             RecordBody::Transaction { kind, id, members } => {
@@ -76,7 +76,7 @@ impl EveFormat {
             }
             _ => {}
         }
-        self.end(line, &subject);
+        self.end(line, &envelope);
     }
 }
 

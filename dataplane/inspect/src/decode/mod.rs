@@ -25,7 +25,7 @@ pub(crate) use tcp::{Tcp, TcpFlags};
 
 use crate::frame::{Frame, LinkType};
 use ip::{Datagram, Version};
-use packet::Context;
+use packet::OuterLayers;
 
 /// The IP protocol numbers that the engine knows by name.
 pub(crate) mod protocol {
@@ -69,7 +69,7 @@ pub(crate) fn decode_ip_alone<'a>(frame: &Frame<'a>) -> Option<Packet<'a>> {
     let datagram = Datagram::parse(network.version, network.bytes)?;
     Some(Packet::broken(
         datagram,
-        Context::outermost(network.vlans, frame.checksum),
+        OuterLayers::of_frame(network.vlans, frame.checksum),
     ))
 }
 
@@ -77,10 +77,10 @@ pub(crate) fn decode_ip_alone<'a>(frame: &Frame<'a>) -> Option<Packet<'a>> {
 #[inline(always)]
 fn decode_plain<'a>(frame: &Frame<'a>) -> Option<Packet<'a>> {
     let datagram = Datagram::plain_ipv4(plain_ethernet(frame)?)?;
-    let context = Context::outermost([0; 2], frame.checksum);
+    let outer = OuterLayers::of_frame([0; 2], frame.checksum);
     match datagram.protocol {
-        protocol::TCP => transport::tcp(datagram, context),
-        protocol::UDP => transport::udp(datagram, context),
+        protocol::TCP => transport::tcp(datagram, outer),
+        protocol::UDP => transport::udp(datagram, outer),
         _ => None,
     }
 }
@@ -95,14 +95,18 @@ pub(crate) fn plain_ethernet<'a>(frame: &Frame<'a>) -> Option<&'a [u8]> {
 #[inline(never)]
 fn decode_any<'a>(frame: &Frame<'a>) -> Result<Packet<'a>, DecodeError> {
     let network = link::find_network(frame.link.into(), frame.data)?;
-    let context = Context::outermost(network.vlans, frame.checksum);
-    decode_ip(network.version, network.bytes, context)
+    let outer = OuterLayers::of_frame(network.vlans, frame.checksum);
+    decode_ip(network.version, network.bytes, outer)
 }
 
 #[inline(always)]
-fn decode_ip(version: Version, bytes: &[u8], context: Context) -> Result<Packet<'_>, DecodeError> {
+fn decode_ip(
+    version: Version,
+    bytes: &[u8],
+    outer: OuterLayers,
+) -> Result<Packet<'_>, DecodeError> {
     Datagram::parse(version, bytes)
-        .and_then(|datagram| transport::any(datagram, context))
+        .and_then(|datagram| transport::any(datagram, outer))
         .ok_or(DecodeError::Malformed)
 }
 

@@ -9,7 +9,7 @@ use crate::frame::ChecksumStatus;
 /// A fragment has a protocol, but no ports, no payload and no transport view.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Packet<'a> {
-    // The fields of `Datagram` and `Context` are spread out here so that they pack tightly.
+    // The fields of `Datagram` and `OuterLayers` are spread out here so that they pack tightly.
     bytes: &'a [u8],
     payload: &'a [u8],
     ports: [u16; 2],
@@ -36,15 +36,15 @@ enum Body {
 
 /// What a packet takes from the layers around it.
 #[derive(Clone, Copy)]
-pub(super) struct Context {
+pub(super) struct OuterLayers {
     pub(super) vlans: [u16; 2],
     pub(super) depth: u8,
     pub(super) checksum: ChecksumStatus,
 }
 
-impl Context {
+impl OuterLayers {
     #[inline(always)]
-    pub(super) fn outermost(vlans: [u16; 2], checksum: ChecksumStatus) -> Self {
+    pub(super) fn of_frame(vlans: [u16; 2], checksum: ChecksumStatus) -> Self {
         Self {
             vlans,
             depth: 0,
@@ -68,7 +68,7 @@ impl<'a> Packet<'a> {
     #[inline(always)]
     pub(super) fn new(
         datagram: Datagram<'a>,
-        context: Context,
+        outer: OuterLayers,
         ports: [u16; 2],
         payload: &'a [u8],
     ) -> Self {
@@ -76,7 +76,7 @@ impl<'a> Packet<'a> {
             bytes: datagram.bytes,
             payload,
             ports,
-            vlans: context.vlans,
+            vlans: outer.vlans,
             body_at: datagram.body_at,
             version: datagram.version,
             protocol: datagram.protocol,
@@ -86,16 +86,16 @@ impl<'a> Packet<'a> {
                 Body::Transport
             },
             whole: datagram.whole,
-            depth: context.depth,
-            checksum: context.checksum,
+            depth: outer.depth,
+            checksum: outer.checksum,
         }
     }
 
     /// The IP layer of a packet whose transport header does not decode.
-    pub(super) fn broken(datagram: Datagram<'a>, context: Context) -> Self {
+    pub(super) fn broken(datagram: Datagram<'a>, outer: OuterLayers) -> Self {
         Self {
             body: Body::Broken,
-            ..Self::new(datagram, context, [0; 2], &[])
+            ..Self::new(datagram, outer, [0; 2], &[])
         }
     }
 
@@ -244,7 +244,7 @@ impl<'a> Packet<'a> {
 
     /// Decodes the datagram that this fragment completed, on the same VLANs and at the same depth.
     pub(crate) fn reassembled<'b>(&self, datagram: &'b [u8]) -> Result<Packet<'b>, DecodeError> {
-        let packet = decode_ip(self.version, datagram, self.derived_context())?;
+        let packet = decode_ip(self.version, datagram, self.outer_layers())?;
         // Receivers refuse fragments of fragments, which could otherwise nest thousands deep.
         if packet.is_fragment() {
             return Err(DecodeError::Malformed);
@@ -256,13 +256,13 @@ impl<'a> Packet<'a> {
         self.checksum
     }
 
-    /// The context for a packet made from this one, which no device has checked.
-    pub(super) fn derived_context(&self) -> Context {
+    /// What lies around a packet made from this one, which no device has checked.
+    pub(super) fn outer_layers(&self) -> OuterLayers {
         let checksum = match self.checksum {
             ChecksumStatus::Trusted => ChecksumStatus::Trusted,
             _ => ChecksumStatus::Unknown,
         };
-        Context {
+        OuterLayers {
             vlans: self.vlans,
             depth: self.depth,
             checksum,

@@ -1,7 +1,7 @@
 //! Finds the ports and the payload in what an IP packet carries.
 
 use super::ip::{Datagram, Version};
-use super::packet::{Context, Packet};
+use super::packet::{OuterLayers, Packet};
 use super::{be16, icmp, protocol, tcp};
 
 pub(super) const UDP_HEADER: usize = 8;
@@ -10,12 +10,12 @@ const ESP_HEADER: usize = 8;
 
 /// Completes the packet, whatever its protocol; `None` if the transport header is malformed.
 #[inline(always)]
-pub(super) fn any(datagram: Datagram<'_>, context: Context) -> Option<Packet<'_>> {
+pub(super) fn any(datagram: Datagram<'_>, outer: OuterLayers) -> Option<Packet<'_>> {
     let body = datagram.body();
     let (ports, payload) = match datagram.protocol {
         _ if datagram.fragment => ([0; 2], &[][..]),
-        protocol::TCP => return tcp(datagram, context),
-        protocol::UDP => return udp(datagram, context),
+        protocol::TCP => return tcp(datagram, outer),
+        protocol::UDP => return udp(datagram, outer),
         protocol::SCTP => {
             let (header, payload) = body.split_first_chunk::<SCTP_HEADER>()?;
             (ports(header), payload)
@@ -27,11 +27,11 @@ pub(super) fn any(datagram: Datagram<'_>, context: Context) -> Option<Packet<'_>
         // As in Suricata, a rule's contents see nothing of a protocol that is not decoded.
         _ => ([0; 2], &[][..]),
     };
-    Some(Packet::new(datagram, context, ports, payload))
+    Some(Packet::new(datagram, outer, ports, payload))
 }
 
 #[inline(always)]
-pub(super) fn tcp(datagram: Datagram<'_>, context: Context) -> Option<Packet<'_>> {
+pub(super) fn tcp(datagram: Datagram<'_>, outer: OuterLayers) -> Option<Packet<'_>> {
     let body = datagram.body();
     let header = body.first_chunk::<{ tcp::HEADER }>()?;
     let len = tcp::header_len(header);
@@ -40,14 +40,14 @@ pub(super) fn tcp(datagram: Datagram<'_>, context: Context) -> Option<Packet<'_>
     }
     Some(Packet::new(
         datagram,
-        context,
+        outer,
         ports(header),
         body.get(len..)?,
     ))
 }
 
 #[inline(always)]
-pub(super) fn udp(datagram: Datagram<'_>, context: Context) -> Option<Packet<'_>> {
+pub(super) fn udp(datagram: Datagram<'_>, outer: OuterLayers) -> Option<Packet<'_>> {
     let body = datagram.body();
     let (header, rest) = body.split_first_chunk::<UDP_HEADER>()?;
     // The receiver goes by UDP's own length, and ignores what IP carries beyond it.
@@ -59,7 +59,7 @@ pub(super) fn udp(datagram: Datagram<'_>, context: Context) -> Option<Packet<'_>
         None if datagram.whole => return None,
         None => rest,
     };
-    Some(Packet::new(datagram, context, ports(header), payload))
+    Some(Packet::new(datagram, outer, ports(header), payload))
 }
 
 #[inline(always)]

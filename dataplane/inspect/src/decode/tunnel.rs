@@ -96,14 +96,14 @@ impl<'a> Packet<'a> {
 
     fn decode_load(&self, (layer, bytes): Load<'a>) -> Result<Packet<'a>, DecodeError> {
         let network = link::find_network(layer, bytes)?;
-        let mut context = self.derived_context();
-        context.vlans = network.vlans;
-        context.depth = context.depth.saturating_add(1);
+        let mut outer = self.outer_layers();
+        outer.vlans = network.vlans;
+        outer.depth = outer.depth.saturating_add(1);
         // The tunnel's end discards a damaged packet, and with it what it carries.
         if !self.checksum_ok() {
-            context.checksum = ChecksumStatus::Bad;
+            outer.checksum = ChecksumStatus::Bad;
         }
-        decode_ip(network.version, network.bytes, context)
+        decode_ip(network.version, network.bytes, outer)
     }
 }
 

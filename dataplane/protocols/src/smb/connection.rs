@@ -41,10 +41,10 @@ struct Pending {
     header: Header,
     /// Reads and writes have none: they belong to their file's.
     transaction: Option<TransactionId>,
-    subject: Subject,
+    awaited: Awaited,
 }
 
-enum Subject {
+enum Awaited {
     Nothing,
     Tree(Box<[u8]>),
     Disconnect(TreeKey),
@@ -69,7 +69,7 @@ impl Connection {
             data,
             offset,
         };
-        let (subject, transaction) = match request {
+        let (awaited, transaction) = match request {
             Request::Cancel => return Ok(()),
             Request::Write { file, offset, data } => {
                 let handle = self.handles.find(file, feed)?;
@@ -79,9 +79,9 @@ impl Connection {
                 return match self
                     .pending
                     .get(&header.exchange)
-                    .map(|pending| &pending.subject)
+                    .map(|pending| &pending.awaited)
                 {
-                    Some(&Subject::Transact(handle)) => {
+                    Some(&Awaited::Transact(handle)) => {
                         self.begin_transfer(transfer(handle, 0, data), true, unit, feed)
                     }
                     _ => Ok(()),
@@ -90,14 +90,14 @@ impl Connection {
             Request::Transact(file, data) => {
                 let handle = self.handles.find(file, feed)?;
                 self.begin_transfer(transfer(handle, 0, data), true, unit, feed)?;
-                (Subject::Transact(handle), None)
+                (Awaited::Transact(handle), None)
             }
             Request::Read { file, offset } => {
                 let serial = self.handles.find(file, feed)?;
                 if let Some(handle) = self.handles.get(serial) {
                     handle.first_read = Some(handle.first_read.unwrap_or(offset).min(offset));
                 }
-                (Subject::Read(serial, offset), None)
+                (Awaited::Read(serial, offset), None)
             }
             request => {
                 let transaction = feed.open()?;
@@ -107,7 +107,7 @@ impl Connection {
                 )
             }
         };
-        let heap = if let Subject::Tree(path) = &subject {
+        let heap = if let Awaited::Tree(path) = &awaited {
             path.len()
         } else {
             0
@@ -115,7 +115,7 @@ impl Connection {
         let pending = Pending {
             header,
             transaction,
-            subject,
+            awaited,
         };
         let given_up = self
             .pending
@@ -133,7 +133,7 @@ impl Connection {
         header: &Header,
         request: Request<'_>,
         feed: &mut Feed<'_>,
-    ) -> Result<Subject, Fault> {
+    ) -> Result<Awaited, Fault> {
         let mut writer = feed.write(id).ok_or(Fault::Memory)?;
         header.put(&mut writer)?;
         let name = match request {
@@ -156,10 +156,10 @@ impl Connection {
         }
         writer.advance(Stage::Complete);
         match request {
-            Request::Connect(_) => return Ok(Subject::Tree(name)),
+            Request::Connect(_) => return Ok(Awaited::Tree(name)),
             Request::Open(_) => {
                 let serial = self.handles.add(name, Some(header.tree_key()), feed)?;
-                return Ok(Subject::Open(serial));
+                return Ok(Awaited::Open(serial));
             }
             Request::Close(file) => {
                 let serial = self.handles.find(file, feed)?;
@@ -167,7 +167,7 @@ impl Connection {
                     Some(transfer) if transfer.handle == serial => self.closes_after_tail = true,
                     _ => self.handles.end_stream(serial, ToServer, feed),
                 }
-                return Ok(Subject::Close(serial));
+                return Ok(Awaited::Close(serial));
             }
             Request::Resize(file, size) => {
                 let serial = self.handles.find(file, feed)?;
@@ -175,10 +175,10 @@ impl Connection {
                     handle.size[ToServer] = Some(size);
                 }
             }
-            Request::Disconnect => return Ok(Subject::Disconnect(header.tree_key())),
+            Request::Disconnect => return Ok(Awaited::Disconnect(header.tree_key())),
             _ => {}
         }
-        Ok(Subject::Nothing)
+        Ok(Awaited::Nothing)
     }
 
     pub(super) fn response(
@@ -201,7 +201,7 @@ impl Connection {
         let pending = is_last.then(|| self.pending.remove(&header.exchange, feed.pool()));
         let Some(Pending {
             transaction,
-            subject,
+            awaited,
             ..
         }) = pending.flatten()
         else {
@@ -211,8 +211,8 @@ impl Connection {
             header.put(&mut writer)?;
             writer.advance(Stage::Complete);
         }
-        match (subject, response) {
-            (Subject::Tree(path), Response::Connected { has_pipes }) => {
+        match (awaited, response) {
+            (Awaited::Tree(path), Response::Connected { has_pipes }) => {
                 let heap = path.len();
                 (self.trees).insert(
                     header.tree_key(),
@@ -221,16 +221,16 @@ impl Connection {
                     feed.pool(),
                 )?;
             }
-            (Subject::Open(serial), Response::Opened { file, size }) => {
+            (Awaited::Open(serial), Response::Opened { file, size }) => {
                 self.handles.identify(serial, file, feed)?;
                 if let Some(handle) = self.handles.get(serial) {
                     handle.size[ToClient] = size;
                 }
             }
-            (Subject::Open(serial), _) => self.handles.remove(serial, feed),
+            (Awaited::Open(serial), _) => self.handles.remove(serial, feed),
             _ if header.status != 0 => {}
-            (Subject::Close(serial), _) => self.handles.remove(serial, feed),
-            (Subject::Disconnect(tree), _) => drop(self.trees.remove(&tree, feed.pool())),
+            (Awaited::Close(serial), _) => self.handles.remove(serial, feed),
+            (Awaited::Disconnect(tree), _) => drop(self.trees.remove(&tree, feed.pool())),
             _ => {}
         }
         Ok(())
@@ -246,9 +246,9 @@ impl Connection {
         let pending = self.pending.get(&header.exchange);
         // A response that comes late names no tree.
         header.tree = pending.map_or(header.tree, |pending| pending.header.tree);
-        let (handle, offset, is_pipe) = match pending.map(|pending| &pending.subject) {
-            Some(&Subject::Read(handle, offset)) => (Some(handle), offset, false),
-            Some(&Subject::Transact(handle)) => (Some(handle), 0, true),
+        let (handle, offset, is_pipe) = match pending.map(|pending| &pending.awaited) {
+            Some(&Awaited::Read(handle, offset)) => (Some(handle), offset, false),
+            Some(&Awaited::Transact(handle)) => (Some(handle), 0, true),
             Some(_) => return Ok(()),
             None => (None, 0, false),
         };
