@@ -179,8 +179,8 @@ impl Simd for Avx2 {
     }
 }
 
-/// The entries of `table` at `indices`, with two instructions for each. The compiler would take three,
-/// and a gather instruction takes half as long again.
+/// The entries of `table` at `indices`, with three loads for each two. The compiler would take more
+/// instructions, and a gather instruction takes half as long again.
 ///
 /// # Safety
 ///
@@ -192,15 +192,19 @@ unsafe fn gather_half(table: &[u16], indices: *const u8) -> __m128i {
     unsafe {
         asm!(
             "vpxor {entries}, {entries}, {entries}",
-            ".irp lane, 0, 1, 2, 3, 4, 5, 6, 7",
-            "movzx {index:e}, word ptr [{indices} + 2 * \\lane]",
-            "vpinsrw {entries}, {entries}, word ptr [{table} + 2 * {index}], \\lane",
+            ".irp lane, 0, 2, 4, 6",
+            "mov {second:e}, dword ptr [{indices} + 2 * \\lane]",
+            "movzx {first:e}, {second:x}",
+            "shr {second:e}, 16",
+            "vpinsrw {entries}, {entries}, word ptr [{table} + 2 * {first}], \\lane",
+            "vpinsrw {entries}, {entries}, word ptr [{table} + 2 * {second}], \\lane + 1",
             ".endr",
             entries = out(xmm_reg) entries,
-            index = out(reg) _,
+            first = out(reg) _,
+            second = out(reg) _,
             indices = in(reg) indices,
             table = in(reg) table.as_ptr(),
-            options(pure, readonly, nostack, preserves_flags),
+            options(pure, readonly, nostack),
         );
     }
     entries
