@@ -86,12 +86,13 @@ fn a_connection_picked_up_in_a_download_or_an_upload_is_oriented() {
 #[test]
 fn the_tail_of_an_upload_does_not_name_the_protocol() {
     for tail in [&b"SSH-2.0-x\r\n"[..], b"\x16\x03\x01\0\x04\x01\0\0\0"] {
-        let mut connection = Conversation::new(ENDS[0].0, ENDS[0].1);
-        connection
-            .client(tail)
-            .server("HTTP/1.1 204 No Content\r\n\r\n")
-            .client(EVIL_REQUEST);
-        assert_eq!(Rig::new(DROP_URI).dropped(&connection.take()), [2]);
+        for cut in 1..10 {
+            let (first, rest) = "HTTP/1.1 204 No Content\r\n\r\n".split_at(cut);
+            let mut connection = Conversation::new(ENDS[0].0, ENDS[0].1);
+            connection.client(tail).server(first).server(rest);
+            let frames = connection.client(EVIL_REQUEST).take();
+            assert_eq!(Rig::new(DROP_URI).dropped(&frames), [3], "{cut}");
+        }
     }
 }
 
@@ -271,14 +272,14 @@ fn the_first_segments_of_a_late_connection_may_come_in_any_order() {
 
 #[test]
 fn a_late_copy_of_the_handshake_begins_no_connection() {
-    let (mut rig, mut connection) = (Rig::new(DROP_URI), open());
-    let frames = connection
-        .client("GET / HTTP/1.1\r\n\r\n")
-        .server("HTTP/1.1 204 No Content\r\n\r\n")
-        .take();
-    rig.send(&frames);
-    assert_eq!(rig.dropped(&frames[..3]), NONE);
-    assert_eq!(rig.dropped(&connection.client(EVIL_REQUEST).take()), [0]);
+    for copied in 2..=4 {
+        let (mut rig, mut connection) = (Rig::new(DROP_URI), open());
+        let frames = connection.client("GET").client(" /ev").take();
+        rig.send(&frames);
+        assert_eq!(rig.dropped(&frames[..copied]), NONE);
+        let rest = connection.client("il HTTP/1.1\r\n\r\n").take();
+        assert_eq!(rig.dropped(&rest), [0], "{copied}");
+    }
 }
 
 #[test]

@@ -210,13 +210,17 @@ fn past_the_depth_packets_are_inspected_alone() {
 #[test]
 fn a_connection_that_is_replayed_is_inspected_anew() {
     let rule = DROP_EVIL.replace("drop", "alert");
+    let thrice = |frames: &[Vec<u8>]| [frames; 3].concat();
     for frames in [
         open().client("evil-word").close().take(),
         open().client("evil-word").reset(Client).take(),
-        open().client("evil-word").take(),
     ] {
-        assert_eq!(sids(&rule, &[], &[&frames[..]; 3].concat()), [1, 1, 1]);
+        assert_eq!(sids(&rule, &[], &thrice(&frames)), [1, 1, 1]);
     }
+    // Inline, one that never ended must be taken for duplicates, since its receivers would.
+    let frames = thrice(&open().client("evil-word").take());
+    assert_eq!(sids(&rule, &[], &frames), [1]);
+    assert_eq!(sids(&rule, &[PASSIVE], &frames), [1, 1, 1]);
 }
 
 #[test]

@@ -22,8 +22,8 @@ pub(super) struct Connection {
     pub(super) session: Session,
     /// A SYN that came in mid-connection, and its sender. It counts once a SYN-ACK answers it.
     pub(super) reopening: Option<(End, Handshake)>,
-    /// Whether its own handshake has come again, and no data since.
-    pub(super) may_be_replayed: bool,
+    /// Whether that SYN followed a FIN or a reset.
+    pub(super) had_ended: bool,
 }
 
 /// How far one direction has been read.

@@ -34,8 +34,11 @@ pub(super) fn role_of_segment(flow: &Flow, sender: End, payload: &[u8]) -> Optio
 pub(super) fn is_mistaken(flow: &Flow, session: &Session, sender: End, payload: &[u8]) -> bool {
     let port = flow.source_port(Direction::ToClient);
     let is_usual = |protocol: AppProtocol| protocol.ports().contains(&port);
-    let answers =
-        |protocol: AppProtocol| protocol.role(Transport::Tcp, payload) == Some(Direction::ToClient);
+    let is_cut_status = !payload.is_empty() && b"HTTP/1.".starts_with(payload);
+    let answers = |protocol: AppProtocol| {
+        protocol.role(Transport::Tcp, payload) == Some(Direction::ToClient)
+            || (protocol == AppProtocol::Http && is_cut_status)
+    };
     flow.direction(sender) == Direction::ToClient
         && session.protocol_of(Direction::ToClient) != flow.app
         && matches!(session.original(), Detected::Protocol(first) if !is_usual(first))

@@ -40,11 +40,6 @@ impl Inspector {
         if is_intact && !is_probe {
             if flags.has(TcpFlags::SYN) && !flags.has(TcpFlags::RST) {
                 self.reopen(flow, connection, sender, input, tcp, sink);
-            } else if !payload.is_empty() && starts_over(flow, connection, sender, tcp) {
-                let client = flow.sender(Direction::ToServer);
-                let mut new = Flow::new(flow.key, client, input.frame.time);
-                new.handshake = flow.handshake;
-                self.renew_flow(flow, connection, new, sink);
             }
             let direction = flow.direction(sender);
             let is_astray = |open: &Connection| !open.streams[direction].is_in_window(tcp.seq());
@@ -128,6 +123,7 @@ impl Inspector {
         let Some(role) = (!is_known && !payload.is_empty())
             .then(|| orient::role_of_segment(flow, sender, payload))
             .flatten()
+            .or(is_mistaken.then_some(Direction::ToClient))
         else {
             return;
         };
@@ -163,10 +159,10 @@ impl Inspector {
         let from_client = flow.direction(sender) == Direction::ToServer;
         if self.policy.is_inline()
             && is_repeated_answer(flow, sender, syn)
-            && let Some(open) = connection.as_deref_mut()
-            && !open.session.is_encrypted()
+            && let Some(open) = connection.as_deref_mut().filter(|open| !open.had_ended)
         {
-            open.may_be_replayed |= open.reopening.take().is_some();
+            // A late copy of the handshake. The streams go on where they stand.
+            open.reopening = None;
             return;
         }
         let (client, handshake) = match flow.handshake.phase() {
@@ -191,6 +187,8 @@ impl Inspector {
                 handshake.follow(Direction::ToServer, syn, false);
                 if let Some(open) = connection {
                     open.reopening = Some((sender, handshake));
+                    open.had_ended = flow.handshake.phase() == Phase::Reset
+                        || Direction::ALL.iter().any(|&it| open.streams[it].has_fin());
                     return;
                 }
                 (sender, handshake)
@@ -247,23 +245,6 @@ impl Inspector {
         }
         Some(connection)
     }
-}
-
-/// Whether the first data after a repeated handshake is a stream's first again, as in a replayed capture.
-/// Otherwise that handshake was a late copy, and the streams go on where they stand.
-#[inline]
-fn starts_over(
-    flow: &Flow,
-    connection: &mut Option<Box<Connection>>,
-    sender: End,
-    tcp: &Tcp<'_>,
-) -> bool {
-    connection.as_deref_mut().is_some_and(|open| {
-        let stream = &open.streams[flow.direction(sender)];
-        std::mem::take(&mut open.may_be_replayed)
-            && stream.sent() > 0
-            && stream.offset(tcp.seq()) == 0
-    })
 }
 
 /// Whether a SYN-ACK is a copy of the one that opened `flow`.
