@@ -51,7 +51,7 @@ use crate::{
 const BURST: usize = 32;
 /// How many frames' memory is prefetched at once. A prefetch that misses the TLB holds up what follows,
 /// so several should wait together. Asked for a whole burst's, the processor forgets most.
-const FETCHED_TOGETHER: usize = 8;
+const FETCHED_TOGETHER: usize = 4;
 /// How long a connection is silent before a passive engine stops waiting for its next packet.
 const QUIET: Duration = Duration::from_millis(200);
 
@@ -177,8 +177,13 @@ impl Engine {
     ) {
         let burst = &frames[*done..];
         let mut prepared = ArrayVec::<Prepared<'_>, BURST>::new();
+        let mut fetched = 0;
         for group in burst.chunks(FETCHED_TOGETHER) {
             let first = prepared.len();
+            // The first flows are fetched while the last frames are decoded.
+            if first + group.len() == burst.len() {
+                fetched = self.fetch_flows(&prepared);
+            }
             for frame in group {
                 prepared.push(
                     decode(frame)
@@ -188,18 +193,12 @@ impl Engine {
             }
             lookups(&prepared[first..]).for_each(|lookup| self.flows.prefetch_index(lookup));
         }
-        let mut groups = prepared.chunks(FETCHED_TOGETHER);
-        let mut fetch_next = |flows: &FlowTable<_>| {
-            lookups(groups.next().unwrap_or_default()).for_each(|it| flows.prefetch_flow(it));
-        };
-        // Flows are fetched one group ahead.
-        fetch_next(&self.flows);
         *is_named = true;
-        for (index, (frame, prepared)) in burst.iter().zip(&prepared).enumerate() {
+        for (index, (frame, prepared_frame)) in burst.iter().zip(&prepared).enumerate() {
             if index % FETCHED_TOGETHER == 0 {
-                fetch_next(&self.flows);
+                fetched += self.fetch_flows(&prepared[fetched..]);
             }
-            let cause = match prepared {
+            let cause = match prepared_frame {
                 Ok((packet, lookup)) => {
                     let input = Input::new(*done, frame, packet);
                     self.inspect_packet(&input, lookup, sink)
@@ -209,6 +208,14 @@ impl Engine {
             verdicts[*done] = self.inspector.conclude(cause);
             *done += 1;
         }
+    }
+
+    /// Prefetches the flows of the first group of frames, and gives its length.
+    #[inline(always)]
+    fn fetch_flows(&self, prepared: &[Prepared<'_>]) -> usize {
+        let group = &prepared[..prepared.len().min(FETCHED_TOGETHER)];
+        lookups(group).for_each(|lookup| self.flows.prefetch_flow(lookup));
+        group.len()
     }
 
     fn sweep(&mut self, now: Timestamp, prompts_quiet: bool, sink: &mut dyn Sink) {

@@ -76,15 +76,20 @@ impl Version {
 
     #[inline]
     pub(super) fn suite(self) -> Option<&'static Suite> {
-        match self {
-            Self::ONE | Self([0xff, 0, 0, 33 | 34]) => Some(&VERSION_1),
-            Self::TWO => Some(&VERSION_2),
-            Self([0x70, 0x9a, 0x50, 0xc4]) => Some(&VERSION_2_DRAFT),
-            Self([0xff, 0, 0, 29..=32]) => Some(&DRAFT_29),
+        // Most datagrams have random bytes here, on which a `match` would mispredict as it bisects.
+        let number = u32::from_be_bytes(self.0);
+        let is_draft =
+            |first: u32, last: u32| (0xff00_0000 + first..=0xff00_0000 + last).contains(&number);
+        let suites = [
+            (self == Self::ONE || is_draft(33, 34), &VERSION_1),
+            (self == Self::TWO, &VERSION_2),
+            (number == 0x709a_50c4, &VERSION_2_DRAFT),
+            (is_draft(29, 32), &DRAFT_29),
             // The second is Facebook's.
-            Self([0xff, 0, 0, 23..=28] | [0xfa, 0xce, 0xb0, 0x02]) => Some(&DRAFT_23),
-            _ => None,
-        }
+            (is_draft(23, 28) || number == 0xface_b002, &DRAFT_23),
+        ];
+        let is_known = suites.iter().fold(false, |any, suite| any | suite.0);
+        is_known.then(|| suites.iter().find(|suite| suite.0).map(|suite| suite.1))?
     }
 
     /// Whether it is one of Google's, from before the standard.
