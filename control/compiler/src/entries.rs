@@ -2,7 +2,7 @@
 
 use baleen_config::{Buffer, Direction};
 use baleen_inspect::tables::{LeadingLiterals, Scope, Trigger};
-use baleen_matchers::rarity;
+use baleen_matchers::{Kernel, rarity};
 
 use crate::generation::Member;
 use crate::literal::Text;
@@ -47,7 +47,7 @@ pub(crate) struct Sorted<'a> {
 }
 
 impl<'a> Sorted<'a> {
-    pub(crate) fn new(members: &[&Member<'a>], haystack: Haystack) -> Self {
+    pub(crate) fn new(members: &[&Member<'a>], haystack: Haystack, kernel: Kernel) -> Self {
         let entries = members.iter().filter_map(|member| {
             let literal = member.literal?;
             let packets_only = member.reach.scope == Scope::Packet;
@@ -63,11 +63,16 @@ impl<'a> Sorted<'a> {
                 trigger,
             })
         });
-        // A short datagram is settled soonest by one search, with no look-up beside it.
+        // A short datagram is settled soonest by one search, unless short literals crowd a sieve that
+        // goes by nibbles.
         let is_leading = |entry: &Entry<'_>| {
-            haystack != Haystack::Datagram
-                && LeadingLiterals::takes(entry.text.bytes(), &entry.trigger)
-                && entry.is_common()
+            let bytes = entry.text.bytes();
+            LeadingLiterals::takes(bytes, &entry.trigger)
+                && match (haystack, kernel) {
+                    (Haystack::Datagram, Kernel::Avx2 | Kernel::Neon) => bytes.len() < SHORT,
+                    (Haystack::Datagram, _) => false,
+                    _ => entry.is_common(),
+                }
         };
         let (leading, entries): (Vec<_>, Vec<_>) = entries.partition(is_leading);
         let entries = entries.into_iter();
@@ -101,14 +106,14 @@ pub(crate) struct Lookouts<'a>(pub(crate) Vec<Entry<'a>>);
 
 impl<'a> Lookouts<'a> {
     /// Those that are sought in all of a response's `file.data`, as it is.
-    pub(crate) fn for_responses(members: &[Member<'a>]) -> Self {
+    pub(crate) fn for_responses(members: &[Member<'a>], kernel: Kernel) -> Self {
         let is_on_content = |member: &&Member<'_>| {
             member.is_on_message(Direction::ToClient)
                 && (member.literal)
                     .is_some_and(|it| it.buffer == Buffer::FileData && it.transforms.is_empty())
         };
         let members: Vec<_> = members.iter().filter(is_on_content).collect();
-        let mut entries = Sorted::new(&members, Haystack::Long).body;
+        let mut entries = Sorted::new(&members, Haystack::Long, kernel).body;
         entries
             .iter_mut()
             .for_each(|entry| entry.trigger.is_lookout = true);

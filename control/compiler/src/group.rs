@@ -108,7 +108,7 @@ impl<'a> GroupBuilder<'a> {
             head,
             body,
             head_has_all,
-        } = Sorted::new(members, haystack);
+        } = Sorted::new(members, haystack, self.kernel());
         let leading = leading
             .iter()
             .map(|entry| (entry.text.bytes(), entry.text.case, entry.trigger));

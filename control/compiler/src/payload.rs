@@ -105,7 +105,7 @@ impl<'g> Groups<'g, '_> {
 
         let name = format!("{transport:?} {}", direction_name(direction)).to_lowercase();
         if (transport, direction) == (Transport::Tcp, Direction::ToClient) {
-            self.lookouts = Lookouts::for_responses(members);
+            self.lookouts = Lookouts::for_responses(members, self.builder.kernel());
         }
         let main = self.main_map(&name, &general, &merged)?;
         self.lookouts = Lookouts::default();
