@@ -74,6 +74,8 @@ def locate_fragments(network: Network) -> dict[str, Instance]:
             sender.bind((address, 0))
             for datagram in b"whole", b"fragmented".rjust(4000):
                 sender.sendto(datagram, (SERVER, 9))
+        # The frames of all clients at once could overflow the switch's socket, and nothing sends them again.
+        alerts.places([address])
     return alerts.places(CLIENTS)
 
 
